@@ -1,0 +1,10 @@
+"""Online k-clustering: arrays in, placements out. No I/O, no clock, no Kafka.
+
+The names here are the public interface. Everything in the submodules may change.
+"""
+
+from dynclust_core.model import Model
+from dynclust_core.results import Center, Placement, Score, Totals
+from dynclust_core.state import StateError
+
+__all__ = ["Center", "Model", "Placement", "Score", "StateError", "Totals"]

@@ -1,0 +1,74 @@
+"""Checks on what a caller passes. Each error names the argument."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+
+from dynclust_core.arrays import Floats, Ints
+
+
+def whole(name: str, value: Any, least: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number from {least} up, not {value!r}")
+    return int(value)
+
+
+def number(name: str, value: Any, least: float, most: float = 1e300) -> float:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_real or not least <= float(value) <= most:
+        raise ValueError(f"{name} must be a number from {least:g} up, not {value!r}")
+    return float(value)
+
+
+def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
+    if value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(options)}, not {value!r}")
+    return str(value)
+
+
+def positions(name: str, value: Any, geo: bool) -> Floats:
+    array = _numbers(name, value)
+    if array.shape == (0,):
+        array = array.reshape(0, 2)
+    if array.ndim != 2 or array.shape[1] != 2:
+        raise ValueError(f"{name} must have shape (n, 2), not {array.shape}")
+    if not (np.abs(array) < 1e100).all():
+        raise ValueError(f"{name} must be finite, but holds a NaN or an infinity")
+    if geo and len(array) and (np.abs(array[:, 0]).max() > 90 or np.abs(array).max() > 180):
+        raise ValueError(f"{name} must be (lat, lon) in degrees; for x and y use metric='plane'")
+    return array
+
+
+def weights(value: Any, count: int) -> Floats:
+    if value is None:
+        return np.ones(count)
+    array = _numbers("weights", value)
+    if array.shape != (count,):
+        raise ValueError(f"weights must have shape ({count},), one per client, not {array.shape}")
+    if not ((array >= 0) & (array < 1e30)).all():
+        raise ValueError("weights must be finite and not negative")
+    return array
+
+
+def indices(name: str, value: Any, count: int) -> Ints:
+    array = _numbers(name, value)
+    if array.ndim != 1 or not ((array >= 0) & (array < count) & (array == np.floor(array))).all():
+        raise ValueError(f"{name} must be a list of whole numbers from 0 to {count - 1}")
+    return array.astype(np.int64)
+
+
+def distances(value: Any) -> Floats:
+    array = _numbers("distances", value)
+    if array.ndim != 2 or not array.size:
+        raise ValueError(f"distances must have shape (zones, sites), not {array.shape}")
+    if not (array >= 0).all():
+        raise ValueError("distances must hold no NaN or negative number; inf means unreachable")
+    return array
+
+
+def _numbers(name: str, value: Any) -> Floats:
+    try:
+        return np.asarray(value, np.float64, order="C")
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must be a regular array of numbers") from None

@@ -1,0 +1,1 @@
+"""What the model remembers of past demand, and what it expects next."""

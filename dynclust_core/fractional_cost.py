@@ -1,0 +1,101 @@
+"""Algorithm 1: the fractional cost of a round, and a subgradient of it.
+
+In the paper's letters: `opening` is y, `costs` are the beta_j, `radii` the D_j, `prices` the
+lambda_j, `base` is the sum of the A_j, and `gains` holds the sum over j of k_ij, which is -g_i.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynclust_core.arrays import Floats, kernel
+from dynclust_core.cost import norm
+
+_ONE = 1 - 1e-12
+_BINS = 32
+
+
+@dataclass(frozen=True)
+class Tangent:
+    """`base - gains . y` is at most the round's cost for every y, and `value` at the y given."""
+
+    value: float
+    base: float
+    gains: Floats
+
+
+def tangent(table: Floats, weights: Floats, opening: Floats, p: float) -> Tangent:
+    costs, radii = water_fill(table, opening)
+    value = norm(costs, weights, p)
+    if p == 1:
+        prices = weights
+    elif value == 0:
+        prices = np.zeros(len(costs))
+    elif math.isinf(p):
+        farthest = (costs == value) & (weights > 0)
+        prices = farthest / farthest.sum()
+    else:
+        # Scaled by the largest cost, not the norm, so that a huge p cannot round the sum past 1.
+        ratios = np.where(weights > 0, costs, 0.0) / costs[weights > 0].max()
+        prices = weights * ratios ** (p - 1) / (weights * ratios**p).sum() ** (1 - 1 / p)
+    return Tangent(value, float((prices * radii).sum()), _gains(table, prices, radii))
+
+
+@kernel
+def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
+    """Serve each point with one unit from its nearest sites: its cost, and how far it went.
+
+    Nothing is sorted. A histogram of distances shows which bin completes the unit, and only
+    that bin is looked into again, so a point costs O(sites).
+    """
+    sites = table.shape[1]
+    costs, radii = np.empty(len(table)), np.empty(len(table))
+    distance, mass, bins = np.empty(sites), np.empty(sites), np.empty(_BINS + 1)
+    used = np.empty(sites, np.int64)
+    support = 0
+    for i in range(sites):
+        used[support] = i
+        support += opening[i] > 1e-18
+    for j in range(len(table)):
+        row, count, needed = table[j], support, _ONE
+        for i in range(count):
+            distance[i], mass[i] = row[used[i]], opening[used[i]]
+        while True:
+            low = high = distance[0]
+            for i in range(count):
+                low, high = min(low, distance[i]), max(high, distance[i])
+            if high - low < 1e-290:
+                break
+            scale = _BINS / (high - low)
+            bins[:] = 0.0
+            for i in range(count):
+                bins[np.uint32((distance[i] - low) * scale)] += mass[i]
+            last, top = 0, int((high - low) * scale)
+            while last < top and bins[last] < needed:
+                needed -= bins[last]
+                last += 1
+            kept = 0
+            for i in range(count):
+                here = distance[i]
+                distance[kept], mass[kept] = here, mass[i]
+                kept += int((here - low) * scale) == last
+            count = kept
+        inside = paid = 0.0
+        for i in range(sites):
+            share = opening[i] if row[i] < low else 0.0
+            inside += share
+            paid += share * row[i]
+        costs[j], radii[j] = paid + max(1 - inside, 0.0) * low, low
+    return costs, radii
+
+
+@kernel
+def _gains(table: Floats, prices: Floats, radii: Floats) -> Floats:
+    gains = np.zeros(table.shape[1])
+    for j in range(len(table)):
+        price, radius, row = prices[j], radii[j], table[j]
+        if price > 0:
+            for i in range(len(gains)):
+                gains[i] += price * max(radius - row[i], 0.0)
+    return gains

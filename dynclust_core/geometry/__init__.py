@@ -1,0 +1,1 @@
+"""Distances, sites and the aggregation of demand."""

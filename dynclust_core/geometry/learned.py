@@ -1,0 +1,117 @@
+"""Sites learned from demand: on the anchors, between them, and wherever centers did well.
+
+The best center often lies where no client does, above all at p = inf.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from dynclust_core.arrays import Floats, Ints
+from dynclust_core.geometry.ground import SiteChange
+from dynclust_core.geometry.metric import Metric
+from dynclust_core.geometry.surface import ANCHORS, Surface
+
+_BETWEEN = 64
+_FAVOURITES = 48
+_ADDED_BEFORE_REDRAW = 48
+_NEIGHBOURS = 12
+
+
+class LearnedSurface(Surface):
+    STORED = ("anchors", "labels", "positions", "usage", "named", "added")
+
+    def __init__(self, metric: Metric, k: int) -> None:
+        super().__init__(metric, k, [], np.zeros((0, 2)), [])
+        self.usage = np.zeros(0)
+        self.named = 0
+        self.added = 0
+
+    def adopt(self, state: dict[str, Any]) -> None:
+        super().adopt(state)
+        self._vectors = self._metric.vectors(self.positions)
+
+    def carry_over(self, state: dict[str, Any], rng: np.random.Generator) -> None:
+        if "named" in state:
+            self.adopt(state)
+            return
+        super().carry_over(state, rng)
+        if self.anchor_count:
+            self.redraw(np.zeros(0, np.int64), rng)
+
+    def site_table(self) -> None:
+        return None
+
+    def is_crowded(self) -> bool:
+        return self.added > max(_ADDED_BEFORE_REDRAW, 2 * self._k)
+
+    def redraw(self, keep: Ints, rng: np.random.Generator) -> SiteChange:
+        """Draw the sites again. Those in `keep` stay, and so do the most used."""
+        favourites = np.argsort(-self.usage, kind="stable")[: max(_FAVOURITES, 2 * self._k)]
+        keep = np.union1d(keep, favourites[self.usage[favourites] > 0])
+        self.usage *= 0.9
+        self.added = 0
+        drawn = np.concatenate([self.anchor_points(), self._between(keep, rng)])
+        return self._offer(keep, self._metric.positions(drawn))
+
+    def neighbourhood(self, centers: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The centers' positions, then some close by; and the anchors' distances to them all."""
+        anchors, homes = self.anchor_points(), self._vectors[centers]
+        served_by, distances = self._metric.nearest(anchors, homes)
+        sums = np.bincount(served_by, distances, len(homes))
+        radii = sums / np.maximum(np.bincount(served_by, minlength=len(homes)), 1)
+        steps = rng.normal(size=(_NEIGHBOURS, len(homes), 3))
+        steps *= radii[:, None] * 10 ** rng.uniform(-1.7, -0.6, (_NEIGHBOURS, len(homes), 1))
+        near = self._metric.positions((homes + steps).reshape(-1, 3))
+        positions = np.concatenate([self.positions[centers], near])
+        return positions, self._metric.table(anchors, self._metric.vectors(positions))
+
+    def include(self, positions: Floats) -> tuple[SiteChange, Ints]:
+        """Make sites of those positions that are none yet. Also returns each position's site."""
+        matches = (positions[:, None] == self.positions).all(axis=2)
+        sites, new = matches.argmax(axis=1), ~matches.any(axis=1)
+        count, vectors = int(new.sum()), self._metric.vectors(positions[new])
+        old = np.arange(len(self.labels))
+        parents = np.concatenate([old, self._metric.nearest(vectors, self._vectors)[0]])
+        sites[new] = len(old) + np.arange(count)
+        self.labels = self.labels + [str(self.named + i) for i in range(count)]
+        self.named, self.added = self.named + count, self.added + count
+        self.positions = np.concatenate([self.positions, positions[new]])
+        self._vectors = self._metric.vectors(self.positions)
+        self.usage = np.concatenate([self.usage, np.zeros(count)])
+        self.usage[sites] += 1
+        return SiteChange(parents, old), sites
+
+    def _offer(self, keep: Ints, drawn: Floats) -> SiteChange:
+        old = self._vectors
+        labels = dict(zip(map(tuple, self.positions.tolist()), self.labels, strict=True))
+        usage = dict(zip(self.labels, self.usage.tolist(), strict=True))
+        positions = dict.fromkeys(map(tuple, self.positions[keep].tolist() + drawn.tolist()))
+        for position in positions:
+            if position not in labels:
+                labels[position] = str(self.named)
+                self.named += 1
+        self.labels = [labels[position] for position in positions]
+        self.usage = np.array([usage.get(label, 0.0) for label in self.labels])
+        self.positions = np.array(list(positions))
+        self._vectors = self._metric.vectors(self.positions)
+        parents = self._metric.nearest(self._vectors, old)[0]
+        return SiteChange(parents, self._metric.nearest(old, self._vectors)[0])
+
+    def _between(self, centers: Ints, rng: np.random.Generator) -> Floats:
+        """Points in triangles of an anchor, the center nearest to it, and another anchor."""
+        anchors = self.anchor_points()
+        if not len(centers) or len(anchors) <= self._k:
+            return np.zeros((0, 3))
+        count = max(_BETWEEN, min(4 * len(anchors), ANCHORS - len(anchors)))
+        first = anchors[rng.integers(len(anchors), size=count)]
+        homes = self._vectors[centers]
+        home = homes[self._metric.nearest(first, homes)[0]]
+        # The closest of a few, so that most triangles stay in one part of town.
+        others = anchors[rng.integers(len(anchors), size=(count, 4))]
+        second = others[
+            np.arange(count), ((others - home[:, None]) ** 2).sum(axis=2).argmin(axis=1)
+        ]
+        shares = rng.dirichlet(np.ones(3), count).T[:, :, None]
+        between: Floats = (shares * [first, second, home]).sum(axis=0)
+        return between

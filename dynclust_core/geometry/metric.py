@@ -1,0 +1,102 @@
+"""Great-circle and plane distance.
+
+A position is (lat, lon) or (x, y). Inside, both become vectors in space, a place on Earth as a
+point on the sphere. Means and nearest neighbours then need no care at the poles or at 180 degrees.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynclust_core.arrays import Floats, Ints, kernel
+
+EARTH_RADIUS_M = 6_371_008.8
+
+
+@dataclass(frozen=True)
+class Metric:
+    geo: bool
+
+    def vectors(self, positions: Floats) -> Floats:
+        return _embed(np.ascontiguousarray(positions), self.geo)
+
+    def positions(self, vectors: Floats) -> Floats:
+        """The inverse of `vectors`, without the noise in the last digits."""
+        x, y, z = vectors.T
+        if self.geo:
+            angles = np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+            degrees: Floats = np.degrees(angles)
+            return degrees.round(7)
+        size = float(np.abs(vectors).max(initial=0.0)) or 1.0
+        return np.column_stack([x, y]).round(12 - math.ceil(math.log10(size)))
+
+    def table(self, rows: Floats, columns: Floats) -> Floats:
+        """Distances from each vector of `rows` to each of `columns`."""
+        return _table(rows, np.ascontiguousarray(columns.T), self.geo)
+
+    def gaps(self, first: Floats, second: Floats) -> Floats:
+        """Distances between matching rows."""
+        return self._lengths(((first - second) ** 2).sum(axis=1))
+
+    def nearest(self, rows: Floats, columns: Floats) -> tuple[Ints, Floats]:
+        """For each row, the closest of `columns` and its distance."""
+        index, squares = _nearest(np.ascontiguousarray(rows.T), columns)
+        return index, self._lengths(squares)
+
+    def _lengths(self, squares: Floats) -> Floats:
+        chords = np.sqrt(squares)
+        if not self.geo:
+            return chords
+        return 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(chords / (2 * EARTH_RADIUS_M), 1.0))
+
+
+@kernel
+def _embed(positions: Floats, geo: bool) -> Floats:
+    vectors = np.zeros((len(positions), 3))
+    for j in range(len(positions)):
+        a, b = positions[j, 0], positions[j, 1]
+        if geo:
+            lat, lon = math.radians(a), math.radians(b)
+            ring = EARTH_RADIUS_M * math.cos(lat)
+            a, b = ring * math.cos(lon), ring * math.sin(lon)
+            vectors[j, 2] = EARTH_RADIUS_M * math.sin(lat)
+        vectors[j, 0], vectors[j, 1] = a, b
+    return vectors
+
+
+@kernel
+def _table(rows: Floats, columns: Floats, geo: bool) -> Floats:
+    xs, ys, zs = columns[0], columns[1], columns[2]
+    table = np.empty((len(rows), len(xs)))
+    per_diameter = 1 / (2 * EARTH_RADIUS_M)
+    for j in range(len(rows)):
+        x, y, z, row = rows[j, 0], rows[j, 1], rows[j, 2], table[j]
+        far = 0
+        for i in range(len(xs)):
+            row[i] = math.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2)
+            far += row[i] > 100_000.0
+        if geo and far:
+            for i in range(len(xs)):
+                row[i] = math.asin(min(row[i] * per_diameter, 1.0)) / per_diameter
+        elif geo:
+            # Under 100 km the series of arcsine is exact to rounding, and it vectorizes.
+            for i in range(len(xs)):
+                square = (row[i] * per_diameter) ** 2
+                row[i] *= 1 + square * (1 / 6 + square * (3 / 40))
+    return table
+
+
+@kernel
+def _nearest(rows: Floats, columns: Floats) -> tuple[Ints, Floats]:
+    xs, ys, zs = rows[0], rows[1], rows[2]
+    index = np.zeros(len(xs), np.int64)
+    best = np.full(len(xs), np.inf)
+    for i in range(len(columns)):
+        x, y, z = columns[i, 0], columns[i, 1], columns[i, 2]
+        for j in range(len(xs)):
+            square = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
+            closer = square < best[j]
+            index[j] = i if closer else index[j]
+            best[j] = square if closer else best[j]
+    return index, best

@@ -1,0 +1,74 @@
+"""A ground given as a table of distances from zones to sites: roads, or travel times."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from dynclust_core import checks
+from dynclust_core.arrays import Floats, Ints
+from dynclust_core.geometry.ground import Demand, Ground, Place
+
+# A client whom no center can reach costs this many times the table's longest distance.
+UNREACHABLE_FACTOR = 1_000.0
+
+
+class Network(Ground):
+    """The zones are their own anchors, so nothing is aggregated or drawn."""
+
+    def __init__(
+        self,
+        distances: Floats,
+        columns: list[str],
+        labels: list[str],
+        positions: Floats | None,
+        fixed: list[Place],
+    ) -> None:
+        self.labels, self.positions, self.fixed = labels, positions, fixed
+        self._distances = distances  # Shared between models, so never copied or changed.
+        self._column = {label: i for i, label in enumerate(columns)}
+        self._sites = np.array([self._column[label] for label in labels], np.int64)
+        longest = float(distances.max(initial=0.0, where=np.isfinite(distances)))
+        self._unreachable = UNREACHABLE_FACTOR * (longest or 1.0)
+
+    @property
+    def anchor_count(self) -> int:
+        return len(self._distances)
+
+    def points(self, clients: Any) -> Ints:
+        return checks.indices("clients", clients, len(self._distances))
+
+    def reach(self, points: Ints, places: list[Place]) -> Floats:
+        columns = [self._column[place.label] for place in places if place.label in self._column]
+        nearest: Floats = self._distances[:, columns].min(axis=1, initial=self._unreachable)
+        return nearest[points]
+
+    def aggregate(self, points: Ints, weights: Floats, p: float) -> Demand:
+        zones, index = np.unique(points, return_inverse=True)
+        return Demand(zones, np.bincount(index, weights).astype(np.float64))
+
+    def book(self, demand: Demand) -> tuple[Ints, None]:
+        return demand.points, None
+
+    def anchor_points(self) -> Ints:
+        return np.arange(len(self._distances))
+
+    def table(self, points: Ints, sites: Ints | None = None) -> Floats:
+        columns = self._sites if sites is None else self._sites[sites]
+        table = self._distances.take(points, axis=0).take(columns, axis=1)
+        return np.minimum(table, self.reach(points, self.fixed)[:, None], out=table)
+
+    def digest(self) -> str:
+        return f"{super().digest()}/{zlib.crc32(self._distances.data)}"
+
+    def trips(self, origins: list[Place], sites: Ints | None = None) -> Floats:
+        """The table has no site-to-site entries: a trip starts at the zone nearest its origin."""
+        chosen = np.arange(len(self._sites)) if sites is None else sites
+        columns = self._sites[chosen]
+        trips = np.full((len(origins), len(columns)), self._unreachable)
+        for row, origin in zip(trips, origins, strict=True):
+            if (start := self._column.get(origin.label)) is not None:
+                zone = self._distances[np.argmin(self._distances[:, start])]
+                np.minimum(zone[start] + zone[columns], self._unreachable, out=row)
+                row[columns == start] = 0.0
+        return trips

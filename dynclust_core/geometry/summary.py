@@ -1,0 +1,146 @@
+"""A round's demand in bounded space, mergeable exactly and in any order.
+
+Positions and weights become integers, so sums do not depend on their order. The grids are nested:
+each level halves the one before along one axis, and level 0 holds the points themselves. A summary
+is at the finest level whose occupied cells fit the cap. A part never needs a coarser level than
+the whole, so merging parts gives the very rows that summarizing the whole would.
+
+For finite p a cell stands for its clients at their mean. At p = inf a mean would hide the client
+who sets the cost, so a cell keeps its outermost true point toward each corner instead.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dynclust_core.arrays import Floats, Ints, kernel
+
+MOST_CELLS = 32_768
+MOST_CELLS_OF_EXTREMES = 65_536
+LARGEST_COORDINATE = 1e9
+LARGEST_WEIGHT = 1e12
+
+_PER_UNIT = 1e9
+_PER_WEIGHT = 1e6
+_FULL = 2**62 - 1  # Weights saturate here, which is as free of order as adding.
+_COARSEST = 122
+
+# A row of a summary. SUM_X and SUM_Y add up the clients' offsets from the corner (X, Y).
+X, Y, SUM_X, SUM_Y, COUNT, WEIGHT = range(6)
+COLUMNS = 6
+
+
+@dataclass(frozen=True)
+class Summary:
+    level: int
+    rows: Ints
+
+    def demand(self) -> tuple[Floats, Floats]:
+        """Positions and their weights."""
+        rows = self.rows
+        offsets = rows[:, SUM_X : SUM_Y + 1] / rows[:, COUNT, None]
+        return (rows[:, X : Y + 1] + offsets) / _PER_UNIT, rows[:, WEIGHT] / _PER_WEIGHT
+
+
+def summarize(positions: Floats, weights: Floats, extremes: bool) -> Summary:
+    counted = weights > 0
+    rows = np.zeros((int(counted.sum()), COLUMNS), np.int64)
+    rows[:, X : Y + 1] = np.rint(positions[counted] * _PER_UNIT)
+    rows[:, COUNT] = 1
+    rows[:, WEIGHT] = np.maximum(np.rint(weights[counted] * _PER_WEIGHT), 1)
+    return _fit(rows, 0, extremes)
+
+
+def merge(parts: Sequence[Summary], extremes: bool) -> Summary:
+    """One summary of all the parts, with its rows in an order that depends on them alone."""
+    rows = np.concatenate([part.rows for part in parts])
+    merged = _fit(rows, max(part.level for part in parts), extremes)
+    return Summary(merged.level, merged.rows.take(np.argsort(_keys(merged.rows)), axis=0))
+
+
+def _fit(rows: Ints, level: int, extremes: bool) -> Summary:
+    most = MOST_CELLS_OF_EXTREMES if extremes else MOST_CELLS
+    cells, count = _cells(rows, level, most)
+    if count > most:
+        too_fine, level = level, _COARSEST
+        # A merge seldom needs more than one level above its parts; raw points need a search.
+        trial = too_fine + 1 if too_fine else _COARSEST // 2
+        while level - too_fine > 1:
+            found = _cells(rows, trial, most)
+            if found[1] > most:
+                too_fine = trial
+            else:
+                level, (cells, count) = trial, found
+            trial = (too_fine + level) // 2
+    if not extremes or level == 0:
+        return Summary(level, _add_up(rows, level, cells, count))
+    kept = _outermost(rows, cells, count)
+    return Summary(level, _add_up(kept, 0, *_cells(kept, 0, len(kept))))
+
+
+@kernel
+def _mix(x: int, y: int) -> int:
+    key = x * -7046029254386353131
+    key = (key ^ (key >> 32) ^ y) * -4658895280553007687
+    return (key ^ (key >> 29)) * -7723592293110705685
+
+
+@kernel
+def _keys(rows: Ints) -> Ints:
+    keys = np.empty(len(rows), np.int64)
+    for j in range(len(rows)):
+        keys[j] = _mix(rows[j, X], rows[j, Y])
+    return keys
+
+
+@kernel
+def _cells(rows: Ints, level: int, most: int) -> tuple[Ints, int]:
+    """Number each row's cell. Stops with a count of `most + 1` where they do not fit."""
+    room = min(most, len(rows))
+    size = 8
+    while size < 3 * room:
+        size *= 2
+    slots = np.full(size, -1, np.int32)
+    seen, cells, count = np.empty((room, 2), np.int64), np.empty(len(rows), np.int64), 0
+    for j in range(len(rows)):
+        x, y = rows[j, X] >> (level // 2), rows[j, Y] >> ((level + 1) // 2)
+        slot = (_mix(x, y) >> 36) & (size - 1)
+        while slots[slot] >= 0 and (seen[slots[slot], 0] != x or seen[slots[slot], 1] != y):
+            slot = (slot + 1) & (size - 1)
+        if slots[slot] < 0:
+            if count == most:
+                return cells, most + 1
+            slots[slot], seen[count, 0], seen[count, 1] = count, x, y
+            count += 1
+        cells[j] = slots[slot]
+    return cells, count
+
+
+@kernel
+def _add_up(rows: Ints, level: int, cells: Ints, count: int) -> Ints:
+    out = np.zeros((count, COLUMNS), np.int64)
+    for j in range(len(rows)):
+        c = cells[j]
+        for axis, bits in ((X, level // 2), (Y, (level + 1) // 2)):
+            out[c, axis] = rows[j, axis] >> bits << bits
+            moved = rows[j, COUNT] * (rows[j, axis] - out[c, axis])
+            out[c, SUM_X + axis] += rows[j, SUM_X + axis] + moved
+        out[c, COUNT] += rows[j, COUNT]
+        out[c, WEIGHT] = min(out[c, WEIGHT] + rows[j, WEIGHT], _FULL)
+    return out
+
+
+@kernel
+def _outermost(rows: Ints, cells: Ints, count: int) -> Ints:
+    out = np.zeros((4 * count, COLUMNS), np.int64)
+    for j in range(len(rows)):
+        x, y = rows[j, X], rows[j, Y]
+        for corner in range(4):
+            at = 4 * cells[j] + corner
+            lead = (x - out[at, X]) * (corner % 2 * 2 - 1) + (y - out[at, Y]) * (
+                corner // 2 * 2 - 1
+            )
+            if out[at, COUNT] == 0 or lead > 0 or (lead == 0 and x > out[at, X]):
+                out[at, X], out[at, Y], out[at, COUNT], out[at, WEIGHT] = x, y, 1, 250_000
+    return out

@@ -1,0 +1,44 @@
+"""Place for the forecast: a swap search from where the centers stand. It has no guarantee.
+
+Beside the centers runs a scout, a second placement that is kicked out of its local optimum and
+searched again. The centers go over to the scout when that gains enough for the moves it takes.
+"""
+
+import numpy as np
+
+from dynclust_core.arrays import Ints
+from dynclust_core.demand.outlook import MaxOutlook, SumOutlook
+from dynclust_core.learners.base import Learner, Scene
+from dynclust_core.search import descend, fill, kick
+
+_SCOUT_SWAPS = 3
+
+
+class Forecaster(Learner):
+    STORED = ("sites", "scout")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.scout: Ints = np.zeros(0, np.int64)
+
+    def choose(self, scene: Scene, rng: np.random.Generator) -> None:
+        expected, k, least_gain = scene.expected, scene.k, scene.least_gain
+        self.sites = descend(expected, fill(expected, self.sites, k), least_gain, 2 * k + 4)
+        start = fill(expected, self.scout if len(self.scout) else self.sites, k)
+        if not len(self.scout):
+            for _ in range(rng.integers(1, 4)):
+                start = kick(expected, start, rng)
+            if isinstance(expected, MaxOutlook):
+                # A maximum is flat under most swaps. A high power of the distances is not.
+                smooth = SumOutlook(expected.table, expected.demand, 2 ** int(rng.integers(2, 5)))
+                start = descend(smooth, start, least_gain, 2 * k)
+        self.scout = descend(expected, start, least_gain, _SCOUT_SWAPS)
+        moves = len(set(self.scout.tolist()) - set(self.sites.tolist()))
+        if expected.cost(self.scout) < expected.cost(self.sites) * (1 - least_gain * moves - 1e-12):
+            self.sites = self.scout
+        if (self.scout != start).sum() < _SCOUT_SWAPS:
+            self.scout = self.scout[:0]
+
+    def follow(self, successors: Ints) -> None:
+        super().follow(successors)
+        self.scout = successors[self.scout]

@@ -1,0 +1,11 @@
+"""Algorithm 5: Algorithm 2's opening, rounded by Charikar and Li. Its regret factor is 4r."""
+
+import numpy as np
+
+from dynclust_core.learners.base import Learner, Scene
+from dynclust_core.rounding.charikar_li import draw
+
+
+class Randomized(Learner):
+    def choose(self, scene: Scene, rng: np.random.Generator) -> None:
+        self.sites = draw(scene.points, scene.opening, *scene.served, rng)

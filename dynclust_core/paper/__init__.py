@@ -1,0 +1,1 @@
+"""The scenarios, the adversary and the hardness reduction of the paper."""

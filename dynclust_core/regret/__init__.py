@@ -1,0 +1,1 @@
+"""The best fixed placement: a proven bound on its cost, and an estimate of it."""

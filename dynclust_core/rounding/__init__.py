@@ -1,0 +1,1 @@
+"""Ways to turn a fractional opening into k sites."""
