@@ -1,0 +1,32 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint soak bench
+
+demo: .venv/all
+	$(BIN)/dynclust demo $(ARGS)
+
+test: .venv/dev
+	$(BIN)/python -m streams.rounds.warm_up
+	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+soak: .venv/dev
+	DYNCLUST_SOAK=1 $(BIN)/pytest -n 2 --timeout 3600 tests/rounds/test_simulation.py tests/broker/test_crashes.py tests/broker/test_outages.py
+
+bench: .venv/bench
+	$(BIN)/python -m benchmarks.placement
+	$(BIN)/python -m benchmarks.engine
+	$(BIN)/python -m benchmarks.pipeline
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# One stamp for each extra of pyproject.toml.
+.venv/all .venv/dev .venv/bench: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --editable ".[all,$(@F)]"
+	touch $@

@@ -1,0 +1,185 @@
+"""`dynclust demo`"""
+
+import argparse
+import asyncio
+import contextlib
+import logging
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import msgspec
+from aiokafka import TopicPartition
+
+from streams.cli.options import SETTINGS
+from streams.cli.outputs import writable
+from streams.cli.signals import run_until_stopped, stop_as_interrupt
+from streams.errors import quoted
+from streams.events.geography import Geography
+from streams.events.vocabulary import axes
+from streams.files.location_file import LocationFile, read_locations
+from streams.files.places import read_geography
+from streams.kafka.cluster import open_cluster
+from streams.kafka.connection import Connection
+from streams.kafka.sender import open_sender
+from streams.kafka.worker import Worker
+from streams.local.broker import Broker, free_port
+from streams.local.traffic import send_city
+from streams.observe import http
+from streams.observe.logs import start_logging
+from streams.rounds.replay import end_of_round
+from streams.settings import KAFKA, Settings
+
+_DURATION_SECONDS = 30
+_ROUNDS_PER_SECOND = 3
+_DAYS_BACK = 730
+_SETTLED_SECONDS = 2
+
+
+def main(arguments: argparse.Namespace) -> None:
+    stop_as_interrupt()
+    start_logging(arguments.settings.log_format, logging.WARNING)
+    settings = _local(arguments)
+    geography = read_geography(settings)
+    with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
+        file = out = None
+        if arguments.file is not None:
+            file = stack.enter_context(read_locations(arguments.file, settings, sending=True))
+            print(*file.reading.lines(), sep="\n", file=sys.stderr)
+        if arguments.out is not None:
+            out = stack.enter_context(writable(arguments.out, arguments))
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="dynclust-"))
+        print(
+            "Starting Kafka and a worker. The first start also compiles, for half a minute.",
+            file=sys.stderr,
+        )
+        broker = stack.enter_context(Broker(Path(folder)))
+        stack.callback(broker.stop, gently=False)
+        run_until_stopped(
+            _Demo(replace(settings, broker=broker.address), geography, file, arguments, out).run()
+        )
+
+
+def _local(arguments: argparse.Namespace) -> Settings:
+    """The user's settings, less the logins of some other cluster."""
+    logins = ("tls", "sasl")
+    given = {
+        n: v
+        for n, v in arguments.given.items()
+        if not (SETTINGS[n]["group"] == KAFKA and n.startswith(logins))
+    }
+    if arguments.file is None:
+        given.setdefault("window", 3_600.0)
+    settings = Settings(**given)
+    try:
+        free_port(settings.http[1])
+    except OSError:
+        return settings if "http" in given else replace(settings, http=(settings.http[0], 0))
+    return settings
+
+
+class _Demo:
+    def __init__(
+        self,
+        settings: Settings,
+        geography: Geography,
+        file: LocationFile | None,
+        arguments: argparse.Namespace,
+        out: IO[str] | None,
+    ) -> None:
+        self._settings, self._file, self._out = settings, file, out
+        self._speed, self._duration = arguments.speed, arguments.duration
+        self._worker = Worker(settings, geography)
+        self._last_line = time.monotonic()
+
+    async def run(self) -> None:
+        settings, worker = self._settings, self._worker
+        async with http.serve(
+            http.application(settings, worker.board, worker.metrics), *settings.http
+        ) as address:
+            working = asyncio.create_task(worker.run())
+            showing = asyncio.create_task(self._show(address))
+            await _first_to_end(working, showing)
+
+    async def _show(self, address: str) -> None:
+        while self._worker.board.not_ready:
+            await asyncio.sleep(0.1)
+        print(f"The map is at {address}", flush=True)
+        print(
+            f"Kafka is at {self._settings.broker}, with placements on {self._settings.output_topic}",
+            flush=True,
+        )
+        await _first_to_end(*map(asyncio.create_task, (self._print(), self._send(), self._wait())))
+
+    async def _send(self) -> None:
+        settings, file = self._settings, self._file
+        async with open_sender(settings) as sender:
+            if file is None:
+                start = (time.time() // 86_400 - _DAYS_BACK) * 86_400
+                await send_city(
+                    sender, settings, start, self._speed or _ROUNDS_PER_SECOND * settings.window
+                )
+            else:
+                await sender.send_file(file, self._speed)
+                last = file.reading.span[1] if file.reading.span else round(time.time() * 1e6)
+                self._worker.end_of_input = end_of_round(last, settings.window_micros)
+                self._last_line = time.monotonic()
+        await asyncio.Event().wait()
+
+    async def _wait(self) -> None:
+        if self._duration == 0:
+            await asyncio.Event().wait()
+        await asyncio.sleep(self._duration or _DURATION_SECONDS)
+        while self._duration is None and self._file is not None and not self._is_done():
+            await asyncio.sleep(0.2)
+
+    def _is_done(self) -> bool:
+        is_quiet = time.monotonic() - self._last_line > _SETTLED_SECONDS
+        return (
+            is_quiet
+            and self._worker.end_of_input is not None
+            and not any(self._worker.board.lag.values())
+        )
+
+    async def _print(self) -> None:
+        settings = self._settings
+        partitions = [TopicPartition(settings.output_topic, n) for n in range(settings.partitions)]
+        async with (
+            open_cluster(Connection(settings), None) as cluster,
+            cluster.reader(partitions) as consumer,
+        ):
+            async for record in consumer:
+                self._last_line = time.monotonic()
+                print(_line(msgspec.json.decode(record.value), settings.geo), flush=True)
+                if self._out is not None:
+                    self._out.write(f"{record.value.decode()}\n")
+
+
+async def _first_to_end(*tasks: "asyncio.Task[None]") -> None:
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks)
+
+
+def _line(message: dict[str, Any], geo: bool) -> str:
+    previous, centers, (a, b) = message["previous"], message["centers"], axes(geo)
+    cost = (
+        "-"
+        if previous["cost"] is None
+        else f"{previous['cost']:,.0f}"
+        if previous["cost"] > 99
+        else f"{previous['cost']:.3g}"
+    )
+    spots = [f"{c[a]:.3f},{c[b]:.3f}" if a in c else quoted(c["site"]) for c in centers[:2]]
+    return (
+        f"{quoted(message['region'])} round {message['round']} {message['start']}: "
+        f"{len(centers)} centers at {' '.join(spots)}{' ...' * (len(centers) > 2)}, {message['moved']} moved; "
+        f"before it {previous['clients']} clients, cost {cost}"
+    )

@@ -1,0 +1,128 @@
+"""The `dynclust` command. A command's module is imported only to run it, so --help is instant."""
+
+import argparse
+import difflib
+import importlib
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from streams import setting_types as read
+from streams.cli import options
+from streams.errors import Failure, UsageError, quoted
+from streams.settings import KAFKA, PLACING, READING, ROUNDS, WORKER
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise UsageError(f"{message}. See `{self.prog} --help`.")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print("dynclust", importlib.import_module("importlib.metadata").version("dynclust"))
+        parser.exit()
+
+
+def _typed(reader: Callable[[str], Any]) -> Callable[[str], Any]:
+    def convert(text: str) -> Any:
+        try:
+            return reader(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(f"must be {error}, not {quoted(text)}") from None
+
+    return convert
+
+
+def build_parser() -> argparse.ArgumentParser:
+    about = "Decide where k things should stand before the demand appears."
+    parser = _Parser(prog="dynclust", description=about, allow_abbrev=False)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, about: str, *groups: str) -> Callable[..., Any]:
+        sub = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        if groups:
+            options.add_flags(sub, groups)
+        return sub.add_argument
+
+    file = "locations: CSV, TSV, JSON, GeoJSON, Parquet or xlsx; - for standard input"
+    speed = {"type": _typed(read.number(1e-9)), "metavar": "X"}
+    duration = {"type": _typed(read.duration), "metavar": "TIME"}
+
+    command("run", "the worker: Kafka in, Kafka out", PLACING, ROUNDS, READING, KAFKA, WORKER)
+
+    add = command("demo", "a local Kafka, a worker and traffic", PLACING, ROUNDS, READING, WORKER)
+    add("file", nargs="?", metavar="FILE", help=f"{file}; otherwise a generated city")
+    add("--duration", **duration, help="0 runs until Ctrl-C (default 30s, or until FILE is done)")
+    add("--speed", **speed, help="pace the events at X times real time")
+    add("--out", metavar="FILE", help="also write the placements read back from the topic")
+
+    add = command("replay", "the same engine on a file, with no broker", PLACING, ROUNDS, READING)
+    add("file", metavar="FILE", help=file)
+    add("--out", metavar="FILE", help="write placements here; .csv and .geojson set the format")
+    add("--format", choices=("jsonl", "csv", "geojson"), help="the placements' format")
+    add("--report", metavar="FILE", help="write a self-contained HTML report")
+    add("--baseline", metavar="FILE", help="today's sites, to compare with")
+
+    add = command("send", "write a file's events to the input topic", READING, KAFKA)
+    add("file", metavar="FILE", help=file)
+    add("--speed", **speed, help="pace the events at X times real time; otherwise all at once")
+
+    add = command("traffic", "write a generated city's events to the input topic", KAFKA)
+    add("--duration", **duration, default=0.0, help="stop after this long")
+
+    add = command("reset", "delete what the workers of --name have learned and read", KAFKA)
+    add("--yes", action="store_true", help="do not ask first")
+
+    add = command("broker", "a one-node Apache Kafka on loopback")
+    add("--port", type=_typed(read.whole(0, 65_535)), default=9092, metavar="N", help="0 picks one")
+    add("--data-dir", metavar="DIR", help="keep the topics here; otherwise they end with it")
+
+    add = command("experiments", "the paper's experiments, as figures and a table")
+    add("--out", required=True, metavar="DIR", help="the folder to write to")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    try:
+        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        # The kernels are single-threaded, and idle BLAS threads would spin beside them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        importlib.import_module(f"streams.cli.{arguments.command}").main(arguments)
+    except Failure as failure:
+        print(f"dynclust: {failure}", file=sys.stderr)
+        return failure.exit_code
+    except BrokenPipeError:
+        # The reader has what it wanted, as with `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        print(f"dynclust: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 1
+    return 0
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    words = list(argv)
+    # argparse would take a box that starts in the west, -74.3,40.5,..., for a flag.
+    for i in reversed(range(1, len(words))):
+        if words[i - 1] == "--bbox" and re.match(r"-[\d.]", words[i]):
+            words[i - 1 : i + 1] = [f"--bbox={words[i]}"]
+    arguments, unknown = build_parser().parse_known_args(words)
+    if unknown:
+        word = unknown[0].partition("=")[0]
+        near = difflib.get_close_matches(word, map(options.flag, vars(arguments)), 1)
+        hint = f"Did you mean {near[0]}?" if near else f"See `dynclust {arguments.command} --help`."
+        raise UsageError(f"{quoted(word)} is not an option here. {hint}")
+    if "config" in arguments:
+        arguments.fleet_sizes = []
+        if arguments.command == "replay" and "," in (arguments.k or ""):
+            sizes = [options.gather({"k": k}, {})["k"] for k in arguments.k.split(",")]
+            arguments.k, arguments.fleet_sizes = str(sizes[0]), list(dict.fromkeys(sizes))
+        arguments.given = options.gather(vars(arguments), os.environ)
+        arguments.settings = options.settle(arguments.given)
+    return arguments

@@ -1,0 +1,35 @@
+"""Files that a command writes."""
+
+import argparse
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from streams.errors import UsageError
+
+
+@contextmanager
+def writable(path: str, arguments: argparse.Namespace) -> Iterator[IO[str]]:
+    """Refuses to write over one of the command's inputs."""
+    settings = arguments.settings
+    inputs = (
+        arguments.file,
+        getattr(arguments, "baseline", None),
+        arguments.config,
+        settings.sites,
+        settings.zones,
+        settings.distances,
+    )
+    if os.path.isfile(path) and any(
+        i and os.path.exists(i) and os.path.samefile(i, path) for i in inputs
+    ):
+        raise UsageError(f"{path} is also an input. Write to another file.")
+    try:
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        file = Path(path).open("w", encoding="utf-8", newline="")  # noqa: SIM115
+    except OSError as error:
+        raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
+    with file:
+        yield file

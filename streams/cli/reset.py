@@ -1,0 +1,36 @@
+"""`dynclust reset`"""
+
+import argparse
+import asyncio
+import sys
+
+from aiokafka import errors
+
+from streams.errors import Failure, UsageError
+from streams.kafka.cluster import open_cluster
+from streams.kafka.connection import Connection, denied
+from streams.kafka.topics import Topics
+from streams.observe.logs import start_logging
+from streams.settings import Settings
+
+
+def main(arguments: argparse.Namespace) -> None:
+    settings = arguments.settings
+    start_logging(settings.log_format)
+    topics = Topics.of(settings).internal
+    what = f"the offsets of the group {settings.name}, and the topics {', '.join(topics)}"
+    if not arguments.yes:
+        if not sys.stdin.isatty():
+            raise UsageError(f"This would delete {what}. Add --yes to go ahead.")
+        if input(f"Delete {what}? [y/N] ").strip().lower() not in ("y", "yes"):
+            raise Failure("Nothing was deleted.")
+    try:
+        asyncio.run(_reset(settings, topics))
+    except errors.KafkaError as error:
+        raise denied(error, settings.name) or Failure(f"Cannot reset: {error}") from None
+    print(f"Deleted {what}. The next worker reads {settings.input_topic} from its start.")
+
+
+async def _reset(settings: Settings, topics: list[str]) -> None:
+    async with open_cluster(Connection(settings), patience=20) as cluster:
+        await cluster.forget(settings.name, topics)

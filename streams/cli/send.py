@@ -1,0 +1,33 @@
+"""`dynclust send`"""
+
+import argparse
+import asyncio
+import logging
+import sys
+
+from streams.files.location_file import read_locations
+from streams.kafka.sender import open_sender
+from streams.observe.logs import start_logging
+
+
+def main(arguments: argparse.Namespace) -> None:
+    settings = arguments.settings
+    start_logging(settings.log_format, logging.WARNING)
+    with read_locations(arguments.file, settings, sending=True) as file:
+
+        async def send() -> None:
+            async with open_sender(settings) as sender:
+                await sender.send_file(file, arguments.speed)
+
+        asyncio.run(send())
+    print(
+        *file.reading.lines(),
+        f"Sent {file.spool.count:,} events to {settings.input_topic}.",
+        sep="\n",
+        file=sys.stderr,
+    )
+    if file.reading.reasons:
+        print(
+            "Rows left out went too, for the rejected topic, unless they had no time.",
+            file=sys.stderr,
+        )

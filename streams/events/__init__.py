@@ -1,0 +1,1 @@
+"""Message bytes or table cells in, locations or rejections out. No I/O."""

@@ -1,0 +1,61 @@
+"""What decoding gives: locations as columns, and a rejection for each row that is not one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dynclust_core.arrays import Flags, Floats, Ints
+
+DEFAULT_REGION = "default"
+REASONS = ("malformed", "position", "time", "weight", "zone", "late", "future", "outside", "limit")
+
+Names = NDArray[np.object_]
+
+
+class Rejection(NamedTuple):
+    row: int
+    reason: str
+    detail: str
+
+
+@dataclass
+class Locations:
+    """`rows` says which record or line each came from. A missing client or zone is None."""
+
+    rows: Ints
+    micros: Ints
+    positions: Floats
+    weights: Floats
+    clients: Names
+    regions: Names
+    zones: Names
+    repeats: Ints  # Where clocks went back and a local time came twice: how much later again.
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: Any) -> "Locations":
+        return Locations(*(getattr(self, column.name)[index] for column in fields(self)))
+
+    @staticmethod
+    def join(parts: Sequence["Locations"]) -> "Locations":
+        """All the parts, in order of row."""
+        if len(parts) == 1:
+            return parts[0]
+        columns = ([getattr(part, c.name) for part in parts] for c in fields(Locations))
+        joined = Locations(*map(np.concatenate, columns))
+        return joined[np.argsort(joined.rows, kind="stable")]
+
+    def without(
+        self, bad: Flags, reason: str, detail: Callable[[int], str], rejections: list[Rejection]
+    ) -> "Locations":
+        """Move the `bad` ones to `rejections`. `detail` is given each one's index."""
+        if not bad.any():
+            return self
+        rejections += [
+            Rejection(int(self.rows[i]), reason, detail(i)) for i in bad.nonzero()[0].tolist()
+        ]
+        return self[~bad]

@@ -1,0 +1,1 @@
+"""Files as people save them: locations, sites, zones and distances."""

@@ -1,0 +1,107 @@
+"""A file that can be read more than once, whether it came zipped, gzipped or down a pipe."""
+
+import gzip
+import io
+import shutil
+import sys
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cached_property, partial
+from pathlib import PurePosixPath
+from typing import IO
+
+from streams.errors import UsageError, quoted
+from streams.files.encoding import detect_encoding
+
+_BLOCK = 1 << 20
+_NOT_READ = {b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
+
+
+class Source:
+    def __init__(self, name: str, file: IO[bytes], code_page: str | None) -> None:
+        self.name, self._file, self._code_page = name, file, code_page
+        self.size = file.seek(0, io.SEEK_END)
+        self.head = self.bytes().read(65_536)
+        self.notes: list[str] = []
+
+    def bytes(self) -> IO[bytes]:
+        self._file.seek(0)
+        return self._file
+
+    def position(self) -> int:
+        return self._file.tell()
+
+    @contextmanager
+    def text(self) -> Iterator[io.TextIOWrapper]:
+        """With every kind of line end read as a newline."""
+        encoding = self.encoding
+        text = io.TextIOWrapper(self.bytes(), encoding, "replace")
+        try:
+            yield text
+        finally:
+            if not self._file.closed:
+                text.detach()
+
+    @cached_property
+    def encoding(self) -> str:
+        found = detect_encoding(iter(partial(self.bytes().read, _BLOCK), b""))
+        if found is None and self._code_page is None:
+            self.notes.append("not Unicode, so read as Windows-1252; --encoding names another")
+        return found or self._code_page or "cp1252"
+
+
+@contextmanager
+def open_source(path: str, code_page: str | None, member: str | None) -> Iterator[Source]:
+    name = "standard input" if path == "-" else path
+    with ExitStack() as stack:
+
+        def spool(stream: IO[bytes] | gzip.GzipFile) -> IO[bytes]:
+            copy = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(stream, copy, _BLOCK)
+            copy.seek(0)
+            return copy
+
+        try:
+            file = spool(sys.stdin.buffer) if path == "-" else stack.enter_context(open(path, "rb"))
+            file = file if file.seekable() else spool(file)
+            if _starts(file, b"PK\x03\x04") and (inner := _member(name, file, member)):
+                file = spool(inner)
+            if _starts(file, b"\x1f\x8b"):
+                file = spool(gzip.GzipFile(fileobj=file))
+        except (gzip.BadGzipFile, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+            raise UsageError(f"Cannot unpack {name}: {error}. Fetch or pack it again.") from None
+        except OSError as error:
+            raise UsageError(f"Cannot read {name}: {error.strerror}.") from None
+        source = Source(name, file, code_page)
+        for magic, kind in _NOT_READ.items():
+            if source.head.startswith(magic):
+                raise UsageError(f"{name} is packed with {kind}. Unpack it, or use gzip or zip.")
+        if not source.head.strip(b"\xef\xbb\xbf \t\r\n"):
+            raise UsageError(f"{name} is empty.")
+        yield source
+
+
+def _starts(file: IO[bytes], magic: bytes) -> bool:
+    file.seek(0)
+    head = file.read(len(magic))
+    file.seek(0)
+    return head == magic
+
+
+def _member(name: str, file: IO[bytes], wanted: str | None) -> IO[bytes] | None:
+    """The one data file in a zip. None for a workbook, which is a zip itself."""
+    archive = zipfile.ZipFile(file)
+    paths = [PurePosixPath(info.filename) for info in archive.infolist() if not info.is_dir()]
+    if any(path.parts[0] == "xl" or str(path) == "content.xml" for path in paths):
+        return None
+    paths = [p for p in paths if not p.name.startswith(".") and p.parts[0] != "__MACOSX"]
+    about = ("readme", "license", "licence")
+    data = [p for p in paths if not p.name.lower().startswith(about)]
+    data = [p for p in paths if wanted in (p.name, str(p))] or data
+    if len(data) != 1:
+        listed = ", ".join(quoted(str(path)) for path in data[:5]) or "no data file"
+        raise UsageError(f"{name} holds {listed}. Choose one with --sheet, or unpack it.")
+    return archive.open(str(data[0]))

@@ -1,0 +1,1 @@
+"""The worker on Kafka: the Faust app, its transactions, topics and checkpoints."""

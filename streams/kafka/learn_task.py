@@ -1,0 +1,114 @@
+"""The learn stage on one partition of the partials topic."""
+
+import asyncio
+import logging
+import time
+
+import msgspec
+from aiokafka import TopicPartition
+
+from streams.errors import Failure
+from streams.kafka.checkpoint import HEAD, Checkpoint
+from streams.kafka.formats import START_OVER, VERSION, Head, Partial, RegionHead, Terms, load
+from streams.kafka.internals import Batch
+from streams.kafka.task import Record, Task
+from streams.observe.view import extended, view
+from streams.rounds.learn import Learn
+from streams.rounds.region import Region, Step
+
+_log = logging.getLogger(__name__)
+
+_WORK_SECONDS = 0.5  # Of closing rounds, before what there is gets committed.
+_COMMIT_SECONDS = 5.0  # When only marks have been read.
+
+
+class LearnTask(Task):
+    published: dict[str, RegionHead]
+
+    @property
+    def is_hungry(self) -> bool:
+        return self.is_running and not self._is_working and not self._has_work()
+
+    def _has_work(self) -> bool:
+        # The saved marks cover all that was read before. Until that is read again, they run ahead.
+        return self.position >= self._read and self._learn.next_round() is not None
+
+    async def _restore(self, committed: tuple[int, str] | None, held: range) -> None:
+        context = self.context
+        self._state = TopicPartition(context.topics.state, self.partition.partition)
+        what = f"The checkpoint in {self._state.topic}[{self._state.partition}]"
+        self._terms = Terms.of(context.settings, context.geography, context.learners)
+        values = await context.cluster.read_compacted(self._state)
+        if HEAD in values:
+            self._terms.check(load(Head, values[HEAD], what).terms)
+        self._checkpoint = Checkpoint(what)
+        head, regions = await asyncio.to_thread(self._checkpoint.read, values, self._new_region)
+        if (head and head.offset) != (committed and committed[0]):
+            problem = (
+                "is missing"
+                if head is None
+                else "does not match the group's offsets, which expired or were changed"
+            )
+            raise Failure(f"{what} {problem}. Restore it, or {START_OVER}.")
+        self._learn = Learn(self._new_region, head.marks if head else None, regions)
+        self.position, self._read = (head.offset, head.read) if head else (0, 0)
+        self.published = dict(self._checkpoint.heads)
+        self._is_working, self._saved_at = False, time.monotonic()
+
+    def _new_region(self, name: str) -> Region:
+        return Region(name, self.context.settings, self.context.geography)
+
+    def _take(self, batch: Batch) -> None:
+        for record in batch.records:
+            partial = load(Partial, record.value or b"", f"Offset {record.offset} of {self.name}")
+            stale = self._learn.add(partial.unpacked(), record.offset)
+            self._learn.mark(partial.source, partial.sources, partial.closed)
+            if stale and record.offset >= self._read:
+                cause = "Were the group's offsets changed by hand?"
+                _log.error(
+                    "Ignoring %d summaries of rounds that are already published. %s", stale, cause
+                )
+
+    async def _step(self) -> None:
+        is_due = self._is_stopping or time.monotonic() > self._saved_at + _COMMIT_SECONDS
+        if not self._has_work() and not (self.position > self._read and is_due):
+            return
+        # In a thread, on kernels that release the GIL, so a slow round holds up nothing else.
+        self._is_working = True
+        records = await asyncio.to_thread(self._close_rounds)
+        learn, read = self._learn, self.position
+        head = Head(self._terms, learn.marks, learn.resume_offset(read), read, len(learn.regions))
+        records.append(
+            Record(self._state.topic, HEAD, msgspec.msgpack.encode(head), self._state.partition)
+        )
+        self._is_working = False
+        await self._commit(records, head.offset, f'{{"v":{VERSION}}}')
+        self._read, self._saved_at = read, time.monotonic()
+        self.published = dict(self._checkpoint.heads)
+        self._wake.set()
+
+    def _close_rounds(self) -> list[Record]:
+        context, checkpoint, records = self.context, self._checkpoint, []
+        shown: dict[str, tuple[Step, list[list[float]]]] = {}
+        deadline = time.monotonic() + _WORK_SECONDS
+        while (number := self._learn.next_round()) is not None and (
+            started := time.monotonic()
+        ) < deadline:
+            for step in self._learn.close(number):
+                context.metrics.round_close.observe(time.monotonic() - started)
+                records.append(Record(context.topics.output, step.region.encode(), step.encoded()))
+                saved = checkpoint.heads.get(step.region)
+                _, series = shown.get(step.region, (step, saved.series if saved else []))
+                shown[step.region] = step, extended(series, step)
+                started = time.monotonic()
+        for name, (step, series) in shown.items():
+            changes = checkpoint.changes(self._learn.regions[name], step.message, series)
+            records += [
+                Record(self._state.topic, *change, self._state.partition) for change in changes
+            ]
+            records.append(
+                Record(
+                    context.topics.views, name.encode(), view(step, series, context.geography), 0
+                )
+            )
+        return records

@@ -1,0 +1,137 @@
+"""Writing events to the input topic."""
+
+import asyncio
+import itertools
+import math
+import time
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager
+from typing import Any
+
+import msgspec
+from aiokafka import AIOKafkaProducer, errors
+from aiokafka.partitioner import murmur2
+from tqdm import tqdm
+
+from streams.errors import Failure
+from streams.events.locations import DEFAULT_REGION, Locations
+from streams.events.shapes import NATIVE_MARK
+from streams.events.times import iso
+from streams.events.vocabulary import axes, named_fields
+from streams.files.location_file import LocationFile
+from streams.kafka import internals
+from streams.kafka.cluster import open_cluster
+from streams.kafka.connection import Connection, denied
+from streams.settings import Settings
+
+_PATIENCE_SECONDS = 20
+_LARGEST_VALUE = 900_000
+
+
+class Sender:
+    def __init__(self, producer: Any, settings: Settings, partitions: int) -> None:
+        self._producer, self._settings, self._partitions = producer, settings, partitions
+        self._turns = itertools.cycle(range(partitions))
+        self._batches: dict[int, Any] = {}
+        self._sent: list[Any] = []
+
+    async def send_file(self, file: LocationFile, speed: float | None) -> None:
+        first, started = None, time.monotonic()
+        with tqdm(
+            desc="sending", total=file.spool.count, unit=" events", leave=False, disable=None
+        ) as bar:
+            for found in file.spool.in_order():
+                for micros, key, value in self.events(found, file.has_times):
+                    first = micros if first is None else first
+                    if (
+                        speed
+                        and (wait := started + (micros - first) / 1e6 / speed - time.monotonic())
+                        > 0.01
+                    ):
+                        await self.flush()
+                        await asyncio.sleep(wait)
+                    await self.send(key, value)
+                    bar.update()
+        # Bad rows go too, and last, so that they can be found on the rejected topic.
+        for value in file.spool.bad():
+            await self.send(None, value[:_LARGEST_VALUE])
+        await self.flush()
+
+    def events(
+        self, found: Locations, has_times: bool = True
+    ) -> Iterator[tuple[int, str | None, bytes]]:
+        """Each location's time, client and native message."""
+        mark = {NATIVE_MARK: 1} if named_fields(self._settings) else {}
+        columns = (
+            found.micros,
+            found.positions,
+            found.weights,
+            found.clients,
+            found.regions,
+            found.zones,
+        )
+        for micros, position, weight, client, region, zone in zip(
+            *(c.tolist() for c in columns), strict=True
+        ):
+            event = {
+                "ts": iso(micros) if has_times else None,
+                **(
+                    {}
+                    if math.isnan(position[0])
+                    else dict(zip(axes(self._settings.geo), position, strict=True))
+                ),
+                "zone": zone,
+                "client_id": client,
+                "region": None if region == DEFAULT_REGION else region,
+                "weight": None if weight == 1 else weight,
+            }
+            yield (
+                micros,
+                client,
+                msgspec.json.encode({k: v for k, v in event.items() if v is not None} | mark),
+            )
+
+    async def send(self, client: str | None, value: bytes) -> None:
+        """A client's events share a partition, so that it counts once in a round."""
+        key = None if client is None else client.encode()
+        partition = (
+            next(self._turns) if key is None else (murmur2(key) & 0x7FFFFFFF) % self._partitions
+        )
+        while True:
+            if partition not in self._batches:
+                self._batches[partition] = self._producer.create_batch()
+            if self._batches[partition].append(key=key, value=value, timestamp=None) is not None:
+                return
+            # All partitions go together, so that none falls behind the others in event time.
+            await self._dispatch()
+
+    async def flush(self) -> None:
+        await self._dispatch()
+        await self._dispatch()
+
+    async def _dispatch(self) -> None:
+        await asyncio.gather(*self._sent)
+        topic, batches, self._batches = self._settings.input_topic, self._batches, {}
+        self._sent = [
+            await self._producer.send_batch(b, topic, partition=n) for n, b in batches.items()
+        ]
+
+
+@asynccontextmanager
+async def open_sender(settings: Settings) -> AsyncIterator[Sender]:
+    connection, topic = Connection(settings), settings.input_topic
+    producer = None
+    try:
+        async with open_cluster(connection, _PATIENCE_SECONDS) as cluster:
+            await cluster.ensure({topic: (settings.partitions, {})})
+            partitions = await cluster.partition_count(topic)
+        producer = AIOKafkaProducer(
+            **connection.options(), enable_idempotence=True, max_batch_size=128 << 10
+        )
+        await producer.start()
+        yield Sender(producer, settings, partitions)
+    except errors.KafkaError as error:
+        raise denied(error, settings.name) or Failure(f"Cannot write to {topic}: {error}") from None
+    finally:
+        if producer is not None:
+            await internals.abandon_producer(producer)

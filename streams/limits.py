@@ -1,0 +1,17 @@
+"""Limits, set above real use. docs/operating.md lists them."""
+
+RECORD_BYTES = 262_144
+NESTING = 64
+NAME_LENGTH = 256
+CLIENTS_PER_ROUND = 4_000_000  # On one input partition, over all regions.
+OPEN_ROUNDS = 1_000
+CENTERS = 1_000
+SITES = 50_000
+ZONES = 30_000  # Below the cells of a summary, so that zones are never merged.
+DISTANCES = 25_000_000
+
+# A region gets a placement for this many empty rounds in a row. The last then holds.
+EMPTY_ROUNDS = 60
+
+# Summaries that one input partition may write ahead of the slowest before it pauses.
+LEAD_BYTES = 32 << 20

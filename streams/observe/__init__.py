@@ -1,0 +1,1 @@
+"""What people look at: metrics, logs, the map and reports."""

@@ -1,0 +1,146 @@
+"""Prometheus metrics. A region's are read from the board, so they leave when the region does."""
+
+import logging
+import math
+from collections import Counter as Tallies
+from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from typing import Any
+
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+)
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from streams.errors import quoted
+from streams.events.locations import REASONS, Rejection
+from streams.observe.board import Board
+from streams.rounds.region import Tally
+
+_log = logging.getLogger(__name__)
+
+_Message = dict[str, Any]
+
+
+def _factor(message: _Message) -> float:
+    cost, bound = message["totals"]["cost"], message["totals"]["static_lower_bound"]
+    return float(cost / bound) if bound > 0 else math.nan
+
+
+def _part(section: str, name: str) -> Callable[[_Message], float]:
+    return lambda message: math.nan if message[section][name] is None else message[section][name]
+
+
+_GAUGES: dict[str, tuple[str, Callable[[_Message], float]]] = {
+    "round_cost": ("Cost of the last closed round.", _part("previous", "cost")),
+    "round_fractional_cost": ("Its fractional cost.", _part("previous", "fractional_cost")),
+    "round_clients": ("Clients in the last closed round.", _part("previous", "clients")),
+    "cumulative_cost": ("Cost of all scored rounds.", _part("totals", "cost")),
+    "static_lower_bound": (
+        "Proven least cost of a fixed placement.",
+        _part("totals", "static_lower_bound"),
+    ),
+    "static_cost": ("Estimated cost of the best fixed placement.", _part("totals", "static_cost")),
+    "regret_bound": ("Cost less the proven lower bound.", _part("totals", "regret_bound")),
+    "regret_estimate": (
+        "Cost less that of the best fixed placement.",
+        _part("totals", "regret_estimate"),
+    ),
+    "regret_factor": ("Cost over the proven lower bound.", _factor),
+    "last_round_timestamp_seconds": (
+        "End of the last closed round, in event time.",
+        lambda message: datetime.fromisoformat(message["start"]).timestamp(),
+    ),
+}
+_COUNTERS: dict[str, tuple[str, Callable[[Tally], float]]] = {
+    "rounds": ("Rounds closed.", lambda tally: tally.rounds),
+    "center_moves": ("Moves of a center.", lambda tally: tally.moves),
+    "distance_travelled": ("Distance that the centers have moved.", lambda tally: tally.travelled),
+}
+_SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+_RECORDS_TO_JUDGE = 10
+_GOOD_RECORDS_TO_FORGIVE = 10_000
+
+
+class Metrics(Collector):
+    def __init__(self, board: Board, window_seconds: float) -> None:
+        disable_created_metrics()  # type: ignore[no-untyped-call]
+        self.registry = registry = CollectorRegistry()
+        self._board = board
+        self._events = Counter("dynclust_events", "Records read, good or bad.", registry=registry)
+        self._rejected = Counter(
+            "dynclust_events_rejected", "Records rejected.", ["reason"], registry=registry
+        )
+        self.lost = Counter(
+            "dynclust_records_lost", "Offsets that retention removed unread.", registry=registry
+        )
+        self.round_close = Histogram(
+            "dynclust_round_close_seconds",
+            "Time to close one region's round.",
+            buckets=_SECONDS,
+            registry=registry,
+        )
+        Gauge("dynclust_window_seconds", "The length of a round.", registry=registry).set(
+            window_seconds
+        )
+        for reason in REASONS:
+            self._rejected.labels(reason)
+        ProcessCollector(registry=registry)
+        registry.register(self)
+        self._recent, self._recent_reasons = 0, Tallies[str]()
+        self._examples: dict[str, tuple[Rejection, bytes | None]] = {}
+        self._muted_for = 0
+
+    def count(self, events: int, rejected: Sequence[tuple[Rejection, bytes | None]]) -> None:
+        """Count committed records. When most are rejected, say why, once."""
+        reasons = Tallies(rejection.reason for rejection, _ in rejected)
+        self._events.inc(events)
+        for reason, count in reasons.items():
+            self._rejected.labels(reason).inc(count)
+        self._examples |= {example[0].reason: example for example in rejected}
+        self._recent += events
+        self._recent_reasons += reasons
+        if self._recent < _RECORDS_TO_JUDGE:
+            return
+        if self._recent_reasons.total() <= self._recent / 2:
+            self._muted_for -= self._recent
+        else:
+            if self._muted_for <= 0:
+                rejection, value = self._examples[self._recent_reasons.most_common(1)[0][0]]
+                example = quoted((value or b"").decode(errors="replace"), 200)
+                _log.warning(
+                    "Most records are being rejected as %s: %s. For example: %s",
+                    rejection.reason,
+                    rejection.detail,
+                    example,
+                )
+            self._muted_for = _GOOD_RECORDS_TO_FORGIVE
+        self._recent, self._recent_reasons = 0, Tallies()
+
+    def collect(self) -> Iterator[Metric]:
+        board = self._board
+        for name, (meaning, read) in _GAUGES.items():
+            gauge = GaugeMetricFamily(f"dynclust_{name}", meaning, labels=["region"])
+            for message, _ in board.owned:
+                gauge.add_metric([message["region"]], read(message))
+            yield gauge
+        for name, (meaning, count) in _COUNTERS.items():
+            counter = CounterMetricFamily(f"dynclust_{name}", meaning, labels=["region"])
+            for message, tally in board.owned:
+                counter.add_metric([message["region"]], count(tally))
+            yield counter
+        lag = GaugeMetricFamily(
+            "dynclust_consumer_lag_records", "Records not yet read.", labels=["topic", "partition"]
+        )
+        for partition, records in board.lag.items():
+            lag.add_metric(list(map(str, partition)), records)
+        yield lag
+        yield GaugeMetricFamily(
+            "dynclust_ready", "1 when /readyz answers 200.", float(not board.not_ready)
+        )

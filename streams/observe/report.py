@@ -1,0 +1,87 @@
+"""The page of `replay --report`: would this have helped?"""
+
+from dataclasses import dataclass, field
+from pathlib import PurePath
+from typing import Any
+
+from streams.events.geography import Geography
+from streams.files.reading import Reading
+from streams.observe import view
+from streams.observe.evaluation import Evaluation, Outcome
+from streams.observe.pages import about, page
+from streams.rounds.region import Step
+from streams.settings import Settings
+
+_FRAMES = 3_000  # Over all regions. A longer run shows every second round, or fourth, and so on.
+_LEAST_FRAMES = 4
+_DOTS = 100
+
+
+@dataclass
+class _Film:
+    frames: list[dict[str, Any]] = field(default_factory=list)
+    last: dict[str, Any] = field(default_factory=dict)
+    totals: dict[str, Any] = field(default_factory=dict)
+    sizes: list[dict[str, float]] = field(default_factory=list)
+    outcome: Outcome | None = None
+    stride: int = 1
+    seen: int = 0
+
+
+class Report:
+    def __init__(self, settings: Settings, geography: Geography) -> None:
+        self._settings, self._geography = settings, geography
+        self._films: dict[str, _Film] = {}
+
+    def add(self, step: Step, outcome: Outcome) -> None:
+        """A frame is a round's demand with the centers that stood waiting for it."""
+        film, geography = self._films.setdefault(step.region, _Film()), self._geography
+        film.totals, film.outcome = step.message["totals"], outcome
+        film.last = {
+            "point": [*view.point(step), outcome.baseline.cost if outcome.baseline else None],
+            "clients": step.message["previous"]["clients"],
+            "cost": step.message["previous"]["cost"],
+            "centers": [
+                [c.id, c.site, *(c.position or ())]
+                for c in (step.before.centers if step.before else ())
+            ],
+            "demand": view.dots(*view.located(step, geography), geography.geo, _DOTS),
+        }
+        if film.seen % film.stride == 0:
+            film.frames.append(film.last)
+        film.seen += 1
+        if len(film.frames) > max(_FRAMES // len(self._films), _LEAST_FRAMES):
+            film.frames, film.stride = film.frames[::2], 2 * film.stride
+
+    def compare(self, k: int, evaluation: Evaluation) -> None:
+        for region, film in self._films.items():
+            film.sizes.append({"k": k, **evaluation.regions[region].ours.figures()})
+
+    def html(self, reading: Reading) -> str:
+        left_out = [
+            {
+                "reason": reason,
+                "count": count,
+                "examples": [
+                    f"{reading.unit} {r.row}: {r.detail}" for r in reading.examples[reason]
+                ],
+            }
+            for reason, count in reading.reasons.most_common()
+        ]
+        regions = [_region(name, film) for name, film in sorted(self._films.items())]
+        file = {"name": PurePath(reading.name).name, "rows": reading.rows, "leftOut": left_out}
+        return page("report", about(self._settings) | {"file": file, "regions": regions})
+
+
+def _region(name: str, film: _Film) -> dict[str, Any]:
+    assert film.outcome is not None
+    baseline, places = film.outcome.baseline, film.outcome.baseline_places
+    return {
+        "name": name,
+        "frames": film.frames + [film.last] * (film.frames[-1] is not film.last),
+        "totals": film.totals,
+        "ours": film.outcome.ours.figures(),
+        "baseline": baseline
+        and baseline.figures() | {"sites": [[p.label, *(p.position or ())] for p in places]},
+        "sizes": sorted(film.sizes, key=lambda size: size["k"]),
+    }

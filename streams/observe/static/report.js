@@ -1,0 +1,91 @@
+// The page of `replay --report`.
+
+const hasBaseline = DATA.regions.some((r) => r.baseline);
+const keys = [["demand", "demand"], ["centers, placed beforehand", "center"]];
+const map = new PlacementMap(byId("map"), hasBaseline ? [...keys, ["today's sites", "baseline"]] : keys);
+const slider = byId("slider");
+let region, playing = null;
+
+const centersOf = (frame) => frame.centers.map(([id, site, ...at]) => ({ id, site, at }));
+const sitesOf = () => (region.baseline?.sites ?? []).map(([site, ...at]) => ({ site, at }));
+
+function drawFrame() {
+  const frame = region.frames[slider.value];
+  const cost = frame.cost === null ? "no placement yet" : `cost ${distance(frame.cost)}`;
+  byId("moment").textContent = `${clock(frame.point[0])} (${DATA.timezone}): ${count(frame.clients)} clients, ${cost}`;
+  map.draw({ centers: centersOf(frame), demand: frame.demand, sites: sitesOf() });
+}
+
+function verdict() {
+  const { totals, baseline } = region;
+  if (!(totals.static_cost > 0)) return "There are too few rounds here to compare placements.";
+  const against = (other) => `${percent(totals.cost / other - 1)} ${totals.cost < other ? "less" : "more"} than`;
+  const today = baseline?.cost > 0 ? `${against(baseline.cost)} today's ${baseline.sites.length} sites, and ` : "";
+  return `With ${DATA.k} centers, dynclust would have cost ${today}${against(totals.static_cost)} the best fixed placement in hindsight.`;
+}
+
+function drawCharts() {
+  const { frames, baseline, sizes } = region, series = frames.map((frame) => frame.point);
+  // Means over whole days, where there are enough, so that the daily rhythm does not hide the gap.
+  const span = series.at(-1)[0] - series[0][0], day = 86400 / DATA.window;
+  const every = span > 10 * day ? Math.ceil(span / day / 60) * day : span / 80;
+  const period = (row) => Math.floor((row[0] - series[0][0]) / every);
+  const coarse = series.filter((row, i) => !i || period(row) !== period(series[i - 1]));
+  const lines = [["dynclust", "center", 2], ["best fixed placement", "fixed", 3]];
+  if (baseline) lines.push(["today's sites", "baseline", 5]);
+  drawChart(byId("costs"), "Mean cost per round", lines.map(([name, color, i]) => ({ name, color, points: perRound(coarse, i) })));
+  drawRegret(byId("regret"), series);
+  byId("sizing").hidden = sizes.length < 2;
+  const points = sizes.map((size) => [size.k, size.cost / (region.totals.rounds || 1)]);
+  const options = { spellX: (k) => `k = ${k}`, xTicks: sizes.map((size) => size.k), dots: true };
+  drawChart(byId("sizing"), "Cost against the size of the fleet", [{ name: "mean cost per round", color: "center", points }], options);
+  drawFrame();
+}
+
+function choose(index) {
+  region = DATA.regions[index];
+  const { totals, ours, baseline, frames, sizes } = region;
+  byId("verdict").textContent = verdict();
+  const today = (name) => (baseline ? `today ${distance(baseline[name])}` : "to the nearest center");
+  byId("figures").replaceChildren(
+    ...(baseline ? [comparison("Cost against today's", totals.cost, baseline.cost, `today ${distance(baseline.cost)}`)] : []),
+    comparison("Against the best fixed", totals.cost, totals.static_cost, `ours ${distance(totals.cost)}`),
+    figure("Mean distance", distance(ours.mean), today("mean")),
+    figure("95th percentile", distance(ours.p95), today("p95")),
+    figure("Moves", count(totals.moves), `${distance(totals.travelled)} in ${count(totals.rounds)} rounds`),
+  );
+  const row = (name, s) => [name, distance(s.mean), distance(s.p95), distance(s.cost)];
+  const rows = [...sizes.map((s) => row(`dynclust, k = ${s.k}`, s)), ...(baseline ? [row("today's sites", baseline)] : [])];
+  byId("service").replaceChildren(table(["", "mean", "95th percentile", "cost"], rows));
+  slider.max = frames.length - 1;
+  // Open on the busiest of the latest rounds.
+  slider.value = frames.reduce((best, f, i) => (i < frames.length * 0.9 || f.clients >= frames[best].clients ? i : best), 0);
+  const kept = [...frames.flatMap(centersOf), ...sitesOf()].map((place) => place.at);
+  map.forget();
+  map.frame(kept.filter((at) => at.length), frames.flatMap((frame) => frame.demand));
+  drawCharts();
+}
+
+function togglePlay() {
+  const advance = () => {
+    slider.value = (Number(slider.value) + 1) % region.frames.length;
+    drawFrame();
+  };
+  playing = playing ? clearInterval(playing) : setInterval(advance, 250);
+  byId("play").textContent = playing ? "Pause" : "Play";
+}
+
+const { name, rows, leftOut } = DATA.file;
+byId("about").textContent = `${name}: ${count(rows)} rows; ${objective()}`;
+byId("left-out").append(...(leftOut.length ? [] : ["None"]));
+for (const reason of leftOut) {
+  const examples = html("ul", { class: "soft" }, ...reason.examples.map((text) => html("li", {}, text)));
+  byId("left-out").append(html("div", {}, `${reason.reason}: ${count(reason.count)}`, examples));
+}
+byId("region").append(...DATA.regions.map((r) => html("option", {}, r.name)));
+byId("region").hidden = DATA.regions.length === 1 && DATA.regions[0].name === "default";
+byId("region").addEventListener("change", ({ target }) => choose(target.selectedIndex));
+byId("play").addEventListener("click", togglePlay);
+slider.addEventListener("input", drawFrame);
+addEventListener("resize", drawCharts);
+choose(0);

@@ -1,0 +1,72 @@
+"""The second stage: summaries and marks in, placements out. It never reads a clock.
+
+Each input partition sends its parts of a round, and then a mark that it has closed the round. A
+round is complete once every partition has marked it. Complete rounds are closed in order, for each
+region that has demand or had some in the last `EMPTY_ROUNDS`. So the placements depend on the
+rounds' contents alone, and not on when or in what order their parts arrived.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import msgspec
+
+from streams.rounds.ingest import NEVER, Part
+from streams.rounds.region import Region, Step
+
+
+class Marks(msgspec.Struct):
+    """Stored in checkpoints."""
+
+    closed: int = NEVER  # The last round that this stage has closed.
+    sources: list[int] = []  # The last round that each input partition has.
+
+
+class Learn:
+    def __init__(
+        self,
+        new_region: Callable[[str], Region],
+        marks: Marks | None = None,
+        regions: Iterable[Region] = (),
+    ) -> None:
+        self.marks = marks or Marks()
+        self.regions = {region.name: region for region in regions}
+        self._new_region = new_region
+        self._waiting: dict[int, dict[str, list[Part]]] = {}
+        self._first_offsets: dict[int, int] = {}
+
+    def add(self, parts: Iterable[Part], offset: int = 0) -> int:
+        """Returns how many were for rounds already closed, as happens when reading again."""
+        stale = 0
+        for part in parts:
+            if part.round <= self.marks.closed:
+                stale += 1
+                continue
+            self._waiting.setdefault(part.round, {}).setdefault(part.region, []).append(part)
+            self._first_offsets.setdefault(part.round, offset)
+        return stale
+
+    def mark(self, source: int, sources: int, closed: int) -> None:
+        """Input partition `source`, one of `sources`, has sent all its parts up to `closed`."""
+        marks = self.marks.sources
+        marks += [NEVER] * (sources - len(marks))
+        marks[source] = max(marks[source], closed)
+
+    def resume_offset(self, position: int) -> int:
+        return min(self._first_offsets.values(), default=position)
+
+    def next_round(self) -> int | None:
+        """The next complete round in which some region has a step to take."""
+        number = self.marks.closed + 1
+        if number not in self._waiting and not any(r.is_awake for r in self.regions.values()):
+            number = min(self._waiting, default=2**63)
+        return number if number <= min(self.marks.sources, default=NEVER) else None
+
+    def close(self, number: int) -> Iterator[Step]:
+        """Take every step before calling anything else."""
+        parts = self._waiting.pop(number, {})
+        self._first_offsets.pop(number, None)
+        self.marks.closed = number
+        for name in parts.keys() - self.regions.keys():
+            self.regions[name] = self._new_region(name)
+        due = (r for name, r in sorted(self.regions.items()) if name in parts or r.is_awake)
+        return (region.close(number, parts.pop(region.name, [])) for region in due)

@@ -1,0 +1,145 @@
+"""One region's step: score the round that closed, learn from it, and place for the next."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import msgspec
+import numpy as np
+
+from dynclust_core import Model, Placement, Score
+from dynclust_core.arrays import Floats
+from dynclust_core.geometry.summary import merge
+from streams import limits
+from streams.events.geography import Geography
+from streams.events.times import iso
+from streams.events.vocabulary import axes
+from streams.rounds.ingest import Part
+from streams.settings import Settings
+
+SCHEMA = 1
+
+
+class Tally(msgspec.Struct):
+    """What a region keeps beside its model. Stored in checkpoints."""
+
+    rounds: int = 0
+    clients: int = 0
+    moves: int = 0
+    travelled: float = 0.0
+    empty_streak: int = 0
+
+
+@dataclass(frozen=True)
+class Step:
+    """A closed round and what followed from it."""
+
+    region: str
+    message: dict[str, Any]
+    positions: Floats  # Of the demand. With roads: (zone number, 0).
+    weights: Floats
+    before: Placement | None
+    after: Placement
+
+    def encoded(self) -> bytes:
+        return msgspec.json.encode(self.message)
+
+
+class Region:
+    def __init__(self, name: str, settings: Settings, geography: Geography) -> None:
+        self.name = name
+        self.model = _model(name, settings, geography)
+        self.tally = Tally()
+        self._settings, self._by_zone = settings, geography.roads is not None
+
+    @property
+    def is_awake(self) -> bool:
+        return self.tally.empty_streak < limits.EMPTY_ROUNDS
+
+    def close(self, number: int, parts: Sequence[Part]) -> Step:
+        model, tally, window = self.model, self.tally, self._settings.window_micros
+        positions, weights = np.zeros((0, 2)), np.zeros(0)
+        if parts:
+            summaries = [part.summary for part in parts]
+            positions, weights = merge(summaries, math.isinf(self._settings.p)).demand()
+        clients = positions[:, 0] if self._by_zone else positions
+        if self._settings.geo and not self._by_zone:
+            clients = np.clip(clients, (-90, -180), (90, 180))
+        before, score = None, Score(None, None)
+        if tally.rounds:
+            before = model.place()
+            score = model.observe(clients, weights, self._local_seconds(number))
+        else:
+            model.warm_up(clients, weights, self._local_seconds(number))
+        after, count = model.place(self._local_seconds(number + 1)), sum(p.clients for p in parts)
+        tally.rounds += 1
+        tally.clients += count
+        tally.moves += after.moved
+        tally.travelled += after.travelled
+        tally.empty_streak = 0 if parts else tally.empty_streak + 1
+        totals, names = model.totals, axes(self._settings.geo)
+        message = {
+            "schema": SCHEMA,
+            "region": self.name,
+            "round": number + 1,
+            "start": iso((number + 1) * window),
+            "end": iso((number + 2) * window),
+            "centers": [
+                {"id": c.id, "site": c.site, **dict(zip(names, c.position or (), strict=False))}
+                for c in after.centers
+            ],
+            "moved": after.moved,
+            "travelled": after.travelled,
+            "previous": {
+                "round": number,
+                "clients": count,
+                "cost": score.cost,
+                "fractional_cost": score.fractional_cost,
+            },
+            "totals": {
+                "rounds": totals.rounds,
+                "clients": tally.clients,
+                "cost": totals.cost,
+                "static_lower_bound": totals.static_lower_bound,
+                "regret_bound": totals.regret_bound,
+                "static_cost": totals.static_cost,
+                "regret_estimate": totals.regret_estimate,
+                "moves": tally.moves,
+                "travelled": tally.travelled,
+            },
+        }
+        return Step(self.name, message, positions, weights, before, after)
+
+    def _local_seconds(self, number: int) -> float:
+        start = number * self._settings.window
+        offset = datetime.fromtimestamp(start, ZoneInfo(self._settings.timezone)).utcoffset()
+        return start + (offset.total_seconds() if offset else 0.0)
+
+
+def _model(region: str, settings: Settings, geography: Geography) -> Model:
+    where: dict[str, Any] = {}
+    # A region that a new site list has left out has no events either. It keeps all the sites.
+    if (sites := geography.sites) is not None:
+        mine = sites.of(region) or list({name: i for i, name in enumerate(sites.ids)}.values())
+        where["site_ids"] = [sites.ids[i] for i in mine]
+        where["fixed"] = [n for n, i in enumerate(mine) if sites.fixed[i]][: settings.k]
+        where["sites"] = None if sites.positions is None else sites.positions[mine]
+        if (roads := geography.roads) is not None:
+            is_all = len(mine) == len(sites.ids)
+            where["distances"] = roads.distances if is_all else roads.distances[:, mine]
+    seed = hashlib.sha256(f"{settings.seed}/{region}".encode()).digest()
+    return Model(
+        settings.k,
+        settings.p,
+        metric=settings.metric,
+        learner=settings.learner,
+        seed=int.from_bytes(seed[:8]),
+        max_moves=settings.max_moves,
+        move_cost=settings.move_cost,
+        round_seconds=settings.window,
+        **where,
+    )
