@@ -15,6 +15,7 @@ from dynclust_core.cost import norm
 from dynclust_core.demand.forecast import Forecast
 from dynclust_core.demand.history import EVERYTHING
 from dynclust_core.demand.outlook import LARGEST_SUMMED_P, outlook, reach
+from dynclust_core.demand.savings import savings
 from dynclust_core.fleet import Rules, dispatch, sites_of
 from dynclust_core.fractional_cost import tangent
 from dynclust_core.geometry.build import make_ground
@@ -30,7 +31,6 @@ from dynclust_core.results import Center, Placement, Score, Totals
 from dynclust_core.search import descend
 from dynclust_core.state import StateError, pack, unpack
 
-_PROBES = 48
 _REHEARSALS = 40
 
 
@@ -241,14 +241,11 @@ class Model:
     def _remember(self, demand: Demand, anchors: Ints, at: float, cost: float | None) -> None:
         ground, hindsight, p = self._ground, self._ledger.hindsight, self._p
         booked = np.bincount(anchors, demand.weights, ground.anchor_count).astype(np.float64)
-        points, sites = ground.anchor_points(), len(ground.labels)
-        stride = -(-sites // _PROBES)
-        probes = ground.table(points, np.arange(self._rounds % stride, sites, stride))
-        places = self._places()
-        served = ground.reach(points, places) if places else probes.max(axis=1)
-        savings = np.maximum(served[:, None] - probes, 0.0)
-        self._forecast.learn(booked if p <= LARGEST_SUMMED_P else np.sign(booked), savings, at)
-        if cost is not None:
+        points, places = ground.anchor_points(), self._places()
+        served = ground.reach(points, places) if places else None
+        worth = savings(ground, served, self._learner.sites, self._rounds)
+        self._forecast.learn(booked if p <= LARGEST_SUMMED_P else np.sign(booked), worth, at)
+        if cost is not None and served is not None:
             rng = self._rng("hindsight")
             hindsight.add(booked, norm(served, booked, p), cost, rng)
             if hindsight.is_due():

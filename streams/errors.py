@@ -6,6 +6,10 @@ class Failure(Exception):
 
     exit_code = 1
 
+    def __str__(self) -> str:
+        """One line, whatever a library or a file name has put into it."""
+        return " ".join(super().__str__().splitlines())
+
 
 class UsageError(Failure):
     """A wrong setting or an unusable file."""

@@ -2,8 +2,8 @@
 
 Where the demand will be and how much there will be are mixed apart. Each mix is the one with the
 least squared error over recent rounds. For the first, errors are measured on what a swap search
-acts on: how much a center added at each of some probe sites would save. A view that puts a client
-on the next street is then nearly right, where a likelihood would call it wholly wrong.
+acts on (`savings.py`). A view that puts a client on the next street is then nearly right, where a
+likelihood would call it wholly wrong.
 """
 
 import numpy as np
@@ -13,30 +13,54 @@ from dynclust_core.arrays import Floats
 from dynclust_core.demand.history import EVERYTHING, History
 from dynclust_core.state import Stateful
 
-_KEPT_PER_ROUND = 0.998
-_RIDGE = 1e-2
+_KEPT_PER_ROUND = np.array([0.998, 0.5])
+_RIDGES = (1e-2, 1e-5)
+_MOST_SAY = 10.0  # Usual rounds that one may count for in the long memory, however far off it is.
 
 
 class Mix(Stateful):
-    """Weights from 0 up, adding up to 1, that would have erred least."""
+    """Weights from 0 up, adding up to 1, that would have erred least.
 
-    STORED = ("products", "weights")
+    There are two sets. One has a long memory, which finds a weak rhythm under the noise. The other
+    has a short one, and takes over while it errs under half as much, as when demand has moved.
+    """
+
+    STORED = ("products", "both", "erred", "usual")
 
     def __init__(self, count: int) -> None:
-        self.products = np.zeros((count, count))
-        self.weights = np.full(count, 1 / count)
+        self.products = np.zeros((2, count, count))
+        self.both = np.full((2, count), 1 / count)
+        self.erred = np.zeros(2)
+        self.usual = 0.0
+
+    @property
+    def weights(self) -> Floats:
+        weights: Floats = self.both[int(self.erred[1] < self.erred[0] / 2)]
+        return weights
 
     def update(self, errors: Floats) -> None:
         """`errors` has a row for each view."""
-        self.products = _KEPT_PER_ROUND * self.products + np.einsum("af,bf->ab", errors, errors)
-        sizes = np.diag(self.products)
-        if not sizes.max() > 0:
-            return
-        # Minimizing w'Pw on the simplex is minimizing w'Pw - 2 sum(w) for w >= 0, then scaling.
-        products = (self.products + np.diag(_RIDGE * sizes)) / sizes.max()
-        root = np.linalg.cholesky(products + 1e-12 * np.eye(len(sizes)))
-        weights = nnls(root.T, np.linalg.solve(root, np.ones(len(sizes))), maxiter=1_000)[0]
-        self.weights = weights / weights.sum()
+        products = np.einsum("af,bf->ab", errors, errors)
+        size = float(np.trace(products))
+        say = min(1.0, _MOST_SAY * self.usual / size) if size and self.usual else 1.0
+        self.usual += (say * size - self.usual) * (0.05 if self.usual else 1.0)
+        self.erred = 0.7 * self.erred + say * np.einsum(
+            "ma,ab,mb->m", self.both, products, self.both
+        )
+        self.products *= _KEPT_PER_ROUND[:, None, None]
+        self.products += say * products
+        if size > 0:
+            self.both = np.array(list(map(_least_error, self.products, _RIDGES)))
+
+
+def _least_error(products: Floats, ridge: float) -> Floats:
+    """Minimizing w'Pw on the simplex is minimizing w'Pw - 2 sum(w) for w >= 0, then scaling."""
+    sizes = products.diagonal()
+    root = np.linalg.cholesky(
+        (products + np.diag(ridge * sizes + 1e-12 * sizes.max())) / sizes.max()
+    )
+    weights: Floats = nnls(root.T, np.linalg.solve(root, np.ones(len(sizes))), maxiter=1_000)[0]
+    return weights / float(weights.sum())
 
 
 class Forecast(Stateful):
@@ -56,7 +80,6 @@ class Forecast(Stateful):
         return demand
 
     def learn(self, demand: Floats, savings: Floats, at: float) -> None:
-        """`savings` has, for each anchor, what each probe site would save a client there."""
         total = float(demand.sum())
         if self.history.faded[EVERYTHING].any():
             shapes, volumes = self._split(at)

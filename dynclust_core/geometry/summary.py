@@ -82,8 +82,8 @@ def _fit(rows: Ints, level: int, extremes: bool) -> Summary:
 @kernel
 def _mix(x: int, y: int) -> int:
     key = x * -7046029254386353131
-    key = (key ^ (key >> 32) ^ y) * -4658895280553007687
-    return (key ^ (key >> 29)) * -7723592293110705685
+    key = (key ^ ((key >> 32) & 0xFFFFFFFF) ^ y) * -4658895280553007687
+    return (key ^ ((key >> 32) & 0xFFFFFFFF)) * -7723592293110705685
 
 
 @kernel

@@ -110,7 +110,7 @@ def _time_columns(table: Table, named: str | None) -> dict[str, int]:
         names = [header[_named_column(table, "time", named)]]
     else:
         names = candidates("time", [name for name in header if name not in clocks])
-        if not names and clocks and dates:
+        if not names and clocks:
             names = candidates("time", clocks) or clocks
         names = names or dates
     time = _only(table, "time", names)

@@ -70,6 +70,10 @@ def batch_transport(app: Any, reader: Reader) -> Any:
                 consumer_timeout_ms=5,  # How long a batch that nobody wants yet holds up fetching.
             )
 
+        async def on_thread_stop(self) -> None:
+            if self._consumer is not None:
+                await close_consumer(self._consumer)
+
     class Consumer(driver.Consumer):  # type: ignore[misc]
         def _new_consumer_thread(self) -> Any:
             return Thread(self, loop=self.loop, beacon=self.beacon)

@@ -85,6 +85,8 @@ class LearnTask(Task):
         await self._commit(records, head.offset, f'{{"v":{VERSION}}}')
         self._read, self._saved_at = read, time.monotonic()
         self.published = dict(self._checkpoint.heads)
+        if len(records) > 1:
+            self.context.metrics.last_publish.set_to_current_time()
         self._wake.set()
 
     def _close_rounds(self) -> list[Record]:

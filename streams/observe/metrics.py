@@ -89,6 +89,12 @@ class Metrics(Collector):
         Gauge("dynclust_window_seconds", "The length of a round.", registry=registry).set(
             window_seconds
         )
+        self.last_publish = Gauge(
+            "dynclust_last_publish_timestamp_seconds",
+            "When this worker last published a placement, or else when it started.",
+            registry=registry,
+        )
+        self.last_publish.set_to_current_time()
         for reason in REASONS:
             self._rejected.labels(reason)
         ProcessCollector(registry=registry)

@@ -61,7 +61,8 @@ class Silence:
             return NEVER
         watermark = NEVER
         while self._looks[0].at <= caught_up.at - self._timeout:
-            watermark = max(watermark, self._looks.popleft().slowest or NEVER)
+            if (followed := self._looks.popleft().slowest) is not None:
+                watermark = max(watermark, followed)
         quiet = caught_up.at - self._latest_since
         if caught_up.slowest is None and latest != NEVER and quiet >= self._timeout / 2:
             watermark = max(watermark, latest + round(quiet * 1e6) - self._grace)

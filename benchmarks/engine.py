@@ -1,0 +1,147 @@
+"""Speed and memory with no broker: closing a round, decoding, replay, many sites, start-up.
+
+python -m benchmarks.engine [closing|shapes|replay|sites|start]...
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import kmedoids
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from benchmarks.cities import metres
+from dynclust_core import Model
+from dynclust_core.geometry.summary import summarize
+from streams.events.geography import Geography, Sites
+from streams.local.city import events
+from streams.rounds.ingest import Part
+from streams.rounds.region import Region
+from streams.rounds.warm_up import warm_up
+from streams.settings import Settings
+from tests.support.samples import message_reader
+from tests.support.shapes import shapes
+
+RNG = np.random.default_rng(0)
+
+
+def city(count, hour=0):
+    return events(hour, hour + 1, count, 1, True, RNG).positions
+
+
+def seconds(work, *arguments):
+    started = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - started
+
+
+def closing():
+    def refit(distances, points):
+        kmedoids.fasterpam(distances(points, points), 8, random_state=0, n_cpu=1)
+
+    listed = Sites([str(i) for i in range(400)], city(400), [False] * 400, [None] * 400)
+    print("closing a round, merge included, over one FasterPAM refit on 2,000 points")
+    for sites in (listed, None):
+        region, number = Region("r", Settings(), Geography(True, sites=sites)), 0
+        for count, rounds in ((1_000, 150), (1_000_000, 9)):
+            times = []
+            for i in range(rounds):
+                shares = np.split(city(count, number := number + 1), 4)
+                parts = [
+                    Part("r", number, len(s), summarize(s, np.ones(len(s)), False)) for s in shares
+                ]
+                own = seconds(lambda *a, r=region: r.close(*a).encoded(), number, parts)
+                if i >= rounds - 9:
+                    times.append([own, *(seconds(refit, d, city(2_000)) for d in (metres, cdist))])
+            own, sphere, flat = np.median(times, axis=0)
+            kind = "400 listed" if sites else "learned"
+            print(
+                f"  {kind} sites, {count:,} clients: {own * 1e3:.1f} ms; {own / sphere:.3f} with great-circle distances, {own / flat:.3f} with plane ones"
+            )
+
+
+def shape_speeds():
+    fixes = [
+        shapes(str(i), lat, lon, 1_772_439_304 + i)
+        for i, (lat, lon) in enumerate(city(5_000).tolist())
+    ]
+    times = {name: [] for name in fixes[0]}
+    batches = {name: [json.dumps(fix[name]).encode() for fix in fixes] for name in times}
+    reader = message_reader()
+    for _ in range(15):
+        for name, batch in batches.items():
+            times[name].append(seconds(reader.read, batch, None))
+    print("decoding alone, over native")
+    for name, batch in batches.items():
+        speed = np.median(np.divide(times["native"], times[name]))
+        print(
+            f"  {name}, {len(batch[0])} bytes: {speed:.2f} ({np.median(times[name]) / len(batch) * 1e6:.2f} us each)"
+        )
+
+
+def command(*arguments):
+    """Seconds and peak megabytes. A small launcher keeps this process's memory out of the peak."""
+    launcher = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=-3, stderr=-3); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    started = time.perf_counter()
+    peak = subprocess.check_output(
+        [sys.executable, "-c", launcher, sys.executable, "-m", "streams", *arguments]
+    )
+    return time.perf_counter() - started, int(peak) / 1e3
+
+
+def replay():
+    found = []
+    with tempfile.TemporaryDirectory() as folder:
+        for rounds in (1_000, 10_000):
+            path = Path(folder) / "in.csv"
+            rows = (f"{60 * t},{lat},{lon}\n" for t in range(rounds) for lat, lon in city(50, t))
+            path.write_text("ts,lat,lon\n" + "".join(rows))
+            found.append(command("replay", path, "--out", os.devnull))
+    (time_1, memory_1), (time_10, memory_10) = found
+    print(
+        f"replay of 10,000 rounds over 1,000: time {time_10 / time_1:.1f} ({time_10:.0f} s), memory {memory_10 / memory_1:.2f} ({memory_10:.0f} MB)"
+    )
+
+
+def many_sites():
+    model = Model(100, sites=city(20_000))
+    tracemalloc.start()
+    times = [seconds(lambda t=t: (model.observe(city(5_000, t)), model.place())) for t in range(6)]
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    print(
+        f"20,000 sites, k = 100: rounds of {np.round(times, 1).tolist()} s, {peak:.0f} MB at most"
+    )
+
+
+def start():
+    own = np.median(
+        [
+            seconds(subprocess.check_output, [sys.executable, "-m", "streams", "--help"])
+            for _ in range(9)
+        ]
+    )
+    bare = np.median(
+        [seconds(subprocess.check_output, [sys.executable, "-c", "pass"]) for _ in range(9)]
+    )
+    print(f"--help: {own * 1e3:.0f} ms, where Python alone takes {bare * 1e3:.0f} ms")
+
+
+PARTS = {
+    "closing": closing,
+    "shapes": shape_speeds,
+    "replay": replay,
+    "sites": many_sites,
+    "start": start,
+}
+
+if __name__ == "__main__":
+    warm_up()
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

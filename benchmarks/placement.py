@@ -1,0 +1,105 @@
+"""The cost of the default learner's placements, against its peers and the best fixed placement.
+
+python -m benchmarks.placement [--quick]
+"""
+
+import math
+import sys
+import time
+from multiprocessing import Pool
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from benchmarks.best_fixed import best_fixed
+from benchmarks.cities import WARM_UP, ZONES, cost, rounds_of
+from benchmarks.peers import peers
+from dynclust_core import Model
+from streams.rounds.warm_up import warm_up
+
+# k, seconds in a round, and the norms.
+CASES = [(8, 3_600, (1, 2, math.inf)), (32, 3_600, (1,)), (8, 600, (1,))]
+
+
+def ours(model, rounds):
+    for (at, clients), (after, _) in zip(rounds, [*rounds[1:], rounds[-1]], strict=True):
+        model.observe(clients, at=at)
+        yield model.place(after).positions
+
+
+def timed(placements):
+    started = time.perf_counter()
+    found = list(placements)
+    return found, (time.perf_counter() - started) / len(found) * 1e3
+
+
+def measure(city, k, window, norms):
+    """For each norm: cost over the best fixed placement's and milliseconds, for each method."""
+    threadpool_limits(1)
+    rounds, results = rounds_of(city, window), {}
+    clients = [positions for _, positions in rounds]
+    others = {name: timed(peer) for name, peer in peers(clients, k, window).items()}
+    for p in norms:
+        model = Model(k, p, round_seconds=window)
+        methods = {"dynclust": timed(ours(model, rounds)), **others}
+        on_clients, best = best_fixed(clients[WARM_UP:], k, p)
+        scored = range(WARM_UP, len(rounds))
+        results[p] = {
+            name: (sum(cost(clients[t], placed[t - 1], p) for t in scored) / best, ms)
+            for name, (placed, ms) in methods.items()
+        }
+        mine, totals = results[p]["dynclust"][0], model.totals
+        best_peer = min(ratio for name, (ratio, _) in results[p].items() if name in others)
+        everything = best_fixed(clients[1:], k, p)[1]
+        results[p] |= {
+            "dynclust / best peer": (mine / best_peer, None),
+            "dynclust / best fixed on clients' positions": (mine * best / on_clients, None),
+            "static_lower_bound": (totals.static_lower_bound / everything, None),
+            "static_cost": (totals.static_cost / everything, None),
+        }
+    return results
+
+
+def recovery(city):
+    """After 500 rounds all demand moves east by twice the city's width. Cost, as a multiple of
+    that of a model which never saw the old place."""
+    threadpool_limits(1)
+    rounds = rounds_of(city, most=700)
+    east = np.concatenate([clients for _, clients in rounds])[:, 1]
+    shift = np.array([0, 2 * np.ptp(np.percentile(east, [5, 95]))])
+    moved = [(at, clients + shift) for at, clients in rounds]
+    busy = [t for t in range(500, 700) if len(rounds[t][1])]
+    costs = []
+    for history in (rounds[:500] + moved[500:], moved):
+        placed = list(ours(Model(8), history))
+        costs.append(np.array([cost(moved[t][1], placed[t - 1], 1) for t in busy]))
+    spans = ((0, 1), (1, 3), (3, 6), (6, 12), (12, 24), (24, 96))
+    return {
+        f"rounds {a + 1} to {b}": (costs[0][a:b].sum() / costs[1][a:b].sum(), None)
+        for a, b in spans
+    }
+
+
+def show(title, by_city):
+    print(f"\n{title}\n\n| | {' | '.join(ZONES)} | geometric mean | ms a round |\n|{'---|' * 7}")
+    for name in by_city[0]:
+        ratios, times = zip(*(results[name] for results in by_city), strict=True)
+        cells = [f"{ratio:.4f}" for ratio in (*ratios, np.exp(np.log(ratios).mean()))]
+        print(
+            f"| {name} | {' | '.join(cells)} | {f'{np.mean(times):.1f}' if times[0] else ''} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    warm_up()
+    with Pool(2) as pool:
+        for k, window, norms in CASES[: 1 if "--quick" in sys.argv else None]:
+            jobs = [(city, k, window, norms) for city in ZONES]
+            found = pool.starmap(measure, jobs[::-1], chunksize=1)[::-1]
+            for p in norms:
+                show(
+                    f"k = {k}, p = {p}, rounds of {window} s: cost / best fixed placement",
+                    [f[p] for f in found],
+                )
+        show("After all demand moves", pool.map(recovery, ZONES))

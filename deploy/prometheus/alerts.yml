@@ -1,0 +1,60 @@
+# Each deployment (each --name) is expected under a `job` of its own.
+groups:
+  - name: dynclust
+    rules:
+      - alert: DynclustRoundsStalled
+        # Events come in, yet no round has closed for three windows and five minutes.
+        expr: |
+          time() - max by (job) (max_over_time(dynclust_last_publish_timestamp_seconds[5m]))
+            > 3 * max by (job) (dynclust_window_seconds) + 300
+          and sum by (job) (rate(dynclust_events_total[5m])) + sum by (job) (dynclust_consumer_lag_records) > 0
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: Events arrive but no round closes.
+          action: Check /readyz and the logs, then look for an input partition whose lag or event time is behind the others.
+
+      - alert: DynclustLagGrowing
+        expr: |
+          deriv((sum by (job, topic) (dynclust_consumer_lag_records))[10m:30s]) > 0
+          and sum by (job, topic) (dynclust_consumer_lag_records) > 10000
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: The workers are falling behind.
+          action: Add workers, up to one for each partition, and then add input partitions.
+
+      - alert: DynclustManyRejections
+        expr: |
+          sum by (job) (rate(dynclust_events_rejected_total[10m]))
+            / sum by (job) (rate(dynclust_events_total[10m])) > 0.2
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Over a fifth of the records are rejected.
+          action: Read the reason and detail headers on the rejected topic; if they say late, raise --grace.
+
+      - alert: DynclustRegretRising
+        # Over six hours, the regret has grown by more than a tenth of what was paid.
+        expr: |
+          delta((max by (job, region) (dynclust_regret_estimate))[6h:5m])
+            / delta((max by (job, region) (dynclust_cumulative_cost))[6h:5m]) > 0.1
+          and max by (job, region) (dynclust_rounds_total) > 100
+        for: 1h
+        labels:
+          severity: warning
+        annotations:
+          summary: A fixed placement would now be clearly cheaper.
+          action: Look on the map for stray positions (set --bbox), and loosen --max-moves or --move-cost if demand has moved.
+
+      - alert: DynclustNotReady
+        expr: max by (job) (dynclust_ready) == 0 or absent(dynclust_ready)
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: No worker is ready.
+          action: /readyz and the last log line say why; most often Kafka is unreachable or a setting was refused.

@@ -1,0 +1,26 @@
+"""What a forecast must get right: how much each center, open or not, is worth to each anchor."""
+
+import numpy as np
+
+from dynclust_core.arrays import Floats, Ints
+from dynclust_core.geometry.ground import Ground
+
+_PROBES = 48
+# The open centers' savings are far the larger. At full weight they would drown the probes'.
+_SHARE_OF_OPEN = 0.4
+
+
+def savings(ground: Ground, served: Floats | None, sites: Ints, turn: int) -> Floats:
+    """A row for each anchor, whose distance to a center is `served`.
+
+    The columns are what adding each of some probe sites would save a client there, and then what
+    each of the open `sites` does. The probes take turns, so that all sites come up.
+    """
+    points, count = ground.anchor_points(), len(ground.labels)
+    stride = -(-count // _PROBES)
+    probes = ground.table(points, np.arange(turn % stride, count, stride))
+    columns = [(probes.max(axis=1) if served is None else served)[:, None] - probes]
+    if len(sites) > 1:
+        own = ground.table(points, sites)
+        columns.append(_SHARE_OF_OPEN * (np.partition(own, 1, axis=1)[:, 1:2] - own))
+    return np.maximum(np.hstack(columns), 0.0)

@@ -1,0 +1,33 @@
+"""These need a broker of their own to stop."""
+
+import contextlib
+import time
+
+from streams.local.broker import Broker
+from tests.support.live import SOAK, Deployment, check_exactly_once, ending, until, with_bad_records
+from tests.support.samples import events
+
+
+def test_the_worker_waits_for_a_broker_that_is_not_up_restarts_or_is_away(tmp_path):
+    good, expected = ending(events(1_500, 1_500, regions=("a", "b")))
+    messages, bad = with_bad_records(good)
+    broker = Broker(tmp_path / "kafka")
+    with contextlib.closing(Deployment(broker.address, tmp_path)) as live:
+        worker = live.worker("--idle-timeout", "1h")
+        until(lambda: "Waiting for Kafka" in worker.log)
+        assert (worker.get("/healthz")[0], worker.get("/readyz")[0]) == (200, 503)
+        with broker:
+            for start, gently, seconds in ((0, True, 0), (500, False, 60 if SOAK else 15)):
+                worker.ready()
+                live.send(messages[start : start + 500], pause=0.002)
+                broker.stop(gently)
+                until(lambda: worker.get("/readyz")[0] == 503)
+                time.sleep(seconds)
+                assert worker.get("/healthz")[0] == 200
+                broker.start()
+            worker.ready()
+            live.send(messages[1_000:])
+            check_exactly_once(live, expected, bad)
+            broker.stop(gently=False)
+            assert worker.stop() == 0
+        assert "Traceback" not in worker.log

@@ -1,0 +1,83 @@
+import json
+
+import msgspec
+import pytest
+from aiokafka import TopicPartition
+from aiokafka.admin import RecordsToDelete
+
+from tests.support.live import dynclust, ending
+from tests.support.samples import START, events
+
+FLAGS = ("--idle-timeout", "1h", "--partitions", 1)
+
+
+@pytest.fixture
+def learned(live):
+    """A deployment that has learned ten rounds, and stopped."""
+    good, expected = ending(events(300, 600))
+    live.create(live.input, 1)
+    live.send(good)
+    worker = live.worker(*FLAGS)
+    assert live.placements(len(expected)) == expected
+    assert worker.stop() == 0
+    return live
+
+
+def refused(live, *flags, code):
+    worker = live.worker(*FLAGS, *flags)
+    assert worker.process.wait(90) == code
+    assert "Traceback" not in worker.log
+    return worker.log.splitlines()[-1]
+
+
+def test_another_k_p_and_site_list_carry_on(learned, tmp_path):
+    (tmp_path / "sites.csv").write_text(
+        "id,lat,lon\n" + "".join(f"s{i},59.8{i},10.7\n" for i in range(9))
+    )
+    learned.send(ending(events(100, 100, start=START + 610))[0])
+    learned.worker(*FLAGS, "--k", 5, "--p", "inf", "--sites", tmp_path / "sites.csv")
+    found = [json.loads(value) for value in learned.placements(12)]
+    assert [p["totals"]["rounds"] for p in found] == list(range(12))
+    assert [len(p["centers"]) for p in found[9:]] == [3, 5, 5]
+    assert "s8" in [center["site"] for center in found[10]["centers"]]
+
+
+def test_another_window_is_refused_until_a_reset(learned):
+    assert "--window 1m" in (line := refused(learned, "--window", "5m", code=2))
+    assert "dynclust reset" in line
+    assert "--metric geo" in refused(learned, "--metric", "plane", code=2)
+    assert dynclust("reset", *learned.flags, "--yes").returncode == 0
+    learned.worker(*FLAGS, "--window", "5m").ready()
+    assert json.loads(learned.placements(11)[10])["round"] == START // 300 + 1
+    assert "still running" in dynclust("reset", *learned.flags, "--yes").stderr
+
+
+def test_a_damaged_or_newer_checkpoint_is_reported(learned):
+    def overwrite(key, value):
+        learned.producing(lambda p: p.send_and_wait(f"{learned.name}-state", value, key, 0))
+
+    overwrite(b"block/1/oslo", b"x" * 8_192)
+    assert "damaged" in refused(learned, code=1)
+    overwrite(b"head", msgspec.msgpack.encode({"v": 99}))
+    assert "format 99, from a newer dynclust" in refused(learned, code=1)
+
+
+def test_offsets_that_retention_removed_are_reported(learned):
+    learned.send(ending(events(200, 300, start=START + 610))[0])
+    cut = {TopicPartition(learned.input, 0): RecordsToDelete(400)}
+    learned.admin(lambda admin: admin.delete_records(cut))
+    assert "Retention has removed offsets 300 to 399" in refused(learned, code=1)
+    worker = learned.worker(*FLAGS, "--skip-lost-records")
+    assert len(learned.placements(16)) == 16
+    assert worker.samples("dynclust_records_lost_total") == {(): 100}
+
+
+def test_the_limit_on_regions_outlives_a_restart(learned):
+    learned.send(events(5, 5, regions=("new",), start=START + 610))
+    learned.worker(*FLAGS, "--max-regions", 1)
+    assert [headers["reason"] for _, headers in learned.rejections(5)] == ["limit"] * 5
+
+
+def test_a_state_topic_that_expires_is_refused(live):
+    live.create(f"{live.name}-state", 1)
+    assert "cleanup.policy" in refused(live, code=2)

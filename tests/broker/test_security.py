@@ -1,0 +1,143 @@
+"""TLS, mutual TLS, SASL and ACLs, on a broker with certificates made here."""
+
+import contextlib
+import json
+import os
+from types import SimpleNamespace
+
+import pytest
+import trustme
+from aiokafka.protocol.admin import CreateAclsRequest
+from cryptography.hazmat.primitives import serialization as pem
+
+from streams.local.broker import Broker, free_port
+from tests.support.live import Deployment, dynclust, ending
+from tests.support.samples import events
+
+pytestmark = pytest.mark.xdist_group("security")
+
+PASSWORD = "s3cret-w0rd"
+LOGIN = "org.apache.kafka.common.security"
+TOPIC, GROUP, TRANSACTIONAL_ID, PREFIXED, ALLOW = 2, 3, 5, 4, 3
+READ, WRITE = 3, 4
+
+
+@pytest.fixture(scope="module")
+def secure(tmp_path_factory):
+    folder, authority = tmp_path_factory.mktemp("secure"), trustme.CA()
+    authority.cert_pem.write_to_path(folder / "ca.pem")
+    trustme.CA().cert_pem.write_to_path(folder / "other-ca.pem")
+    for name, issuer in (("client", authority), ("stranger", trustme.CA())):
+        issuer.issue_cert("client").private_key_and_cert_chain_pem.write_to_path(
+            folder / f"{name}.pem"
+        )
+    server = authority.issue_cert("127.0.0.1")
+    key = pem.load_pem_private_key(server.private_key_pem.bytes(), None)
+    pkcs8 = key.private_bytes(pem.Encoding.PEM, pem.PrivateFormat.PKCS8, pem.NoEncryption())
+    (folder / "server.pem").write_bytes(pkcs8 + server.cert_chain_pems[0].bytes())
+    (folder / "password").write_text(f"{PASSWORD}\n")
+    ports = {name: f"127.0.0.1:{free_port()}" for name in ("TLS", "MUTUAL", "SASL")}
+    properties = {
+        "listeners": ",".join(f"{name}://{address}" for name, address in ports.items()),
+        "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,TLS:SSL,MUTUAL:SSL,SASL:SASL_SSL",
+        "ssl.keystore.type": "PEM",
+        "ssl.keystore.location": folder / "server.pem",
+        "ssl.truststore.type": "PEM",
+        "ssl.truststore.location": folder / "ca.pem",
+        "listener.name.mutual.ssl.client.auth": "required",
+        "listener.name.mutual.ssl.principal.mapping.rules": "RULE:^.*$/admin/",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "listener.name.sasl.plain.sasl.jaas.config": f'{LOGIN}.plain.PlainLoginModule required user_admin="{PASSWORD}" user_limited="{PASSWORD}";',
+        "listener.name.sasl.scram-sha-512.sasl.jaas.config": f"{LOGIN}.scram.ScramLoginModule required;",
+        "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+        "super.users": "User:ANONYMOUS;User:admin",
+    }
+    scram = ["--add-scram", f"SCRAM-SHA-512=[name=admin,password={PASSWORD}]"]
+    with Broker(folder / "kafka", properties=properties, format_arguments=scram) as broker:
+        yield SimpleNamespace(plain=broker.address, folder=folder, ports=ports)
+        broker.stop(gently=False)
+
+
+@pytest.fixture
+def live(secure, tmp_path):
+    with contextlib.closing(Deployment(secure.plain, tmp_path)) as deployment:
+        yield deployment
+
+
+def flags(secure, words):
+    listener, *rest = words.replace("@", f"{secure.folder}/").split()
+    return ["--broker", secure.ports[listener], *rest]
+
+
+def sasl(mechanism, user="admin"):
+    return f"SASL --tls-ca @ca.pem --sasl-mechanism {mechanism} --sasl-username {user}"
+
+
+def check_works(live, login, tmp_path):
+    good, expected = ending(events(100, 200))
+    (tmp_path / "in.jsonl").write_text("\n".join(map(json.dumps, good)))
+    worker = live.worker(*login, "--idle-timeout", "1h").ready()
+    assert dynclust("send", tmp_path / "in.jsonl", *live.flags, *login).returncode == 0
+    assert live.placements(len(expected)) == expected
+    assert PASSWORD not in worker.get("/metrics")[1] + worker.get("/")[1] + worker.log
+    assert worker.stop() == 0
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "TLS --tls-ca @ca.pem",
+        "MUTUAL --tls-ca @ca.pem --tls-cert @client.pem",
+        f"{sasl('SCRAM-SHA-512')} --sasl-password-file @password",
+    ],
+)
+def test_every_client_logs_in(secure, live, tmp_path, words):
+    check_works(live, flags(secure, words), tmp_path)
+    assert dynclust("reset", "--yes", *live.flags, *flags(secure, words)).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("words", "says"),
+    [
+        ("TLS --tls-ca @other-ca.pem", "certificate of 127.0.0.1"),
+        ("MUTUAL --tls-ca @ca.pem", "client certificate"),
+        ("MUTUAL --tls-ca @ca.pem --tls-cert @stranger.pem", "client certificate"),
+        ("TLS", "--tls"),
+        ("SASL --tls-ca @ca.pem", "--sasl-mechanism"),
+        (sasl("PLAIN"), "wrong user name or password"),
+        (sasl("SCRAM-SHA-512"), "wrong user name or password"),
+        (sasl("SCRAM-SHA-256"), "does not offer SASL SCRAM-SHA-256"),
+    ],
+)
+def test_a_failed_login_says_which_part(secure, words, says):
+    secret = {"DYNCLUST_SASL_PASSWORD": "wr0ng-w0rd"} if "username" in words else {}
+    done = dynclust("reset", "--yes", *flags(secure, words), env=os.environ | secret)
+    assert done.returncode != 0
+    assert says in done.stderr.splitlines()[-1]
+    assert "wr0ng" not in done.stderr and "Traceback" not in done.stderr
+
+
+def test_the_documented_topics_and_acls_suffice_and_a_missing_one_is_named(secure, live, tmp_path):
+    login = flags(secure, f"{sasl('PLAIN', 'limited')} --sasl-password-file @password")
+
+    def grant(kind, name, *operations):
+        for operation in operations:
+            request = CreateAclsRequest(kind, name, PREFIXED, "User:limited", "*", operation, ALLOW)
+            live.admin(lambda admin, request=request: admin._send_request(request))
+
+    def complaint():
+        worker = live.worker(*login)
+        assert worker.process.wait(90) == 1
+        return worker.log.splitlines()[-1]
+
+    for role in ("in", "out", "rejected", "partials"):
+        live.create(f"{live.name}-{role}", 2)
+    for role, partitions in (("state", 2), ("regions", 1), ("views", 1)):
+        live.create(f"{live.name}-{role}", partitions, **{"cleanup.policy": "compact"})
+    assert f"the topic {live.input}" in complaint()
+    grant(TOPIC, live.name, READ, WRITE)
+    assert f"the consumer group {live.name}" in complaint()
+    grant(GROUP, live.name, READ)
+    assert "transactional ids" in complaint()
+    grant(TRANSACTIONAL_ID, f"{live.name}-", WRITE)
+    check_works(live, login, tmp_path)

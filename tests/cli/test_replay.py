@@ -1,0 +1,59 @@
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support.data import needs_data, stream
+from tests.support.live import dynclust
+from tests.support.samples import events
+
+LINES = "\n".join(map(json.dumps, events(100, 300, regions=("=cmd()",))))
+
+
+def test_standard_input_gives_what_the_file_does(cli):
+    Path("in.jsonl").write_text(LINES)
+    assert dynclust("replay", "-", input=LINES).stdout == cli("replay", "in.jsonl")[1] != ""
+
+
+def test_csv_and_geojson_hold_the_same_centers_and_names_stay_text(placements):
+    Path("in.jsonl").write_text(LINES)
+    expected = [[c["lon"], c["lat"]] for p in placements("in.jsonl") for c in p["centers"]]
+    assert (
+        placements("in.jsonl", "--out", "out.csv")
+        == placements("in.jsonl", "--out", "out.geojson")
+        == []
+    )
+    rows = list(csv.DictReader(Path("out.csv").read_text().splitlines()))
+    features = json.loads(Path("out.geojson").read_text())["features"]
+    assert (
+        [[float(r["lon"]), float(r["lat"])] for r in rows]
+        == [f["geometry"]["coordinates"] for f in features]
+        == expected
+    )
+    assert (rows[0]["region"], features[0]["properties"]["region"]) == ("'=cmd()", "=cmd()")
+
+
+def test_an_input_is_never_written_over(refusal):
+    Path("in.jsonl").write_text(LINES)
+    assert "also an input" in refusal("replay", "in.jsonl", "--out", "./in.jsonl")
+    assert Path("in.jsonl").read_text() == LINES
+
+
+def test_the_plane(placements):
+    Path("in.csv").write_text("ts,x,y\n0,0,0\n60,3000,-4000\n")
+    first, second = placements("in.csv", "--metric", "plane")
+    assert (first["centers"], second["previous"]["cost"]) == (
+        [{"id": 0, "site": "0", "x": 0, "y": 0}],
+        5_000,
+    )
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["bergen_bikes", "seattle_fire", "nyc_crashes", "usgs_quakes"])
+def test_the_public_streams_replay(placements, name):
+    found = placements(stream(name), "--window", "1d")
+    assert np.diff([p["round"] for p in found]).tolist() == [1] * (len(found) - 1)
+    assert all(len(p["centers"]) == 8 for p in found[1:])
+    assert 0 < found[-1]["totals"]["static_lower_bound"] < found[-1]["totals"]["static_cost"]

@@ -1,0 +1,238 @@
+"""Real workers against a real broker, seen as an outside program sees them."""
+
+import asyncio
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+import urllib.error
+import urllib.request
+import uuid
+import zlib
+from pathlib import Path
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from prometheus_client.parser import text_string_to_metric_families
+
+from streams.kafka.internals import close_consumer
+from streams.local.broker import free_port
+from streams.settings import Settings
+from tests.support.samples import encoded, replayed
+
+SOAK = bool(os.environ.get("DYNCLUST_SOAK"))
+
+
+def until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.1)
+    return result
+
+
+def dynclust(*arguments, **options):
+    command = [sys.executable, "-m", "streams", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
+
+
+class WorkerProcess:
+    def __init__(self, flags, log, environment, fault):
+        self.url, self._log = f"http://127.0.0.1:{free_port()}", log
+        program = (
+            [str(Path(__file__).with_name("faulty.py")), fault] if fault else ["-m", "streams"]
+        )
+        command = [sys.executable, *program, "run", "--http", self.url[7:], *map(str, flags)]
+        with log.open("w") as file:
+            self.process = subprocess.Popen(
+                command, stdout=file, stderr=file, env=os.environ | environment
+            )
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def get(self, path):
+        try:
+            with urllib.request.urlopen(self.url + path, timeout=10) as response:
+                return response.status, response.read().decode()
+        except urllib.error.HTTPError as error:
+            return error.code, error.read().decode()
+        except OSError:
+            assert self.process.poll() is None, self.log
+            return 0, ""
+
+    def ready(self):
+        until(lambda: self.get("/readyz")[0] == 200)
+        return self
+
+    def samples(self, name):
+        families = text_string_to_metric_families(self.get("/metrics")[1])
+        return {
+            tuple(s.labels.values()): s.value for f in families for s in f.samples if s.name == name
+        }
+
+    def stop(self, how=signal.SIGTERM):
+        self.process.send_signal(how)
+        return self.process.wait(60)
+
+
+class Deployment:
+    """Topics and workers under a name of their own."""
+
+    def __init__(self, address, folder, name=None):
+        self.address, self.name, self._folder = address, name or f"t{uuid.uuid4().hex[:8]}", folder
+        self.input, self.output, self.rejected = (
+            f"{self.name}-{role}" for role in ("in", "out", "rejected")
+        )
+        self.flags = [
+            "--broker",
+            address,
+            "--name",
+            self.name,
+            "--input-topic",
+            self.input,
+            "--output-topic",
+            self.output,
+        ]
+        self.workers = []
+
+    def worker(self, *flags, fault=None, environment=None):
+        log = self._folder / f"{self.name}-{len(self.workers)}.log"
+        flags = [*self.flags, "--k", 3, "--partitions", 2, *flags]
+        self.workers.append(WorkerProcess(flags, log, environment or {}, fault))
+        return self.workers[-1]
+
+    def close(self):
+        for worker in self.workers:
+            worker.stop(signal.SIGKILL)
+            print(worker.log)
+
+    def admin(self, call):
+        async def run():
+            admin = AIOKafkaAdminClient(bootstrap_servers=self.address)
+            await admin.start()
+            try:
+                return await call(admin)
+            finally:
+                await admin.close()
+
+        return asyncio.run(run())
+
+    def create(self, topic, partitions, **config):
+        self.admin(
+            lambda admin: admin.create_topics([NewTopic(topic, partitions, 1, None, config)])
+        )
+        until(lambda: topic in self.admin(lambda admin: admin.list_topics()))
+
+    def producing(self, call, **options):
+        async def run():
+            safe = {"enable_idempotence": True, "request_timeout_ms": 200_000}
+            async with AIOKafkaProducer(
+                bootstrap_servers=self.address, **safe, **options
+            ) as producer:
+                await call(producer)
+
+        asyncio.run(run())
+
+    async def write(self, producer, messages, partitions=None, pause=0.0):
+        """Keyed by client, over the first `partitions` partitions."""
+        partitions, sent = partitions or len(await producer.partitions_for(self.input)), []
+        for i, message in enumerate(messages):
+            key = (
+                message.get("client_id", str(i)).encode()
+                if isinstance(message, dict)
+                else b"%d" % i
+            )
+            sent.append(
+                await producer.send(self.input, encoded(message), key, zlib.crc32(key) % partitions)
+            )
+            if pause:
+                await asyncio.sleep(pause)
+        await asyncio.gather(*sent)
+
+    def send(self, messages, partitions=None, pause=0.0, **options):
+        self.producing(
+            lambda producer: self.write(producer, messages, partitions, pause), **options
+        )
+
+    @contextlib.contextmanager
+    def flowing(self, messages, seconds):
+        thread = threading.Thread(
+            target=self.send, args=(messages, None, seconds / len(messages)), daemon=True
+        )
+        thread.start()
+        yield thread
+        thread.join()
+
+    def read(self, topic, count=0, seconds=120):
+        """All committed records, once there are `count` and no more come."""
+
+        async def run():
+            consumer = AIOKafkaConsumer(
+                bootstrap_servers=self.address,
+                isolation_level="read_committed",
+                auto_offset_reset="earliest",
+                max_partition_fetch_bytes=8 << 20,
+            )
+            await consumer.start()
+            consumer.assign(
+                [TopicPartition(topic, p["partition"]) for p in described["partitions"]]
+            )
+            records, deadline = [], time.monotonic() + seconds
+            while time.monotonic() < deadline:
+                batches = await consumer.getmany(timeout_ms=700)
+                records += [record for batch in batches.values() for record in batch]
+                if not batches and len(records) >= count:
+                    break
+            await close_consumer(consumer)
+            return records
+
+        until(lambda: topic in self.admin(lambda admin: admin.list_topics()))
+        described = self.admin(lambda admin: admin.describe_topics([topic]))[0]
+        return asyncio.run(run())
+
+    def placements(self, count=0):
+        """By region, and within one in the order of the topic."""
+        return by_region([record.value for record in self.read(self.output, count)])
+
+    def rejections(self, count=0):
+        return [
+            (r.value, {k: v.decode() for k, v in r.headers})
+            for r in self.read(self.rejected, count)
+        ]
+
+
+def by_region(placements):
+    return sorted(placements, key=lambda value: json.loads(value)["region"])
+
+
+def closed(messages):
+    """The messages with one more that closes their last round, and what replay places."""
+    last = messages[-1] | {"ts": messages[-1]["ts"] // 60 * 60 + 66}
+    return [*messages, last], by_region(replayed(messages, Settings(k=3)))
+
+
+def check_exactly_once(live, expected, bad):
+    """Time runs on after the last event, so there may be later rounds too."""
+    last = max(json.loads(value)["round"] for value in expected)
+    assert [v for v in live.placements(len(expected)) if json.loads(v)["round"] <= last] == expected
+    assert sorted(value for value, _ in live.rejections(len(bad))) == sorted(bad)
+
+
+def with_bad_records(good):
+    """All the messages, and the bad ones among them."""
+    messages = []
+    for i, message in enumerate(good):
+        messages += [b"bad %d" % i] * (i % 25 == 0) + [message]
+    return messages, [message for message in messages if isinstance(message, bytes)]
+
+
+def ending(messages):
+    """Like `closed`, but it closes the round on every partition, with no wait for silence."""
+    (*good, last), expected = closed(messages)
+    return [*good, *(last | {"client_id": f"last-{i}"} for i in range(16))], expected
