@@ -81,11 +81,10 @@ def peak_mb(process):
 def work_through(live, count, placements):
     """Events a second, from before the first record is fetched to the last placement's commit."""
     name = f"{live.name}-{len(live.workers)}"
-    running = worker(live, "--name", name, "--output-topic", f"{name}-out")
+    running = worker(live, "--name", name, "--input-topic", live.input, "--output-topic", f"{name}-out")
     until(lambda: running.samples("dynclust_consumer_lag_records") or "taking over" in running.log)
     started = time.perf_counter()
-    while sum(running.samples("dynclust_rounds_total").values()) < placements:
-        time.sleep(0.2)
+    until(lambda: sum(running.samples("dynclust_rounds_total").values()) >= placements)
     speed, peak = count / (time.perf_counter() - started), peak_mb(running.process)
     running.stop()
     return speed, peak, name
@@ -206,8 +205,8 @@ def regions(live, folder):
         produce(live, rounds([number], 100_000, in_a_region))
         started = time.perf_counter()
         produce(live, closers(number + 1))
-        while sum(running.samples("dynclust_rounds_total").values()) < 1_000 * (number + 1):
-            time.sleep(1)
+        due = 1_000 * (number + 1)
+        until(lambda n=due: time.sleep(1) or sum(running.samples("dynclust_rounds_total").values()) >= n, 180)
         print(
             f"1,000 regions, round {number + 1}: {time.perf_counter() - started:.0f} s, {peak_mb(running.process):.0f} MB",
             flush=True,

@@ -20,7 +20,7 @@ def main(arguments: argparse.Namespace) -> None:
     start_logging(settings.log_format)
     # A batch is thousands of short-lived objects with no cycles. Scanning them finds nothing.
     gc.freeze()
-    gc.set_threshold(100_000, 20, 20)
+    gc.set_threshold(20_000, 5, 5)
     try:
         run_until_stopped(_run(settings, Worker(settings, read_geography(settings))))
     except Failure as failure:

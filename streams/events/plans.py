@@ -7,6 +7,7 @@ looked at alone, and which plans happen to be at hand never changes a reading.
 
 import contextlib
 import re
+import sys
 from collections.abc import Callable, Sequence
 from operator import attrgetter, itemgetter
 from typing import Any
@@ -49,7 +50,7 @@ class Plan:
             if (inside := keys[key]) is None:
                 break
             keys = inside
-        values = list(map(attrgetter(".".join(attributes)), documents))
+        values = list(map(attrgetter(sys.intern(".".join(attributes))), documents))
         for step in rest:
             values = _step_into(values, step)
         return values

@@ -6,6 +6,7 @@ Each reader has a fast path for a column of one type, which gives just what the 
 import contextlib
 import math
 import re
+import struct
 from collections.abc import Sequence
 from typing import Any
 
@@ -55,9 +56,11 @@ def degrees(value: Any) -> float:
 
 def plain_numbers(column: Sequence[Any]) -> Floats | None:
     """The column, if `float` reads all of it."""
-    if set(map(type, column)) <= {float, int, str}:
-        with contextlib.suppress(ValueError, OverflowError):
-            return np.fromiter(map(float, column), np.float64, len(column))
+    types = set(map(type, column))
+    if types <= {float, int, str}:
+        with contextlib.suppress(ValueError, struct.error):
+            floats = list(map(float, column)) if str in types else column
+            return np.frombuffer(bytearray(struct.pack(f"{len(column)}d", *floats)))
     return None
 
 

@@ -46,6 +46,7 @@ class Tasks:
         async for batch in batches:
             if (task := self.owned.get(batch.partition)) is not None:
                 task.offer(batch)
+            batch.records.clear()  # Faust's wrappers hold it in cycles, which are freed late.
             self._in_flight -= 1
             self._drained.set()
 

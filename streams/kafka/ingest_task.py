@@ -29,6 +29,7 @@ from streams.rounds.ingest import NEVER, Ingest, Part, Progress
 from streams.rounds.replay import timing_of
 from streams.rounds.silence import Peer, Silence
 
+_SLICE = 3_000  # Records decoded together: few enough to stay in the processor's cache.
 _COMMIT_SECONDS = 1.0
 _OUTBOX_BYTES = 16 << 20
 _GROWTH_KEPT = 8
@@ -132,7 +133,10 @@ class IngestTask(Task):
         return NEVER
 
     def _take(self, batch: Batch) -> None:
-        records = batch.records
+        for start in range(0, len(batch.records), _SLICE):
+            self._take_slice(batch.records[start : start + _SLICE])
+
+    def _take_slice(self, records: list[Any]) -> None:
         seen = bisect_left(records, self._saved.read, key=attrgetter("offset"))
         if seen:
             self._ingest.rebuild(*self._decode(records[:seen], []))

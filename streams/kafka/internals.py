@@ -152,6 +152,7 @@ def _unpack(tp: TopicPartition, unread: Any) -> Batch:
             is_whole = batch.base_offset >= start
             records += batch if is_whole else (r for r in batch if r.offset >= start)
         stop = max(stop, batch.next_offset)
+    unread._records_iterator = None  # A cycle, which would keep the fetched bytes alive.
     return Batch(tp, start, stop, records)
 
 

@@ -158,7 +158,7 @@ class Task(ABC):
             **context.cluster.connection.options(),
             transactional_id=f"{context.settings.name}-{topic}-{number}",
             transaction_timeout_ms=_TRANSACTION_SECONDS * 1_000,
-            compression_type="lz4",
+            compression_type="zstd",
             max_batch_size=512 << 10,
             max_request_size=LARGEST_RECORD,
             retry_backoff_ms=20,
