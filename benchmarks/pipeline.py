@@ -81,7 +81,9 @@ def peak_mb(process):
 def work_through(live, count, placements):
     """Events a second, from before the first record is fetched to the last placement's commit."""
     name = f"{live.name}-{len(live.workers)}"
-    running = worker(live, "--name", name, "--input-topic", live.input, "--output-topic", f"{name}-out")
+    running = worker(
+        live, "--name", name, "--input-topic", live.input, "--output-topic", f"{name}-out"
+    )
     until(lambda: running.samples("dynclust_consumer_lag_records") or "taking over" in running.log)
     started = time.perf_counter()
     until(lambda: sum(running.samples("dynclust_rounds_total").values()) >= placements)
@@ -184,7 +186,8 @@ def delay(live, folder):
                 for event in closers(number + 1):
                     await sender.send(*event)
                 await sender.flush()
-                await reader.getone()
+                while not await reader.getmany(timeout_ms=1_000):
+                    pass
                 delays.append(time.perf_counter() - sent)
         return delays
 
@@ -206,7 +209,12 @@ def regions(live, folder):
         started = time.perf_counter()
         produce(live, closers(number + 1))
         due = 1_000 * (number + 1)
-        until(lambda n=due: time.sleep(1) or sum(running.samples("dynclust_rounds_total").values()) >= n, 180)
+        until(
+            lambda n=due: (
+                time.sleep(1) or sum(running.samples("dynclust_rounds_total").values()) >= n
+            ),
+            180,
+        )
         print(
             f"1,000 regions, round {number + 1}: {time.perf_counter() - started:.0f} s, {peak_mb(running.process):.0f} MB",
             flush=True,

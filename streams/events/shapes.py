@@ -9,7 +9,17 @@ CloudEvents and Debezium.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
-from streams.events.vocabulary import NOT_READ, TIERS, axes, candidates, flag_for, noun, plain
+from streams.errors import quoted
+from streams.events.vocabulary import (
+    NOT_READ,
+    TIERS,
+    axes,
+    candidates,
+    flag_for,
+    noun,
+    plain,
+    words,
+)
 
 Path = tuple[str, ...]
 Outline = Mapping[str, "Outline | None"]
@@ -30,6 +40,8 @@ _LAST_TIMES = [
     "tsms",
 ]
 _MARKS = f"op type topic tid id date deleted {NATIVE_MARK}".split()
+_HANDLING = {"server", "received", "sent", "published", "processed", "ingested", "inserted"}
+_HANDLING |= {"expires", "expiry", "deleted", "ended", "source", "kafka"}
 _OBJECTS = {*_HOLDERS, *_OWNERS, "source"}
 _KNOWN = {*_LAST_TIMES, *_MARKS, *(n for tiers in TIERS.values() for tier in tiers for n in tier)}
 
@@ -56,7 +68,7 @@ class ShapeFinder:
         return plain(key) in self._objects
 
     def matters(self, key: str) -> bool:
-        if plain(key) in _KNOWN or self.may_hold(key):
+        if plain(key) in _KNOWN or self.may_hold(key) or _is_some_time(key):
             return True
         return any(candidates(axis, [key]) for axis in self._axes)
 
@@ -76,6 +88,11 @@ class ShapeFinder:
             if "op" in keys and "after" in keys:
                 shape.guards["op"] = (*path, "op")
             shape.guards |= {key: (*path, key) for key in ("_type", "__deleted") if key in keys}
+        if "time" not in named and (time := shape.paths.get("time")):
+            rivals = [key for key in _leaves(_at(outline, time[:-1])) if _is_some_time(key)]
+            if len(rivals) > 1 and not candidates("time", time[-1:]):
+                both = " and ".join(map(quoted, rivals[:2]))
+                shape.refusal = f"{both} may each be the time: choose with --time-field"
         if named.get("time", NOT_READ) != NOT_READ and "time" not in shape.paths:
             shape.refusal = f"it has no {named['time']}, which --time-field names"
         if not all(axis in shape.paths for axis in self._axes) and "zone" not in shape.paths:
@@ -94,7 +111,7 @@ class ShapeFinder:
                 return path
             if all(found.values()):
                 axis, names = max(found.items(), key=lambda item: len(item[1]))
-                both = " and ".join(names[:2])
+                both = " and ".join(map(quoted, names[:2]))
                 shape.refusal = f"{both} may each be the {noun(axis)}: choose with {flag_for(axis)}"
                 return path
             if len(wanted) == 2 and {"type", "coordinates"} <= set(_leaves(keys)):
@@ -117,6 +134,13 @@ class ShapeFinder:
         if axis == self._axes[0] and candidates(other[0], outline) != []:
             return f"it has {other[0]}, not {axis}: use --metric {other[1]}, or {flag_for(axis)}"
         return f"no {' and '.join(map(noun, self._axes))} found: name them with --lat-field and --lon-field"
+
+
+def _is_some_time(key: str) -> bool:
+    """Named like a moment, as `located_at` is, and not as one in the message's handling."""
+    parts = words(key)
+    is_moment = len(parts) > 1 and parts[-1] in ("at", "timestamp", "datetime", "ts")
+    return is_moment and plain(key) not in _LAST_TIMES and not _HANDLING & set(parts)
 
 
 def _leaves(keys: Outline) -> list[str]:
@@ -149,6 +173,7 @@ def _pick(role: str, path: Path, keys: Outline) -> dict[str, Path]:
         dates = [key for key in leaves if plain(key) == "date"]
         if found and dates:
             return {"time": (*path, found[0]), "date": (*path, dates[0])}
+        found = found or [key for key in leaves if _is_some_time(key)]
         found = found or [k for n in [*_LAST_TIMES, "date"] for k in leaves if plain(k) == n]
     if role == "client" and not found:
         # OwnTracks: the topic names user and device, while `tid` is two letters that may repeat.

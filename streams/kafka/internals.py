@@ -23,6 +23,8 @@ from faust.types.tuples import ConsumerMessage
 SESSION_TIMEOUT_SECONDS = 10
 
 _FETCH_WAIT_SECONDS = 0.05
+_FETCH_BYTES = 4 << 20
+_BATCH_RECORDS = 12_000  # The rest of a fetch waits, still compressed, for the next batch.
 _ABORT_KEY = b"\0\0\0\0"
 
 
@@ -65,6 +67,7 @@ def batch_transport(app: Any, reader: Reader) -> Any:
                 session_timeout_ms=SESSION_TIMEOUT_SECONDS * 1_000,
                 heartbeat_interval_ms=1_000,
                 rebalance_timeout_ms=30_000,
+                max_partition_fetch_bytes=_FETCH_BYTES,
                 metadata_max_age_ms=3_000,
                 fetch_max_wait_ms=int(_FETCH_WAIT_SECONDS * 1_000),
                 consumer_timeout_ms=5,  # How long a batch that nobody wants yet holds up fetching.
@@ -121,7 +124,9 @@ async def _fetch(consumer: Any, wanted: Mapping[TopicPartition, int]) -> list[Ba
                     consumer.seek(tp, wanted[tp])
                 elif unread is not None and unread.next_fetch_offset == wanted[tp]:
                     batches.append(_unpack(tp, unread))
-                    consumer.seek(tp, batches[-1].stop)
+                    state.consumed_to(batches[-1].stop)
+                    if not unread._records.has_next():
+                        consumer.seek(tp, batches[-1].stop)  # Lets the next fetch go out.
                 elif result is not None:
                     consumer.seek(tp, wanted[tp])
                     if unread is None and hasattr(result, "check_raise"):
@@ -138,8 +143,8 @@ def _unpack(tp: TopicPartition, unread: Any) -> Batch:
     """What aiokafka does for read_committed, without building an object for each record."""
     start = stop = unread.next_fetch_offset
     records: list[Any] = []
-    aborted, aborting = list(unread._aborted_transactions), set()
-    while unread._records.has_next():
+    aborted, aborting = unread._aborted_transactions, unread._aborted_producers
+    while unread._records.has_next() and len(records) < _BATCH_RECORDS:
         batch = unread._records.next_batch()
         if not batch.validate_crc():
             raise errors.CorruptRecordException(f"a batch of {tp} fails its checksum")
@@ -152,6 +157,7 @@ def _unpack(tp: TopicPartition, unread: Any) -> Batch:
             is_whole = batch.base_offset >= start
             records += batch if is_whole else (r for r in batch if r.offset >= start)
         stop = max(stop, batch.next_offset)
+    unread.next_fetch_offset = stop
     unread._records_iterator = None  # A cycle, which would keep the fetched bytes alive.
     return Batch(tp, start, stop, records)
 

@@ -47,6 +47,11 @@ def test_owntracks_devices_are_told_apart_by_topic():
     )
 
 
+def test_a_rows_own_time_under_another_name_comes_before_the_databases():
+    row = {"lat": 1, "lon": 2, "located_at": 5, "created_at": 6, "received_at": 7}
+    assert read([SHAPES["Debezium"] | {"after": row}])[0][0] == 5_000_000
+
+
 def test_dotted_paths():
     reader = message_reader(
         lat="fix.at.1", lon="fix.at.0", time="meta.when", client="meta.who.name", weight="none"
@@ -75,6 +80,7 @@ def test_dotted_paths():
         (NATIVE | {"region": ["a"]}, "malformed", "region"),
         (NATIVE | {"region": "x" * 999}, "limit", "256"),
         ({"start_lat": 1, "end_lat": 2, "lon": 3}, "position", "--lat-field"),
+        ({"lat": 1, "lon": 2, "pickup_at": 3, "dropoff_at": 4}, "time", "--time-field"),
         ({"x": 1, "y": 2}, "position", "--metric plane"),
         (SHAPES["Debezium"] | {"op": "d", "after": None}, "position", "not a location"),
         (SHAPES["OwnTracks"] | {"_type": "waypoint"}, "position", "waypoint"),
@@ -97,7 +103,27 @@ def test_a_bad_record_has_its_reason_and_costs_its_neighbours_nothing(message, r
 
 KEYS = st.sampled_from(
     [
-        *"lat Lat lon ts time date op after data geometry type coordinates device id weight region _type tid extra".split(),
+        *[
+            "lat",
+            "Lat",
+            "lon",
+            "ts",
+            "time",
+            "date",
+            "op",
+            "after",
+            "data",
+            "geometry",
+            "type",
+            "coordinates",
+            "device",
+            "id",
+            "weight",
+            "region",
+            "_type",
+            "tid",
+            "extra",
+        ],
         '"',
         "",
     ]

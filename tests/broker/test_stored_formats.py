@@ -1,0 +1,92 @@
+"""What any released version stored must open whole."""
+
+import base64
+import contextlib
+import gzip
+import json
+
+import msgspec
+import pytest
+from aiokafka import TopicPartition
+
+from dynclust_core import Model, state
+from streams.kafka.formats import VERSION, Partial, load
+from tests.support.live import Deployment, ending, until
+from tests.support.make_fixtures import EVENTS, FIXTURES, FLAGS, MODELS, STORED, clients
+
+
+@pytest.fixture(params=range(1, max(VERSION, state.VERSION) + 1))
+def fixture(request):
+    return json.loads(gzip.decompress((FIXTURES / f"v{request.param}.json.gz").read_bytes()))
+
+
+def data(text):
+    return text and base64.b64decode(text)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_saved_model(fixture, name):
+    model, saved = Model(**MODELS[name]), fixture["models"][name]
+    model.restore(data(saved["state"]))
+    assert ([center.site for center in model.place().centers], model.totals.cost) == (
+        saved["sites"],
+        saved["cost"],
+    )
+    later = [model.observe(clients(name, number)).cost for number in range(6, 9)]
+    assert model.totals.cost == pytest.approx(saved["cost"] + sum(later))
+
+
+def test_summaries(fixture):
+    parts = [
+        p
+        for _, _, value in fixture["topics"]["partials"]
+        for p in load(Partial, data(value), "").unpacked()
+    ]
+    weights = sum(part.summary.demand()[1].sum() for part in parts)
+    assert weights == sum(p["previous"]["clients"] for p in fixture["published"]) > 0
+
+
+def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp_path):
+    with contextlib.closing(Deployment(kafka, tmp_path, fixture["name"])) as live:
+        offsets = {TopicPartition(topic, 0): tuple(at) for topic, at in fixture["offsets"].items()}
+
+        async def write_all(producer):
+            for role, records in fixture["topics"].items():
+                for _, key, value in records:
+                    await producer.send_and_wait(f"{live.name}-{role}", data(value), data(key), 0)
+            # Transaction markers took offsets too. The last mark, said again, takes their place.
+            partials, last = (
+                f"{live.name}-partials",
+                load(Partial, data(fixture["topics"]["partials"][-1][2]), ""),
+            )
+            mark = msgspec.msgpack.encode(msgspec.structs.replace(last, parts=[]))
+            for _ in range(
+                len(fixture["topics"]["partials"]), fixture["topics"]["partials"][-1][0] + 2
+            ):
+                await producer.send_and_wait(partials, mark, partition=0)
+
+        async def commit(producer):
+            async with producer.transaction():
+                await producer.send_offsets_to_transaction(offsets, live.name)
+
+        for role in fixture["topics"]:
+            live.create(
+                f"{live.name}-{role}",
+                1,
+                **{"cleanup.policy": "delete" if role in ("in", "partials") else "compact"},
+            )
+        live.producing(write_all)
+        live.producing(commit, transactional_id=f"{live.name}-fixture")
+        worker, before = live.worker(*FLAGS).ready(), {p["region"]: p for p in fixture["published"]}
+        until(lambda: json.loads(worker.get("/api/placements")[1]) == before)
+        messages, expected = ending(EVENTS)
+        live.send(messages[STORED:])
+        rest = [p for p in map(json.loads, expected) if p["round"] > before[p["region"]]["round"]]
+        found = [json.loads(value) for value in live.placements(len(rest))]
+        assert [(p["round"], p["totals"]["rounds"], p["totals"]["clients"]) for p in found] == [
+            (p["round"], p["totals"]["rounds"], p["totals"]["clients"]) for p in rest
+        ]
+        assert found[0]["totals"]["cost"] == pytest.approx(
+            before[found[0]["region"]]["totals"]["cost"] + found[0]["previous"]["cost"]
+        )
+        assert json.loads(worker.get("/map.json")[1])["rejected"] == {"malformed": 1}

@@ -1,0 +1,62 @@
+"""What can be checked of the deployment files with no container engine."""
+
+import subprocess
+from pathlib import Path
+
+import yaml
+
+from streams.cli.options import SETTINGS, gather, settle
+
+DEPLOY = Path(__file__).parents[2] / "deploy"
+
+
+def run(*command, **options):
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def accepted(environment):
+    assert {name.removeprefix("DYNCLUST_").lower() for name in environment} <= SETTINGS.keys()
+    return settle(gather({}, environment))
+
+
+def test_hadolint_has_no_complaint(tool):
+    assert run(tool("hadolint"), DEPLOY / "Dockerfile") == ""
+
+
+def test_compose_is_valid_and_prometheus_scrapes_its_workers(tool):
+    has_plugin = (
+        subprocess.run("docker compose version", shell=True, capture_output=True).returncode == 0
+    )
+    compose = ["docker", "compose"] if has_plugin else [tool("docker-compose")]
+    services = yaml.safe_load(run(*compose, "-f", DEPLOY / "compose.yaml", "config"))["services"]
+    scraped = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"][
+        0
+    ]
+    for target in scraped["static_configs"][0]["targets"]:
+        broker = accepted(services[target.split(":")[0]]["environment"]).broker
+        assert f"://{broker}," in services["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
+
+
+def test_the_manifests_build_and_fit_the_kubernetes_schemas(tool, tmp_path):
+    built = run(tool("kubectl"), "kustomize", DEPLOY / "kubernetes")
+    (tmp_path / "all.yaml").write_text(built)
+    assert run(tool("kubernetes-validate"), "--strict", tmp_path / "all.yaml").count("passed") == 4
+    kinds = {item["kind"]: item for item in yaml.safe_load_all(built)}
+    assert accepted(kinds["ConfigMap"]["data"]).log_format == "json"
+
+
+def test_each_alert_is_tested_firing_and_not_firing(tool):
+    folder = DEPLOY / "prometheus"
+    run(tool("promtool"), "check", "config", folder / "prometheus.yml")
+    run(tool("promtool"), "test", "rules", folder / "alerts.test.yml")
+    rules = yaml.safe_load((folder / "alerts.yml").read_text())["groups"][0]["rules"]
+    cases = [
+        case["alert_rule_test"][0]
+        for case in yaml.safe_load((folder / "alerts.test.yml").read_text())["tests"]
+    ]
+    assert {(c["alertname"], bool(c["exp_alerts"])) for c in cases} == {
+        (r["alert"], fires) for r in rules for fires in (False, True)
+    }
+    assert all(rule["annotations"]["action"] for rule in rules)

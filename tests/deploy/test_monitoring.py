@@ -1,0 +1,49 @@
+import contextlib
+import json
+import re
+import subprocess
+from urllib.parse import urlencode
+from urllib.request import urlopen
+
+from streams.local.broker import free_port
+from tests.deploy.test_files import DEPLOY, run
+from tests.support.live import until
+from tests.support.samples import events
+
+
+def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(tool, live, tmp_path):
+    program, worker, address = tool("prometheus"), live.worker().ready(), f"127.0.0.1:{free_port()}"
+    scrape = {
+        "job_name": "dynclust",
+        "scrape_interval": "500ms",
+        "static_configs": [{"targets": [worker.url[7:]]}],
+    }
+    (tmp_path / "prometheus.yml").write_text(json.dumps({"scrape_configs": [scrape]}))
+    flags = [
+        f"--config.file={tmp_path}/prometheus.yml",
+        f"--storage.tsdb.path={tmp_path}/data",
+        f"--web.listen-address={address}",
+    ]
+
+    def has_data(query):
+        query = re.sub(r"\$job|\$region", ".*", query).replace("$__rate_interval", "1m")
+        with (
+            contextlib.suppress(OSError),
+            urlopen(f"http://{address}/api/v1/query?{urlencode({'query': query})}") as answer,
+        ):
+            return any(row["value"][1] != "NaN" for row in json.load(answer)["data"]["result"])
+
+    panels = json.loads((DEPLOY / "grafana/dashboards/dynclust.json").read_text())["panels"]
+    queries = [target["expr"] for panel in panels for target in panel["targets"]]
+    # An alert on a metric that does not exist would never fire.
+    queries += set(re.findall(r"dynclust_\w+", (DEPLOY / "prometheus/alerts.yml").read_text()))
+    with subprocess.Popen([program, *flags], stderr=subprocess.DEVNULL) as prometheus:
+        try:
+            until(lambda: has_data("dynclust_ready"))
+            live.send(events(1_000, 2_400), pause=0.002)
+            with contextlib.suppress(AssertionError):
+                until(lambda: all(map(has_data, queries)), 30)
+            assert [query for query in queries if not has_data(query)] == []
+        finally:
+            prometheus.terminate()
+    run(tool("promtool"), "check", "metrics", input=worker.get("/metrics")[1])

@@ -1,0 +1,139 @@
+"""The map and the report, in a real browser."""
+
+import json
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import quote
+from urllib.request import Request, urlopen
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support.live import ending, until
+from tests.support.oracles import haversine
+from tests.support.samples import START, events
+
+pytestmark = pytest.mark.xdist_group("browser")
+
+MARKUP = '</script><img src=x onerror="document.title=1">/{a}'
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--disable-sync",
+]
+
+
+@pytest.fixture(scope="module")
+def browser(tool):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
+        )
+
+
+@pytest.fixture
+def page(browser):
+    page, errors = browser.new_page(), []
+    page.asked = []
+    page.on("request", lambda request: page.asked.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    expect.set_options(timeout=60_000)
+    yield page
+    assert (errors, page.title(), page.locator("img").count()) == ([], "dynclust", 0)
+    page.close()
+
+
+def check_phone_and_dark(page):
+    background = "getComputedStyle(document.body).backgroundColor"
+    light = page.evaluate(background)
+    page.emulate_media(color_scheme="dark")
+    page.set_viewport_size({"width": 360, "height": 740})
+    assert page.evaluate(background) != light
+    until(lambda: page.evaluate("document.documentElement.scrollWidth") <= 360, 5)
+
+
+def test_the_map_updates_by_itself_and_names_stay_text(live, page):
+    worker = live.worker("--idle-timeout", "1h").ready()
+    page.goto(worker.url)
+    expect(page.locator(".notice")).to_contain_text("No round has closed yet")
+    live.send([b"junk", *ending(events(300, 300, regions=("oslo", MARKUP)))[0]])
+    expect(page.locator("#region option")).to_have_text([MARKUP, "oslo"])
+    expect(page.locator("#rejected")).to_contain_text("malformed")
+    expect(page.locator(".center text")).to_have_text(["0", "1", "2"])
+    expect(page.locator("#round")).to_contain_text("22:19")
+    latest = json.loads(worker.get(f"/api/placements/{quote(MARKUP, safe='')}")[1])
+    expect(page.locator(".demand circle")).to_have_count(latest["previous"]["clients"])
+    expect(page.locator(".trails line")).to_have_count(latest["moved"])
+    page.select_option("#region", "oslo")
+    live.send(ending(events(50, 50, start=START + 310))[0])
+    expect(page.locator("#round")).to_contain_text("22:20")
+    assert page.url.endswith("?region=oslo") and page.locator("#costs polyline").count() == 2
+    assert all(url.startswith(worker.url) for url in page.asked)
+    assert worker.get("/api/placements/nowhere")[0] == 404
+    with pytest.raises(OSError, match="405"):
+        urlopen(Request(f"{worker.url}/api/placements", b"{}"))
+    check_phone_and_dark(page)
+    worker.stop()
+    expect(page.locator("#status")).to_contain_text("no answer")
+
+
+def test_tiles_come_only_from_the_url_given(live, page, tmp_path):
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as tiles:
+        threading.Thread(target=tiles.serve_forever, daemon=True).start()
+        base = f"http://127.0.0.1:{tiles.server_port}"
+        worker = live.worker("--tiles", base + "/{z}/{x}/{y}.png", "--tiles-credit", MARKUP).ready()
+        live.send(ending(events(50, 50))[0])
+        with page.expect_response(
+            lambda response: response.url.startswith(base), timeout=60_000
+        ) as first:
+            page.goto(worker.url)
+        tiles.shutdown()
+    z, x, _ = map(int, first.value.url.removesuffix(".png").split("/")[-3:])
+    assert x / 2**z * 360 - 180 == pytest.approx(10.7, abs=0.6)
+    expect(page.locator(".credit")).to_have_text(MARKUP)
+
+
+def test_the_report_compares_with_today_and_across_k(placements, page):
+    sent = [e | {"client_id": None} for e in events(600, 1_200, regions=(MARKUP,))]
+    Path("in.jsonl").write_text("\n".join([MARKUP, *map(json.dumps, sent)]))
+    Path("today.csv").write_text("id,lat,lon\n<b>,59.95,10.7\n")
+    found = placements("in.jsonl", "--k", "4,2,8", "--baseline", "today.csv", "--report", "r.html")
+    page.goto(Path("r.html").resolve().as_uri())
+    today = haversine(
+        [[e["lat"], e["lon"]] for e in sent if e["ts"] >= START + 60], [[59.95, 10.7]]
+    )
+    saved = 100 * (1 - found[-1]["totals"]["cost"] / today.sum())
+    expect(page.locator("#verdict")).to_contain_text(f"{saved:.1f}% less than today's")
+    figures = page.evaluate("region.baseline")
+    assert (figures["mean"], figures["p95"]) == pytest.approx(
+        (today.mean(), np.percentile(today, 95)), rel=0.01
+    )
+    expect(page.locator("#sizing circle")).to_have_count(3)
+    expect(page.locator("#left-out")).to_contain_text("line 1: '</script>")
+    page.locator("#slider").fill("7")
+    expect(page.locator("#moment")).to_contain_text(f"{found[7]['previous']['clients']} clients")
+    expect(page.locator(".center")).to_have_count(4)
+    assert len(page.asked) == 1
+    check_phone_and_dark(page)
+
+
+@pytest.mark.parametrize(
+    ("text", "metric"), [("x,y\n{t},{t},-1e6", "plane"), ("lat,lon\n{t},-17,{lon}", "geo")]
+)
+def test_the_plane_and_the_antimeridian_fit_the_frame(placements, page, text, metric):
+    header, row = text.split("\n")
+    rows = (row.format(t=20 * t, lon=(-1) ** t * (179.99 - t / 1e3)) for t in range(12))
+    Path("in.csv").write_text("\n".join([f"ts,{header}", *rows]))
+    placements("in.csv", "--k", 2, "--metric", metric, "--report", "r.html")
+    page.goto(Path("r.html").resolve().as_uri())
+    xs = page.locator(".demand circle").evaluate_all(
+        "dots => dots.map((dot) => dot.cx.baseVal.value)"
+    )
+    assert len(xs) == 3 and np.diff(sorted(xs)).min() > 20
+    assert 0 < min(xs) < max(xs) < page.locator("#map").bounding_box()["width"]

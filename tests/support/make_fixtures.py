@@ -1,0 +1,81 @@
+"""Writes what a deployment stores, as the fixture of the current format version.
+
+Run it once for each new version, and never again for a released one:
+python -m tests.support.make_fixtures
+"""
+
+import base64
+import contextlib
+import gzip
+import json
+import math
+import tempfile
+from pathlib import Path
+
+from dynclust_core import Model
+from streams.kafka.formats import VERSION
+from streams.local.broker import Broker
+from tests.support.live import Deployment, until
+from tests.support.samples import events
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+FLAGS = ("--idle-timeout", "1h", "--partitions", 1)
+TOPICS = ("in", "partials", "state", "regions", "views")
+EVENTS = events(90, 540, regions=("oslo", "bø/2"))
+STORED = 50  # The fixture has read this many of them, and has a round open.
+
+SPOTS = [[e["lat"], e["lon"]] for e in EVENTS]
+MODELS = {
+    "learned": {"k": 2, "p": math.inf},
+    "listed": {"k": 3, "p": 2, "sites": SPOTS[:9], "fixed": [1], "learner": "combined"},
+    "table": {"k": 1, "distances": [[1, 4], [5, 2], [math.inf, 1]]},
+}
+
+
+def clients(name, number):
+    return [number % 3] if name == "table" else SPOTS[5 * number : 5 * number + 5]
+
+
+def text(data):
+    return data and base64.b64encode(data).decode()
+
+
+def models():
+    saved = {}
+    for name, arguments in MODELS.items():
+        model = Model(**arguments)
+        for number in range(6):
+            model.observe(clients(name, number))
+        sites = [center.site for center in model.place().centers]
+        saved[name] = {"state": text(model.save()), "sites": sites, "cost": model.totals.cost}
+    return saved
+
+
+def deployment(live):
+    live.create(live.input, 1)
+    live.send([b"junk", *EVENTS[:STORED]])
+    worker = live.worker(*FLAGS)
+    until(lambda: worker.samples("dynclust_events_total").get(()) == STORED + 1)
+    published = [json.loads(value) for value in live.placements(6)]
+    worker.stop()
+    offsets = live.admin(lambda admin: admin.list_consumer_group_offsets(live.name))
+    return {
+        "topics": {
+            role: [(r.offset, text(r.key), text(r.value)) for r in live.read(f"{live.name}-{role}")]
+            for role in TOPICS
+        },
+        "offsets": {tp.topic: list(committed) for tp, committed in offsets.items()},
+        "published": published,
+    }
+
+
+if __name__ == "__main__":
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Broker(Path(folder)) as broker,
+        contextlib.closing(Deployment(broker.address, Path(folder), f"fixture{VERSION}")) as live,
+    ):
+        fixture = {"name": live.name, "models": models(), **deployment(live)}
+    (FIXTURES / f"v{VERSION}.json.gz").write_bytes(
+        gzip.compress(json.dumps(fixture).encode(), mtime=0)
+    )

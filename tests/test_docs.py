@@ -1,0 +1,108 @@
+"""The manual against the code."""
+
+import doctest
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from streams import limits
+from streams.cli.main import build_parser
+from streams.cli.options import SETTINGS, flag
+from streams.events.locations import REASONS
+from streams.observe.board import Board
+from streams.observe.metrics import Metrics
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def read(name):
+    return (ROOT / name).read_text()
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.S)
+
+
+def test_every_setting_with_its_default():
+    rows = dict(re.findall(r"^\| `([\w-]+)[^`]*` \| ?(.*?) ?\|", read("docs/settings.md"), re.M))
+    names = {
+        f"DYNCLUST_{n.upper()}" if a["value"] == "SECRET" else flag(n): a["text"]
+        for n, a in SETTINGS.items()
+    }
+    assert {n: d for n, d in rows.items() if n.startswith(("--", "DYN"))} == {
+        n: f"`{d}`" if d else "" for n, d in names.items()
+    }
+
+
+def test_every_metric_with_its_type():
+    families = (f for f in Metrics(Board(), 60).registry.collect() if f.name.startswith("dynclust"))
+    exported = {f.name + "_total" * (f.type == "counter"): f.type for f in families}
+    assert (
+        dict(re.findall(r"^\| `(dynclust_\w+)` \| (\w+)", read("docs/metrics.md"), re.M))
+        == exported
+    )
+
+
+def test_every_reason_and_limit():
+    reasons = read("docs/messages.md").split("## Rejections")[1]
+    assert set(re.findall(r"^\| `(\w+)` \|", reasons, re.M)) == set(REASONS)
+    stated = read("docs/operating.md").split("## Limits")[1]
+    for name in (
+        "RECORD_BYTES",
+        "NESTING",
+        "NAME_LENGTH",
+        "CLIENTS_PER_ROUND",
+        "OPEN_ROUNDS",
+        "CENTERS",
+        "SITES",
+        "ZONES",
+        "DISTANCES",
+    ):
+        assert f"| {getattr(limits, name):,} " in stated
+
+
+def test_the_readmes_placement_is_what_its_events_give(placements):
+    sent, shown = blocks(read("README.md"), "json")
+    Path("in.jsonl").write_text(sent)
+    found = placements("in.jsonl", "--k", 1, "--window", "1h")[-1]
+    assert json.loads(json.dumps(found), parse_float=lambda x: round(float(x), 4)) == json.loads(
+        shown
+    )
+    fields = read("docs/messages.md")
+    assert [
+        key for key in (*found, *found["previous"], *found["totals"]) if f"{key}`" not in fields
+    ] == []
+
+
+def test_the_library_examples():
+    result = doctest.testfile(str(ROOT / "docs/library.md"), module_relative=False)
+    assert result.attempted > 5 and not result.failed
+
+
+def test_the_tutorial_up_to_kafka(cli):
+    text = read("docs/your-data.md")
+    for name, body in re.findall(r"cat > (\S+) <<'END'\n(.*?)END", text, re.S):
+        Path(name).write_text(body)
+    commands = re.findall(r"^dynclust (replay .*)", text, re.M)
+    assert [cli(*shlex.split(command))[0] for command in commands] == [0] * 4
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_parse_and_links_and_paths_exist(page):
+    text = page.read_text()
+    for command in re.findall(
+        r"^dynclust (.*?)(?: +[&#].*)?$", "".join(blocks(text, "sh")).replace("\\\n", ""), re.M
+    ):
+        assert build_parser().parse_args(shlex.split(command)).command
+    links = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
+    paths = [
+        ROOT / path
+        for path in re.findall(
+            r"`((?:dynclust_core|streams|tests|deploy|benchmarks)/[\w./]+)`", text
+        )
+    ]
+    assert [path for path in links + paths if not path.exists()] == []
