@@ -200,10 +200,12 @@ class Model:
                 fractional_cost = found.value
                 if cost is not None and len(self._learner.sites):
                     self._learner.learn(lambda sites: norm(reach(table, sites), demand.weights, p))
+            old_anchors = ground.anchor_points()
             anchors, heirs = ground.book(demand)
             if heirs is not None:
                 self._forecast.history.inherit(heirs, ground.anchor_count)
-                self._ledger.hindsight.inherit(heirs, ground.anchor_count)
+                before, after = map(self._from_best_fixed, (old_anchors, ground.anchor_points()))
+                self._ledger.hindsight.inherit(heirs, before, after)
             if isinstance(ground, LearnedSurface) and (heirs is not None or ground.is_crowded()):
                 self._redraw(ground)
                 table = ground.table(demand.points)
@@ -250,8 +252,13 @@ class Model:
             hindsight.add(booked, norm(served, booked, p), cost, rng)
             if hindsight.is_due():
                 hindsight.search(self._scene(at).past, self._learner.sites, self._choices(), rng)
-            distances = ground.table(points, hindsight.sites).min(axis=1)
-            self._ledger.settle(self._choices(), hindsight.estimate(distances))
+            self._ledger.settle(self._choices(), hindsight.estimate(self._from_best_fixed(points)))
+
+    def _from_best_fixed(self, points: Any) -> Floats:
+        sites = self._ledger.hindsight.sites
+        return (
+            self._ground.table(points, sites).min(axis=1) if len(sites) else np.zeros(len(points))
+        )
 
     def _checked(self, clients: ArrayLike, weights: ArrayLike | None) -> tuple[Any, Floats]:
         points = self._ground.points(clients)

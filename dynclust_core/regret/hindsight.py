@@ -64,19 +64,28 @@ class Hindsight(Stateful):
         """The fixed placement's total cost, given each anchor's distance to it."""
         return self.cost + self._excess(distances)
 
-    def inherit(self, heirs: Ints, anchors: int) -> None:
-        self.sample = pooled(self.sample.astype(np.float64), heirs, anchors).astype(
-            self.sample.dtype
-        )
+    def inherit(self, heirs: Ints, before: Floats, after: Floats) -> None:
+        """Move to new anchors, given the old and the new ones' distances to the fixed placement.
+
+        What that does to its cost is taken to happen to the centers' too, so the estimate holds.
+        """
+        was = self._costs(before)
+        moved = pooled(self.sample.astype(np.float64), heirs, len(after))
+        self.sample = moved.astype(self.sample.dtype)
+        self.paid += self._costs(after) - was
 
     def _excess(self, distances: Floats) -> float:
+        gaps = self._costs(distances) - self.paid
         if self._p == 1:
-            return float((self.sample[0] * distances).sum() - self.paid[0])
+            return float(gaps[0])
+        taken = self.sizes > 0
+        return float((np.maximum(self.threshold / self.sizes[taken], 1.0) * gaps[taken]).sum())
+
+    def _costs(self, distances: Floats) -> Floats:
+        """Of each round in the sample."""
         reached = np.where(self.sample > 0, distances, 0.0)
-        costs = reached.max(axis=1)
+        costs: Floats = reached.max(axis=1, initial=0.0)
         if np.isfinite(self._p):
             reached /= np.maximum(costs, 1e-300)[:, None]
-            costs = costs * (self.sample * reached**self._p).sum(axis=1) ** (1 / self._p)
-        taken = self.sizes > 0
-        counts = np.maximum(self.threshold / self.sizes[taken], 1.0)
-        return float((counts * (costs - self.paid)[taken]).sum())
+            costs *= (self.sample * reached**self._p).sum(axis=1) ** (1 / self._p)
+        return costs

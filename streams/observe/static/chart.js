@@ -16,7 +16,8 @@ function drawChart(card, title, lines, { spellX, xTicks, dots = false } = {}) {
   const [low, high] = [Math.min(0, ...ys), Math.max(0, ...ys)];
   const step = roundStep(high - low || 1, 4);
   const y0 = Math.floor(low / step) * step, y1 = Math.max(Math.ceil(high / step) * step, y0 + step);
-  const unit = rem(), left = 4.6 * unit, top = 0.7 * unit;
+  const widest = Math.max(...[y0, y0 + step, y1 - step, y1].map((v) => distance(v).length));
+  const unit = rem(), left = (0.52 * widest + 0.6) * unit, top = 0.7 * unit;
   const right = plot.clientWidth - 0.4 * unit, bottom = plot.clientHeight - 1.4 * unit;
   const x = (v) => left + ((v - x0) / (x1 - x0 || 1)) * (right - left);
   const y = (v) => bottom - ((v - y0) / (y1 - y0)) * (bottom - top);

@@ -1,8 +1,9 @@
 // The worker's page: ask for the chosen region once a second, and draw what changed.
 
-const map = new PlacementMap(byId("map"), [["last round's demand", "demand"], ["centers now, and their moves", "center"]]);
+const map = new PlacementMap(byId("map"), [["last round's demand", "demand"], ["earlier", "fixed"], ["centers now, and their moves", "center"]]);
 let region = new URLSearchParams(location.search).get("region") ?? "";
 let view = null, lastAnswer = "", listed = "";
+let earlier = []; // Demand seen while the page has been open. It shows the shape of the city.
 
 function drawView() {
   const { placement, demand, moves, series } = view, { previous, totals } = placement;
@@ -13,7 +14,7 @@ function drawView() {
   byId("figures").replaceChildren(
     figure("Last round's cost", distance(previous.cost), `for ${count(previous.clients)} clients`),
     figure("Centers moved", `${placement.moved} of ${centers.length}`, `${distance(placement.travelled)} travelled`),
-    comparison("Against the best fixed placement", totals.cost, totals.static_cost, `estimated over ${count(totals.rounds)} rounds`),
+    comparison("Against the best fixed", totals.cost, totals.static_cost, `estimated over ${count(totals.rounds)} rounds`),
     figure("Regret, at most", distance(totals.regret_bound), `proven; cost so far ${distance(totals.cost)}`),
   );
   const moved = new Set(moves.map((move) => move[0]));
@@ -24,7 +25,7 @@ function drawView() {
   ]);
   drawRegret(byId("regret"), series);
   map.frame(centers.map((c) => c.at).filter((at) => at.length), demand);
-  map.draw({ centers, demand, trails });
+  map.draw({ centers, demand, earlier, trails });
 }
 
 function show(answer) {
@@ -39,7 +40,12 @@ function show(answer) {
     map.notice.textContent = "No round has closed yet. The first placement will appear here.";
     return;
   }
-  if (answer.view.placement.region !== view?.placement.region) map.forget();
+  if (answer.view.placement.region !== view?.placement.region) {
+    map.forget();
+    earlier = [];
+  } else if (answer.view.placement.round !== view.placement.round) {
+    earlier = [...earlier, ...view.demand].slice(-4000);
+  }
   view = answer.view;
   byId("region").value = view.placement.region;
   drawView();

@@ -7,7 +7,7 @@ class PlacementMap {
     this.card = card;
     this.layers = {};
     this.picture = svg("svg", { role: "img", "aria-label": "Demand and centers" });
-    for (const name of ["tiles", "grid", "spokes", "demand", "sites", "trails", "centers", "scale"]) {
+    for (const name of ["tiles", "grid", "earlier", "spokes", "demand", "sites", "trails", "centers", "scale"]) {
       this.picture.append((this.layers[name] = svg("g", { class: name })));
     }
     this.notice = html("p", { class: "notice" });
@@ -55,7 +55,7 @@ class PlacementMap {
     this.box = size(joined) > 2.5 * size(wanted) ? wanted : joined;
   }
 
-  draw({ centers, demand, trails = [], sites = [] }) {
+  draw({ centers, demand, earlier, trails = [], sites = [] }) {
     const located = centers.filter((center) => center.at.length);
     this.notice.textContent = centers.length && !located.length ? "These sites have no coordinates." : "";
     if (!this.box) return;
@@ -74,6 +74,7 @@ class PlacementMap {
     const usual = demand.reduce((sum, d) => sum + d[2], 0) / demand.length;
     const radius = (weight) => unit * Math.min(0.25 * Math.sqrt(weight / usual) + 0.04, 1.2);
     const { layers } = this;
+    layers.earlier.replaceChildren(svg("path", { d: earlier.map((d) => `M${pixel(d).map(Math.round)}h0`).join("") }));
     layers.demand.replaceChildren(...demand.map((d) => dot(pixel(d), radius(d[2]))));
     layers.spokes.replaceChildren(...(spots.length ? demand : []).map((d) => line(pixel(d), nearest(pixel(d)))));
     layers.trails.replaceChildren(...trails.flatMap(([from, to]) => [line(pixel(from), pixel(to)), dot(pixel(from), unit / 4)]));

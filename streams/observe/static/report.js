@@ -1,10 +1,10 @@
 // The page of `replay --report`.
 
 const hasBaseline = DATA.regions.some((r) => r.baseline);
-const keys = [["demand", "demand"], ["centers, placed beforehand", "center"]];
+const keys = [["demand", "demand"], ["other rounds", "fixed"], ["centers, placed beforehand", "center"]];
 const map = new PlacementMap(byId("map"), hasBaseline ? [...keys, ["today's sites", "baseline"]] : keys);
 const slider = byId("slider");
-let region, playing = null;
+let region, earlier, playing = null;
 
 const centersOf = (frame) => frame.centers.map(([id, site, ...at]) => ({ id, site, at }));
 const sitesOf = () => (region.baseline?.sites ?? []).map(([site, ...at]) => ({ site, at }));
@@ -13,7 +13,7 @@ function drawFrame() {
   const frame = region.frames[slider.value];
   const cost = frame.cost === null ? "no placement yet" : `cost ${distance(frame.cost)}`;
   byId("moment").textContent = `${clock(frame.point[0])} (${DATA.timezone}): ${count(frame.clients)} clients, ${cost}`;
-  map.draw({ centers: centersOf(frame), demand: frame.demand, sites: sitesOf() });
+  map.draw({ centers: centersOf(frame), demand: frame.demand, earlier, sites: sitesOf() });
 }
 
 function verdict() {
@@ -21,7 +21,9 @@ function verdict() {
   if (!(totals.static_cost > 0)) return "There are too few rounds here to compare placements.";
   const against = (other) => `${percent(totals.cost / other - 1)} ${totals.cost < other ? "less" : "more"} than`;
   const today = baseline?.cost > 0 ? `${against(baseline.cost)} today's ${baseline.sites.length} sites, and ` : "";
-  return `With ${DATA.k} centers, dynclust would have cost ${today}${against(totals.static_cost)} the best fixed placement in hindsight.`;
+  // The best fixed cost is an estimate, good to about one percent.
+  const fixed = Math.abs(totals.cost / totals.static_cost - 1) < 0.01 ? "about the same as" : against(totals.static_cost);
+  return `With ${DATA.k} centers, dynclust would have cost ${today}${fixed} the best fixed placement in hindsight.`;
 }
 
 function drawCharts() {
@@ -62,7 +64,9 @@ function choose(index) {
   slider.value = frames.reduce((best, f, i) => (i < frames.length * 0.9 || f.clients >= frames[best].clients ? i : best), 0);
   const kept = [...frames.flatMap(centersOf), ...sitesOf()].map((place) => place.at);
   map.forget();
-  map.frame(kept.filter((at) => at.length), frames.flatMap((frame) => frame.demand));
+  const demand = frames.flatMap((frame) => frame.demand), stride = Math.ceil(demand.length / 4000);
+  earlier = demand.filter((_, i) => i % stride === 0);
+  map.frame(kept.filter((at) => at.length), demand);
   drawCharts();
 }
 
