@@ -62,7 +62,8 @@ def closing():
             own, sphere, flat = np.median(times, axis=0)
             kind = "400 listed" if sites else "learned"
             print(
-                f"  {kind} sites, {count:,} clients: {own * 1e3:.1f} ms; {own / sphere:.3f} with great-circle distances, {own / flat:.3f} with plane ones"
+                f"  {kind} sites, {count:,} clients: {own * 1e3:.1f} ms; {own / sphere:.3f} "
+                f"with great-circle distances, {own / flat:.3f} with plane ones"
             )
 
 
@@ -81,13 +82,17 @@ def shape_speeds():
     for name, batch in batches.items():
         speed = np.median(np.divide(times["native"], times[name]))
         print(
-            f"  {name}, {len(batch[0])} bytes: {speed:.2f} ({np.median(times[name]) / len(batch) * 1e6:.2f} us each)"
+            f"  {name}, {len(batch[0])} bytes: {speed:.2f} "
+            f"({np.median(times[name]) / len(batch) * 1e6:.2f} us each)"
         )
 
 
 def command(*arguments):
     """Seconds and peak megabytes. A small launcher keeps this process's memory out of the peak."""
-    launcher = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=-3, stderr=-3); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    launcher = (
+        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=-3, "
+        "stderr=-3); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    )
     started = time.perf_counter()
     peak = subprocess.check_output(
         [sys.executable, "-c", launcher, sys.executable, "-m", "streams", *arguments]
@@ -105,7 +110,8 @@ def replay():
             found.append(command("replay", path, "--out", os.devnull))
     (time_1, memory_1), (time_10, memory_10) = found
     print(
-        f"replay of 10,000 rounds over 1,000: time {time_10 / time_1:.1f} ({time_10:.0f} s), memory {memory_10 / memory_1:.2f} ({memory_10:.0f} MB)"
+        f"replay of 10,000 rounds over 1,000: time {time_10 / time_1:.1f} ({time_10:.0f} s), "
+        f"memory {memory_10 / memory_1:.2f} ({memory_10:.0f} MB)"
     )
 
 

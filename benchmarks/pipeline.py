@@ -111,11 +111,13 @@ def throughput(live, folder):
         ratios.append((speed, speed / faust, speed / quix, peak))
     speed, faust, quix, peak = np.median(ratios, axis=0)
     print(
-        f"one worker: {speed:,.0f} events/s, {faust:.1f} x plain Faust, {quix:.1f} x Quix, {peak:.0f} MB"
+        f"one worker: {speed:,.0f} events/s, {faust:.1f} x plain Faust, {quix:.1f} x Quix, "
+        f"{peak:.0f} MB"
     )
     size = sum(f.stat().st_size for f in Path(folder).glob(f"**/{name}-partials-*/*.log"))
     print(
-        f"summaries on the wire: {size / 4e6:.2f} bytes an event, {size / 20 / 50_000:.1f} a client and round"
+        f"summaries on the wire: {size / 4e6:.2f} bytes an event, {size / 20 / 50_000:.1f} a "
+        "client and round"
     )
 
 
@@ -158,7 +160,8 @@ def scaling(live, folder):
     for running, idle in zip(both, before, strict=True):
         used = sum(psutil.Process(running.process.pid).cpu_times()[:2]) - idle
         print(
-            f"one of two workers: {running.samples('dynclust_events_total')[()]:,.0f} events, {used:.1f} CPU seconds"
+            f"one of two workers: {running.samples('dynclust_events_total')[()]:,.0f} events, "
+            f"{used:.1f} CPU seconds"
         )
 
 
@@ -194,7 +197,8 @@ def delay(live, folder):
     *delays, recovery = asyncio.run(measure())
     median, worst = np.percentile(delays, [50, 99]) * 1e3
     print(
-        f"from the event that closes a round to its placement: median {median:.0f} ms, 99th percentile {worst:.0f} ms"
+        f"from the event that closes a round to its placement: median {median:.0f} ms, 99th "
+        f"percentile {worst:.0f} ms"
     )
     print(f"from kill -9 to a new worker's first placement: {recovery:.1f} s")
 
@@ -216,14 +220,18 @@ def regions(live, folder):
             180,
         )
         print(
-            f"1,000 regions, round {number + 1}: {time.perf_counter() - started:.0f} s, {peak_mb(running.process):.0f} MB",
+            (
+                f"1,000 regions, round {number + 1}: {time.perf_counter() - started:.0f} s, "
+                f"{peak_mb(running.process):.0f} MB"
+            ),
             flush=True,
         )
     started = time.perf_counter()
     running.stop()
     worker(live).ready()
     print(
-        f"restart: {time.perf_counter() - started:.0f} s, {peak_mb(live.workers[-1].process):.0f} MB"
+        f"restart: {time.perf_counter() - started:.0f} s, "
+        f"{peak_mb(live.workers[-1].process):.0f} MB"
     )
 
 

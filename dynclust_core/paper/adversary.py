@@ -15,7 +15,7 @@ def closed_sites(model: Model, points: int) -> list[int]:
 
 
 def worst_clients(k: int, rounds: int) -> Ints:
-    """The deterministic learner can be foreseen, so its worst sequence can be written in advance."""
+    """The deterministic learner can be foreseen, so its worst case can be written in advance."""
     model, clients = uniform_model(k + 1, k, "deterministic"), []
     for _ in range(rounds):
         clients.append(closed_sites(model, k + 1)[0])

@@ -36,7 +36,7 @@ from streams.settings import KAFKA, Settings
 _DURATION_SECONDS = 30
 _ROUNDS_PER_SECOND = 3
 _DAYS_BACK = 730
-_SETTLED_SECONDS = 2
+_SETTLED_SECONDS = 6  # With nothing left to read and no new placement, the file is done.
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -108,10 +108,8 @@ class _Demo:
         while self._worker.board.not_ready:
             await asyncio.sleep(0.1)
         print(f"The map is at {address}", flush=True)
-        print(
-            f"Kafka is at {self._settings.broker}, with placements on {self._settings.output_topic}",
-            flush=True,
-        )
+        topic = self._settings.output_topic
+        print(f"Kafka is at {self._settings.broker}, with placements on {topic}", flush=True)
         await _first_to_end(*map(asyncio.create_task, (self._print(), self._send(), self._wait())))
 
     async def _send(self) -> None:
@@ -170,16 +168,12 @@ async def _first_to_end(*tasks: "asyncio.Task[None]") -> None:
 
 def _line(message: dict[str, Any], geo: bool) -> str:
     previous, centers, (a, b) = message["previous"], message["centers"], axes(geo)
-    cost = (
-        "-"
-        if previous["cost"] is None
-        else f"{previous['cost']:,.0f}"
-        if previous["cost"] > 99
-        else f"{previous['cost']:.3g}"
-    )
+    cost = previous["cost"]
+    cost = "-" if cost is None else f"{cost:,.0f}" if cost > 99 else f"{cost:.3g}"
     spots = [f"{c[a]:.3f},{c[b]:.3f}" if a in c else quoted(c["site"]) for c in centers[:2]]
+    where = " ".join(spots) + " ..." * (len(centers) > 2)
     return (
         f"{quoted(message['region'])} round {message['round']} {message['start']}: "
-        f"{len(centers)} centers at {' '.join(spots)}{' ...' * (len(centers) > 2)}, {message['moved']} moved; "
+        f"{len(centers)} centers at {where}, {message['moved']} moved; "
         f"before it {previous['clients']} clients, cost {cost}"
     )

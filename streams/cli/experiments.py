@@ -16,7 +16,10 @@ from streams.experiments import runs
 
 _ADVERSARY_ROUNDS = 1_000
 _MOST_PROCESSES = 8
-_COLUMNS = "scenario k rounds algorithm centers mean_cost mean_fractional_cost ratio mean_lower_bound regret_factor"
+_COLUMNS = (
+    "scenario k rounds algorithm centers mean_cost mean_fractional_cost ratio mean_lower_bound "
+    "regret_factor"
+)
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -64,7 +67,10 @@ def _scenarios() -> list[runs.Run]:
         for done, ((setup, algorithm), result) in enumerate(zip(jobs, pending, strict=True), 1):
             result.wait()
             print(
-                f"{done}/{len(jobs)} {setup.scenario}, k = {setup.k}, {setup.rounds} rounds, {algorithm}",
+                (
+                    f"{done}/{len(jobs)} {setup.scenario}, k = {setup.k}, {setup.rounds} rounds, "
+                    f"{algorithm}"
+                ),
                 file=sys.stderr,
             )
         return [result.get() for result in pending]

@@ -92,8 +92,15 @@ def _steps(
 def _results(last: dict[str, dict[str, Any]], evaluation: Evaluation) -> Iterator[str]:
     for region in sorted(last)[:_REGIONS_LISTED]:
         totals = last[region]["totals"]
-        yield f"region {quoted(region)}: {totals['rounds']:,} rounds scored, {totals['clients']:,} clients, {totals['moves']:,} moves"
-        yield f"  cost {totals['cost']:,.6g}; best fixed placement about {totals['static_cost']:,.6g}, and provably at least {totals['static_lower_bound']:,.6g}"
+        yield (
+            f"region {quoted(region)}: {totals['rounds']:,} rounds scored, {totals['clients']:,} "
+            f"clients, {totals['moves']:,} moves"
+        )
+        yield (
+            f"  cost {totals['cost']:,.6g}; best fixed placement about "
+            f"{totals['static_cost']:,.6g}, and provably at least "
+            f"{totals['static_lower_bound']:,.6g}"
+        )
         if region in evaluation.regions and (baseline := evaluation.regions[region].baseline):
             yield f"  the baseline's cost {baseline.cost:,.6g}"
     if len(last) > _REGIONS_LISTED:

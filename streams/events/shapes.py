@@ -6,7 +6,7 @@ the nearest object around it. That one rule covers native events, OwnTracks, Tra
 CloudEvents and Debezium.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from streams.errors import quoted
@@ -28,7 +28,8 @@ Outline = Mapping[str, "Outline | None"]
 NATIVE_MARK = "dynclust"
 
 # Objects that may hold the position, in order of preference. Debezium's `before` is not one.
-_HOLDERS = ["payload", "after", "data", "geometry", "position", "location", "gps", "telemetry", "coords", "coordinates", "geo", "loc", "point", "properties"]  # fmt: skip
+_HOLDERS = ["payload", "after", "data", "geometry", "position", "location", "gps", "telemetry"]
+_HOLDERS += ["coords", "coordinates", "geo", "loc", "point", "properties"]
 _OWNERS = ("client", "device", "vehicle")
 _LAST_TIMES = [
     "startedat",
@@ -133,7 +134,10 @@ class ShapeFinder:
         other = ("x", "plane") if axis == "lat" else ("lat", "geo")
         if axis == self._axes[0] and candidates(other[0], outline) != []:
             return f"it has {other[0]}, not {axis}: use --metric {other[1]}, or {flag_for(axis)}"
-        return f"no {' and '.join(map(noun, self._axes))} found: name them with --lat-field and --lon-field"
+        return (
+            f"no {' and '.join(map(noun, self._axes))} found: name them with --lat-field and "
+            "--lon-field"
+        )
 
 
 def _is_some_time(key: str) -> bool:
@@ -147,7 +151,7 @@ def _leaves(keys: Outline) -> list[str]:
     return sorted(key for key, inside in keys.items() if inside is None)
 
 
-def _objects(keys: Outline, names: "list[str] | tuple[str, ...]") -> Iterator[tuple[str, Outline]]:
+def _objects(keys: Outline, names: Sequence[str]) -> Iterator[tuple[str, Outline]]:
     for name in names:
         for key in sorted(keys):
             if plain(key) == name and (inside := keys[key]) is not None:

@@ -9,6 +9,7 @@ import re
 import struct
 from collections.abc import Sequence
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -19,7 +20,7 @@ _GROUPED = {
     False: re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     True: re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_SPACED = re.compile(r"(?<=\d)[ \u00a0\u202f'\u2019](?=\d{3}(?!\d))")
+_SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _COMPASS = re.compile(r"(\d+(?:\.\d+)?)\s*°?\s*([NSEW])")
 
 
@@ -34,7 +35,7 @@ def number(value: Any, decimal_comma: bool = False) -> float:
     (1234.5, 1234.5, nan)
     """
     if isinstance(value, str):
-        value = _SPACED.sub("", value.strip().replace("\u2212", "-"))
+        value = _SPACED.sub("", normalize("NFKC", value).strip().replace("\u2212", "-"))
         if _GROUPED[decimal_comma].fullmatch(value):
             value = value.replace("." if decimal_comma else ",", "")
         value = value.replace(",", ".") if decimal_comma else value

@@ -13,6 +13,23 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 
+STRAY_BYTES = "dynclust.stray"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """A stray byte in UTF-8 was most likely typed in Windows-1252."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_windows)
+
+
+def looks_misread(text: str) -> bool:
+    """Another code page, read as Windows-1252, gives runs of accents and symbols in words."""
+    symbol, beyond_ascii = r"[\xa1-\xb3\xb9-\xbf\xd7\xf7\ufffd]", r"[^\0-\x7f]"
+    return bool(re.search(f"{beyond_ascii}{{4}}|{symbol}{beyond_ascii}|[a-z]{symbol}[a-z]", text))
+
 
 def detect_encoding(blocks: Iterable[bytes]) -> str | None:
     """None where they are in some code page, which bytes alone cannot name."""

@@ -18,7 +18,7 @@ from streams.events.messages import MessageReader
 from streams.events.shapes import NATIVE_MARK
 from streams.events.times import TimeReader
 from streams.events.vocabulary import named_fields
-from streams.files import binary, documents, header
+from streams.files import binary, documents, header, serials
 from streams.files.reading import Reading
 from streams.files.source import Source, open_source
 from streams.files.spool import Spool
@@ -108,6 +108,7 @@ class _Pass:
         )
         with bar:
             for found, rejections, message in self._table() if where is None else self._json(where):
+                source.check_names({*found.regions, *found.zones})
                 reading.rows += len(found) + len(rejections)
                 spool.add(
                     found.without(found.micros > latest, "future", lambda _: ahead, rejections)
@@ -148,7 +149,13 @@ class _Pass:
         ]
         numeric = [taken[role] for role in ("lat", "lon", "x", "y", "weight") if role in taken]
         reader = replace(self._reader, decimal_comma=table.has_decimal_commas(numeric))
+        has_serials = "time" in taken and serials.are_serials(
+            [cells[taken["time"]] for cells in table.sample()], reader.decimal_comma
+        )
+        self._reading.notes += ["times are a spreadsheet's day numbers"] * has_serials
         for chunk in _chunks(table.rows()):
+            for _, cells in chunk if has_serials else ():
+                cells[taken["time"]] = serials.as_text(cells[taken["time"]], reader.decimal_comma)
             width = len(table.header)
             shifted = {
                 n: why

@@ -158,7 +158,12 @@ def _open(path: str, settings: Settings) -> Iterator[Table]:
         return header.recognized(row, settings.geo, {}) + len(known & set(map(plain, row)))
 
     with open_source(path, settings.encoding, settings.sheet) as source:
-        yield open_table(source, recognize, settings.sheet)
+        table = open_table(source, recognize, settings.sheet)
+        named = [
+            i for i, name in enumerate(table.header) if plain(name) in known - {"name", "station"}
+        ]
+        source.check_names(str(cells[i]) for _, cells in table.rows() for i in named)
+        yield table
 
 
 def _rows(table: Table, most: int) -> list[Row]:

@@ -7,14 +7,14 @@ import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from pathlib import PurePosixPath
 from typing import IO
 
 from streams.errors import UsageError, quoted
-from streams.files.encoding import detect_encoding
+from streams.files.encoding import STRAY_BYTES, detect_encoding, looks_misread
 
 _BLOCK = 1 << 20
 _NOT_READ = {b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"\x28\xb5\x2f\xfd": "zstd", b"7z\xbc\xaf": "7z"}
@@ -26,6 +26,7 @@ class Source:
         self.size = file.seek(0, io.SEEK_END)
         self.head = self.bytes().read(65_536)
         self.notes: list[str] = []
+        self._is_guessed = False
 
     def bytes(self) -> IO[bytes]:
         self._file.seek(0)
@@ -38,17 +39,26 @@ class Source:
     def text(self) -> Iterator[io.TextIOWrapper]:
         """With every kind of line end read as a newline."""
         encoding = self.encoding
-        text = io.TextIOWrapper(self.bytes(), encoding, "replace")
+        text = io.TextIOWrapper(self.bytes(), encoding, STRAY_BYTES)
         try:
             yield text
         finally:
             if not self._file.closed:
                 text.detach()
 
+    def check_names(self, names: Iterable[str | None]) -> None:
+        """Refuse a guess at the code page where it has garbled a name that is used."""
+        for name in filter(looks_misread, filter(None, names if self._is_guessed else ())):
+            cure = (
+                "Name its code page with --encoding, such as cp1250 or cp949, or save it as UTF-8"
+            )
+            raise UsageError(f"{self.name} is not Unicode, and {quoted(name)} looks wrong. {cure}.")
+
     @cached_property
     def encoding(self) -> str:
         found = detect_encoding(iter(partial(self.bytes().read, _BLOCK), b""))
-        if found is None and self._code_page is None:
+        self._is_guessed = found is None and self._code_page is None
+        if self._is_guessed:
             self.notes.append("not Unicode, so read as Windows-1252; --encoding names another")
         return found or self._code_page or "cp1252"
 

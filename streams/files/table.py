@@ -70,7 +70,7 @@ def open_table(source: Source, recognize: Recognizer, sheet: str | None) -> Tabl
         return _sheet(source, recognize, sheet)
     if (where := documents.layout(source)) is not None:
         return _headed(source.name, _flattened(source, where).copy, recognize)
-    if "\0" in source.head.decode(source.encoding, "replace")[:200]:
+    if len(re.findall("[\0-\x08]", source.head.decode(source.encoding, "replace")[:500])) > 5:
         kinds = "CSV, TSV, JSON, GeoJSON, Parquet or xlsx"
         raise UsageError(f"{source.name} is in a binary format that is not read. Use {kinds}.")
 

@@ -113,7 +113,8 @@ def load(kind: type[_Kind], data: bytes | str, what: str) -> _Kind:
         version = decode(data, type=Stored).v
         if version > VERSION:
             raise Failure(
-                f"{what} has format {version}, from a newer dynclust. Upgrade this worker, or {START_OVER}."
+                f"{what} has format {version}, from a newer dynclust. Upgrade this worker, or "
+                f"{START_OVER}."
             )
         stored: _Kind = decode(data, type=kind)
     except ValueError as error:

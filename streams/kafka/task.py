@@ -89,15 +89,22 @@ class Task(ABC):
             self._wake.set()
 
     def check_retention(self, held: range) -> None:
-        """`held` must have been asked for after `position` last moved, or else have no end."""
+        """`held` must have been asked for after `position` last moved."""
         if held.start <= self.position <= held.stop:
             return
-        lost = f"Retention has removed offsets {self.position} to {held.start - 1} of {self.name} before they were used."
+        lost = (
+            f"Retention has removed offsets {self.position} to {held.start - 1} of {self.name} "
+            "before they were used."
+        )
         if self.position > held.stop:
-            lost = f"{self.name} ends at offset {held.stop}, before the {self.position} already read: it was cut short or made again."
+            lost = (
+                f"{self.name} ends at offset {held.stop}, before the {self.position} already "
+                "read: it was cut short or made again."
+            )
         if not self.context.settings.skip_lost_records:
             raise Failure(
-                f"{lost} Go on without them with --skip-lost-records, or start over with `dynclust reset`."
+                f"{lost} Go on without them with --skip-lost-records, or start over with "
+                "`dynclust reset`."
             )
         _log.error("%s Going on from offset %d.", lost, held.start)
         self.context.metrics.lost.inc(max(held.start - self.position, 0))

@@ -1,4 +1,4 @@
-"""Placements as JSON Lines, CSV or GeoJSON. The last two have an entry for each center and round."""
+"""Placements as JSON Lines, CSV or GeoJSON. The last two have a row for each center and round."""
 
 import csv
 from collections.abc import Callable, Iterator

@@ -33,7 +33,10 @@ def page(name: str, data: dict[str, Any], tiles: str | None = None) -> str:
     script = "\n".join(read(f"{part}.js") for part in ("text", "map", "chart", name))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     images = "{0.scheme}://{0.netloc}".format(urlsplit(tiles)) if tiles else ""
-    policy = f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; connect-src 'self'; img-src data: {images}"
+    policy = (
+        f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; "
+        f"connect-src 'self'; img-src data: {images}"
+    )
     payload = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
     return f"""<!doctype html>
 <html lang="en">

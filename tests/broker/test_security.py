@@ -39,7 +39,9 @@ def secure(tmp_path_factory):
     ports = {name: f"127.0.0.1:{free_port()}" for name in ("TLS", "MUTUAL", "SASL")}
     properties = {
         "listeners": ",".join(f"{name}://{address}" for name, address in ports.items()),
-        "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,TLS:SSL,MUTUAL:SSL,SASL:SASL_SSL",
+        "listener.security.protocol.map": (
+            "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,TLS:SSL,MUTUAL:SSL,SASL:SASL_SSL"
+        ),
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "server.pem",
         "ssl.truststore.type": "PEM",
@@ -47,8 +49,13 @@ def secure(tmp_path_factory):
         "listener.name.mutual.ssl.client.auth": "required",
         "listener.name.mutual.ssl.principal.mapping.rules": "RULE:^.*$/admin/",
         "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
-        "listener.name.sasl.plain.sasl.jaas.config": f'{LOGIN}.plain.PlainLoginModule required user_admin="{PASSWORD}" user_limited="{PASSWORD}";',
-        "listener.name.sasl.scram-sha-512.sasl.jaas.config": f"{LOGIN}.scram.ScramLoginModule required;",
+        "listener.name.sasl.plain.sasl.jaas.config": (
+            f'{LOGIN}.plain.PlainLoginModule required user_admin="{PASSWORD}" '
+            f'user_limited="{PASSWORD}";'
+        ),
+        (
+            "listener.name.sasl.scram-sha-512.sasl.jaas.config"
+        ): f"{LOGIN}.scram.ScramLoginModule required;",
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS;User:admin",
     }

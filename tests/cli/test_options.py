@@ -8,7 +8,10 @@ from streams.cli.options import gather, settle
 
 
 def test_flags_beat_the_environment_which_beats_the_file(tmp_path):
-    text = "K = 1\r\nseed = 1\r\np = inf\r\nbbox = [1, 2, 3, 4]\r\nsites = 's.csv'\r\n[kafka]\r\ninput-topic = 'in'"
+    text = (
+        "K = 1\r\nseed = 1\r\np = inf\r\nbbox = [1, 2, 3, 4]\r\nsites = "
+        "'s.csv'\r\n[kafka]\r\ninput-topic = 'in'"
+    )
     (tmp_path / "a.toml").write_text(text, "utf-16")
     settings = settle(
         gather({"config": tmp_path / "a.toml", "k": "3"}, {"DYNCLUST_K": "2", "DYNCLUST_SEED": "2"})

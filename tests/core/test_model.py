@@ -55,7 +55,10 @@ def test_a_wrong_round_is_named_and_changes_nothing(wrong):
 
 
 def test_importing_loads_nothing_of_streams():
-    code = "import dynclust_core, sys; print({'faust', 'matplotlib', 'streams', 'aiokafka'} & set(sys.modules))"
+    code = (
+        "import dynclust_core, sys; print({'faust', 'matplotlib', 'streams', 'aiokafka'} & "
+        "set(sys.modules))"
+    )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

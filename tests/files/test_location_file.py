@@ -110,6 +110,17 @@ FORMS = {
     "CR": table().replace("\n", "\r"),
     "CRLF": table().replace("\n", "\r\n"),
     **{name: table().encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "cp1252")},
+    "a stray byte": table().encode().replace("ø".encode(), b"\xf8", 1),
+    "full-width digits": table().replace("59.5", "\uff15\uff19\uff0e\uff15"),
+    "day numbers": "\n".join(
+        [
+            ",".join(HEADER),
+            *(
+                ",".join(map(str, [round(t.timestamp() / 86_400 + 25_569, 6), *rest]))
+                for t, *rest in ROWS
+            ),
+        ]
+    ),
     "gzip": gzip.compress(table().encode()),
     "zip": written(zipped),
     "jsonl": "\n\n".join(map(json.dumps, objects())),
@@ -143,6 +154,7 @@ def test_every_form_gives_the_clean_files_rows(form, tmp_path):
         ("ts,x,y\n1,2,3", "--metric plane"),
         ("ts,lat,lon\n1,-122.3,47.6", "swapped"),
         ("ts,lat,lon\n", "no rows"),
+        ("ts,lat,lon,region\n1,2,3,Москва".encode("cp1251"), "--encoding"),
         ("", "is empty"),
         (FORMS["gzip"][:-20], "Cannot unpack"),
         (FORMS["parquet"][:-20], "damaged Parquet"),

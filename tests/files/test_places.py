@@ -46,7 +46,10 @@ def test_contradictions_name_their_line(refusal, files, says):
 
 
 def test_sites_of_one_region_fixed_sites_and_ids_as_text(placements):
-    sites = "Depots\nid;Lat;Lon;fixed;region\n007;1,0;1;1;north\n1e3;2;2;0;north\nall;3;3;;\n007;4;4;1;south"
+    sites = (
+        "Depots\nid;Lat;Lon;fixed;region\n007;1,"
+        "0;1;1;north\n1e3;2;2;0;north\nall;3;3;;\n007;4;4;1;south"
+    )
     found = placements(
         "events.csv",
         "--k",
