@@ -2,8 +2,7 @@
 
 import json
 import threading
-from functools import partial
-from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import quote
 from urllib.request import Request, urlopen
@@ -81,10 +80,16 @@ def test_the_map_updates_by_itself_and_names_stay_text(live, page):
     expect(page.locator("#status")).to_contain_text("no answer")
 
 
-def test_tiles_come_only_from_the_url_given(live, page, tmp_path):
-    with ThreadingHTTPServer(
-        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
-    ) as tiles:
+class Tiles(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)
+        self.send_header("Content-Type", "image/svg+xml")
+        self.end_headers()
+        self.wfile.write(b'<svg xmlns="http://www.w3.org/2000/svg"/>')
+
+
+def test_tiles_come_only_from_the_url_given(live, page):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as tiles:
         threading.Thread(target=tiles.serve_forever, daemon=True).start()
         base = f"http://127.0.0.1:{tiles.server_port}"
         worker = live.worker("--tiles", base + "/{z}/{x}/{y}.png", "--tiles-credit", MARKUP).ready()

@@ -13,6 +13,7 @@ import urllib.error
 import urllib.request
 import uuid
 import zlib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -33,6 +34,12 @@ def until(condition, seconds=90):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.1)
     return result
+
+
+def _finish(coroutine):
+    """In a thread, because Playwright keeps a loop running in this one."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(asyncio.run, coroutine).result()
 
 
 def dynclust(*arguments, **options):
@@ -121,7 +128,7 @@ class Deployment:
             finally:
                 await admin.close()
 
-        return asyncio.run(run())
+        return _finish(run())
 
     def create(self, topic, partitions, **config):
         self.admin(
@@ -137,7 +144,7 @@ class Deployment:
             ) as producer:
                 await call(producer)
 
-        asyncio.run(run())
+        _finish(run())
 
     async def write(self, producer, messages, partitions=None, pause=0.0):
         """Keyed by client, over the first `partitions` partitions."""
@@ -194,7 +201,7 @@ class Deployment:
 
         until(lambda: topic in self.admin(lambda admin: admin.list_topics()))
         described = self.admin(lambda admin: admin.describe_topics([topic]))[0]
-        return asyncio.run(run())
+        return _finish(run())
 
     def placements(self, count=0):
         """By region, and within one in the order of the topic."""
