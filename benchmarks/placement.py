@@ -80,8 +80,14 @@ def recovery(city):
     }
 
 
-def show(title, by_city):
-    print(f"\n{title}\n\n| | {' | '.join(ZONES)} | geometric mean | ms a round |\n|{'---|' * 7}")
+def has_choice(city, k, window):
+    """With no more stations than centers, the best fixed placement costs nothing."""
+    return len(np.unique(np.concatenate([c for _, c in rounds_of(city, window)]), axis=0)) > k
+
+
+def show(title, cities, by_city):
+    print(f"\n{title}\n\n| | {' | '.join(cities)} | geometric mean | ms a round |")
+    print("|---" * (len(cities) + 3) + "|")
     for name in by_city[0]:
         ratios, times = zip(*(results[name] for results in by_city), strict=True)
         cells = [f"{ratio:.4f}" for ratio in (*ratios, np.exp(np.log(ratios).mean()))]
@@ -95,11 +101,13 @@ if __name__ == "__main__":
     warm_up()
     with Pool(2) as pool:
         for k, window, norms in CASES[: 1 if "--quick" in sys.argv else None]:
-            jobs = [(city, k, window, norms) for city in ZONES]
+            cities = [city for city in ZONES if has_choice(city, k, window)]
+            jobs = [(city, k, window, norms) for city in cities]
             found = pool.starmap(measure, jobs[::-1], chunksize=1)[::-1]
             for p in norms:
                 show(
                     f"k = {k}, p = {p}, rounds of {window} s: cost / best fixed placement",
+                    cities,
                     [f[p] for f in found],
                 )
-        show("After all demand moves", pool.map(recovery, ZONES))
+        show("After all demand moves", ZONES, pool.map(recovery, ZONES))
