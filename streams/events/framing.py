@@ -24,9 +24,10 @@ def screen(values: Sequence[bytes | None]) -> tuple[list[bytes], Ints, list[Reje
         ("malformed", "an empty record or a tombstone is not a location"): lengths == 0,
         ("limit", f"the record is over {limits.RECORD_BYTES} bytes"): lengths > limits.RECORD_BYTES,
     }
-    if lengths.max(initial=0) > limits.NESTING:
+    # A shorter record could not close that many levels again, so it is simply malformed.
+    if (is_long := lengths > 2 * limits.NESTING).any():
         joined = np.frombuffer(b"".join(messages), np.uint8)
-        deep = _too_deep(joined, np.cumsum(lengths), limits.NESTING)
+        deep = is_long & _too_deep(joined, np.cumsum(lengths), limits.NESTING)
         faults["limit", f"the record nests deeper than {limits.NESTING} levels"] = deep
     good, rejections = np.ones(len(messages), bool), []
     for (reason, detail), bad in faults.items():

@@ -14,7 +14,9 @@ from streams.settings import Settings
 
 
 def warm_up() -> None:
-    event = b'{"ts": %d, "lat": %f, "lon": %f, "client_id": "one of the made-up clients, %d"}'
+    event = (
+        b'{"ts": %d, "lat": %f, "lon": %f, "client_id": "%0200d"}'  # Long enough to be screened.
+    )
     spots = np.random.default_rng(0).uniform(1, 2, (60, 2))
     events = [event % (60 * (i // 20), *spot, i) for i, spot in enumerate(spots)]
     reader = MessageReader(ColumnReader(True, False, TimeReader("UTC", None)), {})
