@@ -15,7 +15,7 @@ import msgspec
 from aiokafka import TopicPartition
 
 from streams.cli.options import SETTINGS
-from streams.cli.outputs import writable
+from streams.cli.outputs import spell_cost, writable
 from streams.cli.signals import run_until_stopped, stop_as_interrupt
 from streams.errors import quoted
 from streams.events.geography import Geography
@@ -168,8 +168,7 @@ async def _first_to_end(*tasks: "asyncio.Task[None]") -> None:
 
 def _line(message: dict[str, Any], geo: bool) -> str:
     previous, centers, (a, b) = message["previous"], message["centers"], axes(geo)
-    cost = previous["cost"]
-    cost = "-" if cost is None else f"{cost:,.0f}" if cost > 99 else f"{cost:.3g}"
+    cost = spell_cost(previous["cost"])
     spots = [f"{c[a]:.3f},{c[b]:.3f}" if a in c else quoted(c["site"]) for c in centers[:2]]
     where = " ".join(spots) + " ..." * (len(centers) > 2)
     return (

@@ -1,4 +1,4 @@
-"""Files that a command writes."""
+"""What commands write: files, and figures for people."""
 
 import argparse
 import os
@@ -33,3 +33,7 @@ def writable(path: str, arguments: argparse.Namespace) -> Iterator[IO[str]]:
         raise UsageError(f"Cannot write {path}: {error.strerror}.") from None
     with file:
         yield file
+
+
+def spell_cost(cost: float | None) -> str:
+    return "-" if cost is None else f"{cost:,.0f}" if cost > 99 else f"{cost:.3g}"

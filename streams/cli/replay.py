@@ -11,7 +11,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from streams.cli.outputs import writable
+from streams.cli.outputs import spell_cost, writable
 from streams.errors import UsageError, quoted
 from streams.events.geography import Geography
 from streams.events.locations import Locations, Rejection
@@ -97,11 +97,11 @@ def _results(last: dict[str, dict[str, Any]], evaluation: Evaluation) -> Iterato
             f"clients, {totals['moves']:,} moves"
         )
         yield (
-            f"  cost {totals['cost']:,.6g}; best fixed placement about "
-            f"{totals['static_cost']:,.6g}, and provably at least "
-            f"{totals['static_lower_bound']:,.6g}"
+            f"  cost {spell_cost(totals['cost'])}; best fixed placement about "
+            f"{spell_cost(totals['static_cost'])}, and provably at least "
+            f"{spell_cost(totals['static_lower_bound'])}"
         )
         if region in evaluation.regions and (baseline := evaluation.regions[region].baseline):
-            yield f"  the baseline's cost {baseline.cost:,.6g}"
+            yield f"  the baseline's cost {spell_cost(baseline.cost)}"
     if len(last) > _REGIONS_LISTED:
         yield f"and {len(last) - _REGIONS_LISTED:,} more regions"

@@ -45,8 +45,9 @@ function drawChart(card, title, lines, { spellX, xTicks, dots = false } = {}) {
 
 /** Series rows are [round, rounds scored, cost, best fixed cost, lower bound, baseline's cost]. */
 function perRound(series, column) {
-  const steps = series.slice(1).map((row, i) => [row, series[i]]).filter(([row, last]) => row[1] > last[1]);
-  return steps.map(([row, last]) => [row[0], Math.max(row[column] - last[column], 0) / (row[1] - last[1])]);
+  const steps = series.slice(1).map((row, i) => [row[0], row[column] - series[i][column], row[1] - series[i][1]]);
+  // The best fixed cost falls when a better placement is found. That is no round's cost.
+  return steps.filter(([, cost, rounds]) => rounds && cost >= 0).map(([at, cost, rounds]) => [at, cost / rounds]);
 }
 
 function drawRegret(card, series) {
