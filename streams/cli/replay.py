@@ -9,8 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
-
 from streams.cli.outputs import spell_cost, writable
 from streams.errors import UsageError, quoted
 from streams.events.geography import Geography
@@ -20,6 +18,7 @@ from streams.files.places import read_geography, read_sites
 from streams.observe.evaluation import Evaluation
 from streams.observe.export import FORMATS, exporter
 from streams.observe.report import Report
+from streams.progress import progress
 from streams.rounds.region import Step
 from streams.rounds.replay import replay
 from streams.settings import Settings
@@ -77,9 +76,7 @@ def _steps(
     geography: Geography,
     reject: Callable[[list[Rejection]], None],
 ) -> Iterator[Step]:
-    with tqdm(
-        desc=f"k = {settings.k}", total=file.spool.count, unit=" events", leave=False, disable=None
-    ) as bar:
+    with progress(f"k = {settings.k}", file.spool.count, " events") as bar:
 
         def batches() -> Iterator[Locations]:
             for batch in file.spool.in_order():

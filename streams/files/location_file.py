@@ -9,7 +9,6 @@ from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
-from tqdm import tqdm
 
 from streams.errors import UsageError, quoted
 from streams.events.columns import ColumnReader, time_column
@@ -23,6 +22,7 @@ from streams.files.reading import Reading
 from streams.files.source import Source, open_source
 from streams.files.spool import Spool
 from streams.files.table import listing, open_table
+from streams.progress import progress
 from streams.settings import Settings
 
 _CHUNK = 5_000
@@ -103,10 +103,7 @@ class _Pass:
         reading.unit = "row" if is_binary else "line" if where in (None, "lines") else "item"
         latest = (time.time() + self._settings.max_future) * 1e6
         ahead = "the time is more than --max-future ahead of the clock"
-        bar = tqdm(
-            desc="reading", total=source.size, unit="B", unit_scale=True, leave=False, disable=None
-        )
-        with bar:
+        with progress("reading", source.size, "B") as bar:
             for found, rejections, message in self._table() if where is None else self._json(where):
                 source.check_names({*found.regions, *found.zones})
                 reading.rows += len(found) + len(rejections)

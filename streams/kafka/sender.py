@@ -11,7 +11,6 @@ from typing import Any
 import msgspec
 from aiokafka import AIOKafkaProducer, errors
 from aiokafka.partitioner import murmur2
-from tqdm import tqdm
 
 from streams.errors import Failure
 from streams.events.locations import DEFAULT_REGION, Locations
@@ -22,6 +21,7 @@ from streams.files.location_file import LocationFile
 from streams.kafka import internals
 from streams.kafka.cluster import open_cluster
 from streams.kafka.connection import Connection, denied
+from streams.progress import progress
 from streams.settings import Settings
 
 _PATIENCE_SECONDS = 20
@@ -37,9 +37,7 @@ class Sender:
 
     async def send_file(self, file: LocationFile, speed: float | None) -> None:
         first, started = None, time.monotonic()
-        with tqdm(
-            desc="sending", total=file.spool.count, unit=" events", leave=False, disable=None
-        ) as bar:
+        with progress("sending", file.spool.count, " events") as bar:
             for found in file.spool.in_order():
                 for micros, key, value in self.events(found, file.has_times):
                     first = micros if first is None else first

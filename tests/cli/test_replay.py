@@ -1,5 +1,8 @@
 import csv
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +42,16 @@ def test_an_input_is_never_written_over(refusal):
     Path("in.jsonl").write_text(LINES)
     assert "also an input" in refusal("replay", "in.jsonl", "--out", "./in.jsonl")
     assert Path("in.jsonl").read_text() == LINES
+
+
+def test_a_terminal_shows_progress_even_if_it_reports_no_size(tmp_path):
+    (tmp_path / "in.jsonl").write_text(LINES)
+    screen, terminal = os.openpty()
+    command = [sys.executable, "-m", "streams", "replay", tmp_path / "in.jsonl"]
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
+    assert b"%|" in os.read(screen, 4_096)
+    os.close(screen)
+    os.close(terminal)
 
 
 def test_the_plane(placements):

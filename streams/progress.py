@@ -1,0 +1,21 @@
+"""Progress bars, shown only where standard error is a terminal."""
+
+import shutil
+from typing import NoReturn
+
+from tqdm import tqdm
+
+
+def progress(what: str, total: int, unit: str) -> "tqdm[NoReturn]":
+    # A terminal may report no size, as a container's can, and tqdm would then draw nothing.
+    columns, lines = shutil.get_terminal_size()
+    return tqdm(
+        desc=what,
+        total=total,
+        unit=unit,
+        unit_scale=True,
+        leave=False,
+        disable=None,
+        ncols=(columns or 80) - 1,
+        nrows=lines or 24,
+    )
