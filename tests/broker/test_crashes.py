@@ -7,10 +7,9 @@ import time
 
 import pytest
 
-from tests.support.live import SOAK, check_exactly_once, ending, until, with_bad_records
+from tests.support.live import PATIENT, SOAK, check_exactly_once, ending, until, with_bad_records
 from tests.support.samples import events
 
-PATIENT = ("--idle-timeout", "1h")
 REGIONS = tuple("abcdef")
 STEPS = [
     "begin_transaction:after",

@@ -1,5 +1,6 @@
 import json
 import os
+import random
 import subprocess
 import sys
 import time
@@ -9,7 +10,7 @@ from aiokafka.admin import NewPartitions
 
 from streams.settings import Settings
 from tests.support.data import needs_data, stream
-from tests.support.live import closed, dynclust, until
+from tests.support.live import PATIENT, dynclust, ending, until
 from tests.support.samples import START, events, replayed
 
 
@@ -38,19 +39,19 @@ def test_the_demo_streams_oslo_as_replay_does(partitions, tmp_path):
 
 
 def test_bad_records_go_to_the_rejected_topic_and_the_metrics_count_all(live):
-    good, expected = closed(events(300, 600, regions=("oslo", 'a "b"\n<c>')))
+    good, expected = ending(events(300, 600, regions=("oslo", 'a "b"\n<c>')))
     bad = {
         b"{oops": "malformed",
         None: "malformed",
         b'{"lat": 0, "lon": 0}': "position",
         b'{"lat": 1, "lon": 1, "ts": "soon"}': "time",
         b'{"lat": 1, "lon": 1, "ts": 5}': "late",
-        b'{"lat": 1, "lon": 1, "ts": %d}' % (time.time() + 365 * 86_400): "future",
+        b'{"lat": 1, "lon": 1, "ts": "2199-01-01"}': "future",
         b'{"pad": "%s"}' % (b"x" * 900_000): "limit",
     }
     live.create(live.input, 3)
     live.send([*good[:150], *bad, *good[150:]])
-    worker = live.worker("--idle-timeout", "1s", "--log-format", "json")
+    worker = live.worker(*PATIENT, "--log-format", "json")
     assert live.placements(len(expected)) == expected
     rejections = live.rejections(len(bad))
     assert {value: headers["reason"] for value, headers in rejections} == bad
@@ -69,20 +70,20 @@ def test_bad_records_go_to_the_rejected_topic_and_the_metrics_count_all(live):
 
 
 def test_send_keys_by_client_and_passes_bad_rows_on(live, tmp_path):
-    good, expected = closed(events(400, 600))
+    good, expected = ending(events(400, 600))
     rows = [f"{e['ts']};{e['lat']};{e['lon']};{e['client_id']};oslo" for e in reversed(good)]
     (tmp_path / "in.csv").write_text(
         "\n".join(["when;north;east;who;region", f"{START};;;x;oslo", *rows])
     )
     fields = ["--time-field=when", "--lat-field=north", "--lon-field=east", "--client-field=who"]
-    live.worker("--idle-timeout", "1s", *fields)
+    live.worker(*PATIENT, *fields)
     assert dynclust("send", tmp_path / "in.csv", *live.flags, *fields).returncode == 0
     assert live.placements(len(expected)) == expected
     assert [headers["reason"] for _, headers in live.rejections(1)] == ["position"]
 
 
 def test_every_compression_and_aborted_transactions_upstream(live):
-    good, expected = closed(events(500, 600))
+    good, expected = ending(events(500, 600))
     live.create(live.input, 2)
     for i, codec in enumerate(["gzip", "snappy", "lz4", "zstd"]):
         live.send(good[100 * i : 100 * i + 100], compression_type=codec)
@@ -95,7 +96,7 @@ def test_every_compression_and_aborted_transactions_upstream(live):
             await live.write(producer, [b"aborted", *events(5, 60, start=START + 9_000)])
             await producer.abort_transaction()
 
-    live.worker("--idle-timeout", "5s")
+    live.worker(*PATIENT)
     live.producing(transact, transactional_id=f"{live.name}-upstream")
     assert live.placements(len(expected)) == expected
     assert live.rejections() == []
@@ -103,9 +104,9 @@ def test_every_compression_and_aborted_transactions_upstream(live):
 
 def test_partitions_added_while_it_runs(live):
     first, second = events(200, 300), events(300, 600, seed=1, start=START + 300)
-    good, expected = closed(first + second)
+    good, expected = ending(first + second)
     live.create(live.input, 1)
-    live.worker("--idle-timeout", "4s").ready()
+    live.worker(*PATIENT).ready()
     live.send(first)
     live.admin(lambda admin: admin.create_partitions({live.input: NewPartitions(3)}))
     live.send(good[len(first) :], pause=0.005)
@@ -123,7 +124,12 @@ def test_silent_partitions_a_silent_topic_1970_and_a_backfill_of_months(live):
     worker = live.worker("--window", "1s", "--grace", "0", "--idle-timeout", "1s").ready()
     time.sleep(2)
     assert live.placements() == []
-    live.send(good, partitions=1)
+
+    async def all_at_once(producer):
+        async with producer.transaction():
+            await live.write(producer, good, partitions=1)
+
+    live.producing(all_at_once, transactional_id=f"{live.name}-upstream")
     until(lambda: worker.samples("dynclust_rounds_total").get(("oslo",), 0) >= len(expected) + 2)
     assert worker.stop() == 0
     found = live.placements()
@@ -137,10 +143,10 @@ def test_silent_partitions_a_silent_topic_1970_and_a_backfill_of_months(live):
 def test_a_partition_far_behind_pauses_the_others(live):
     ahead = [e | {"client_id": str(i)} for i, e in enumerate(events(40_000, 6_000))]
     behind = [ahead[0] | {"client_id": "slow"}]
-    good, expected = closed(behind + ahead)
+    good, expected = ending(behind + ahead)
     live.create(live.input, 2)
     live.send(good[1:], partitions=1)
-    worker = live.worker("--idle-timeout", "1h", fault="lead:100000").ready()
+    worker = live.worker(*PATIENT, fault="lead:100000").ready()
     until(lambda: worker.samples("dynclust_events_total")[()] > 0)
     time.sleep(3)
     assert worker.samples("dynclust_events_total")[()] < len(ahead) / 2
@@ -165,7 +171,7 @@ def test_the_log_says_once_why_most_records_are_rejected(live):
 def test_a_record_too_large_for_the_rejected_topic_does_not_stop_the_worker(live):
     live.create(live.rejected, 1, **{"max.message.bytes": "200000"})
     live.create(live.input, 1)
-    live.send([os.urandom(500_000)])
+    live.send([random.Random(0).randbytes(500_000)])
     live.worker()
     ((_, headers),) = live.rejections(1)
     assert (headers["reason"], headers["truncated"]) == ("limit", "true")

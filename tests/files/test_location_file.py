@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import re
 import zipfile
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -57,10 +58,15 @@ def written(write):
     return buffer.getvalue()
 
 
-def zipped(buffer, names=("export/trips.csv", "README.txt", "__MACOSX/._trips.csv")):
+def archived(buffer, files, compression=zipfile.ZIP_STORED):
+    """With no trace of the clock, since a test damages these bytes at seeded places."""
     with zipfile.ZipFile(buffer, "w") as archive:
-        for name in names:
-            archive.writestr(name, table())
+        for name, data in files.items():
+            archive.writestr(zipfile.ZipInfo(name), data, compression)
+
+
+def zipped(buffer, names=("export/trips.csv", "README.txt", "__MACOSX/._trips.csv")):
+    archived(buffer, dict.fromkeys(names, table()))
 
 
 def workbook(buffer):
@@ -73,7 +79,11 @@ def workbook(buffer):
         *([t.date(), t.time(), *rest] for t, *rest in ROWS),
     ]:
         sheet.append(row)
-    book.save(buffer)
+    with zipfile.ZipFile(io.BytesIO(written(book.save))) as saved:
+        files = {name: saved.read(name) for name in saved.namelist()}
+    about = "docProps/core.xml"
+    files[about] = re.sub(rb"[\d-]{10}T[\d:]{8}Z", b"2026-03-12T09:15:00Z", files[about])
+    archived(buffer, files, zipfile.ZIP_DEFLATED)
 
 
 def parquet(buffer):
@@ -121,7 +131,7 @@ FORMS = {
             ),
         ]
     ),
-    "gzip": gzip.compress(table().encode()),
+    "gzip": gzip.compress(table().encode(), mtime=0),
     "zip": written(zipped),
     "jsonl": "\n\n".join(map(json.dumps, objects())),
     "jsonl in utf-16": "\r\n".join(map(json.dumps, objects())).encode("utf-16"),
@@ -161,7 +171,7 @@ def test_every_form_gives_the_clean_files_rows(form, tmp_path):
         (FORMS["array"][:-20], "not valid JSON"),
         (written(lambda buffer: zipped(buffer, ["a.csv", "b.csv"])), "--sheet"),
     ],
-    ids=lambda value: str(value)[:20],
+    ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
 )
 def test_what_is_ambiguous_or_unusable_gets_a_sentence(data, says, tmp_path):
     with pytest.raises(UsageError, match=says):

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import urllib.request
 import uuid
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -21,11 +23,12 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
 from streams.kafka.internals import close_consumer
-from streams.local.broker import free_port
 from streams.settings import Settings
 from tests.support.samples import encoded, replayed
 
 SOAK = bool(os.environ.get("DYNCLUST_SOAK"))
+# For tests that are not about silence, so that a busy machine closes no round.
+PATIENT = ("--idle-timeout", "1h")
 
 
 def until(condition, seconds=90):
@@ -49,11 +52,11 @@ def dynclust(*arguments, **options):
 
 class WorkerProcess:
     def __init__(self, flags, log, environment, fault):
-        self.url, self._log = f"http://127.0.0.1:{free_port()}", log
+        self._log = log
         program = (
             [str(Path(__file__).with_name("faulty.py")), fault] if fault else ["-m", "streams"]
         )
-        command = [sys.executable, *program, "run", "--http", self.url[7:], *map(str, flags)]
+        command = [sys.executable, *program, "run", "--http", "127.0.0.1:0", *map(str, flags)]
         with log.open("w") as file:
             self.process = subprocess.Popen(
                 command, stdout=file, stderr=file, env=os.environ | environment
@@ -62,6 +65,16 @@ class WorkerProcess:
     @property
     def log(self):
         return self._log.read_text()
+
+    @cached_property
+    def url(self):
+        """The worker picks its port. One picked for it could be taken before it has started."""
+
+        def announced():
+            assert self.process.poll() is None, self.log
+            return re.search(r"The map is at (http://[\d.:]+)/", self.log)
+
+        return until(announced)[1]
 
     def get(self, path):
         try:
@@ -177,7 +190,7 @@ class Deployment:
         thread.join()
 
     def read(self, topic, count=0, seconds=120):
-        """All committed records, once there are `count` and no more come."""
+        """All committed records up to the topic's end, once there are `count`."""
 
         async def run():
             consumer = AIOKafkaConsumer(
@@ -187,15 +200,16 @@ class Deployment:
                 max_partition_fetch_bytes=8 << 20,
             )
             await consumer.start()
-            consumer.assign(
-                [TopicPartition(topic, p["partition"]) for p in described["partitions"]]
-            )
+            partitions = [TopicPartition(topic, p["partition"]) for p in described["partitions"]]
+            consumer.assign(partitions)
             records, deadline = [], time.monotonic() + seconds
             while time.monotonic() < deadline:
-                batches = await consumer.getmany(timeout_ms=700)
+                batches = await consumer.getmany(timeout_ms=200)
                 records += [record for batch in batches.values() for record in batch]
-                if not batches and len(records) >= count:
-                    break
+                if len(records) >= count:
+                    ends = await consumer.end_offsets(partitions)
+                    if all([await consumer.position(tp) >= end for tp, end in ends.items()]):
+                        break
             await close_consumer(consumer)
             return records
 
@@ -218,16 +232,21 @@ def by_region(placements):
     return sorted(placements, key=lambda value: json.loads(value)["region"])
 
 
-def closed(messages):
-    """The messages with one more that closes their last round, and what replay places."""
+def ending(messages, **settings):
+    """The messages, with more that close their last round everywhere, and what replay places."""
     last = messages[-1] | {"ts": messages[-1]["ts"] // 60 * 60 + 66}
-    return [*messages, last], by_region(replayed(messages, Settings(k=3)))
+    closers = [last | {"client_id": f"last-{i}"} for i in range(16)]
+    return [*messages, *closers], by_region(replayed(messages, Settings(k=3, **settings)))
 
 
-def check_exactly_once(live, expected, bad):
+def check_placements(live, expected):
     """Time runs on after the last event, so there may be later rounds too."""
     last = max(json.loads(value)["round"] for value in expected)
     assert [v for v in live.placements(len(expected)) if json.loads(v)["round"] <= last] == expected
+
+
+def check_exactly_once(live, expected, bad):
+    check_placements(live, expected)
     assert sorted(value for value, _ in live.rejections(len(bad))) == sorted(bad)
 
 
@@ -237,9 +256,3 @@ def with_bad_records(good):
     for i, message in enumerate(good):
         messages += [b"bad %d" % i] * (i % 25 == 0) + [message]
     return messages, [message for message in messages if isinstance(message, bytes)]
-
-
-def ending(messages):
-    """Like `closed`, but it closes the round on every partition, with no wait for silence."""
-    (*good, last), expected = closed(messages)
-    return [*good, *(last | {"client_id": f"last-{i}"} for i in range(16))], expected
