@@ -4,6 +4,7 @@ The jars come from Maven Central on first use, and the Java runtime from the jdk
 """
 
 import ctypes
+import fcntl
 import importlib
 import os
 import signal
@@ -171,18 +172,24 @@ def _jars() -> list[str]:
     """Resolving takes seconds even when all is downloaded, so the list is kept."""
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dynclust"
     listed = cache / f"kafka-{KAFKA_VERSION}.jars"
-    jars = listed.read_text().splitlines() if listed.exists() else []
-    if not jars or not all(map(os.path.exists, jars)):
-        print(f"Fetching Apache Kafka {KAFKA_VERSION}, about 45 MB, once.", file=sys.stderr)
-        try:
-            jars = [str(jar.resolve()) for jar in importlib.import_module("jgo").resolve(_JARS)]
-        except Exception as error:
-            raise Failure(f"Cannot fetch Kafka from Maven Central: {error}") from None
-        cache.mkdir(parents=True, exist_ok=True)
-        draft = listed.with_suffix(f".{os.getpid()}")
-        draft.write_text("\n".join(jars))
-        draft.replace(listed)
+    cache.mkdir(parents=True, exist_ok=True)
+    with listed.with_suffix(".lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # jgo fails when two processes fetch one file.
+        jars = listed.read_text().splitlines() if listed.exists() else []
+        if not jars or not all(map(os.path.exists, jars)):
+            jars = _fetch()
+            draft = listed.with_suffix(".draft")
+            draft.write_text("\n".join(jars))
+            draft.replace(listed)
     return jars
+
+
+def _fetch() -> list[str]:
+    print(f"Fetching Apache Kafka {KAFKA_VERSION}, about 45 MB, once.", file=sys.stderr)
+    try:
+        return [str(jar.resolve()) for jar in importlib.import_module("jgo").resolve(_JARS)]
+    except Exception as error:
+        raise Failure(f"Cannot fetch Kafka from Maven Central: {error!r}") from None
 
 
 def _die_with_parent() -> None:
