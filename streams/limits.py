@@ -5,10 +5,12 @@ NESTING = 64
 NAME_LENGTH = 256
 CLIENTS_PER_ROUND = 4_000_000  # On one input partition, over all regions.
 OPEN_ROUNDS = 1_000
+PRESENCE_ROUNDS = 10_000
 CENTERS = 1_000
 SITES = 50_000
 ZONES = 30_000  # Below the cells of a summary, so that zones are never merged.
 DISTANCES = 25_000_000
+BOOKMARK_BYTES = 1_500  # With the longest names and the largest numbers.
 
 # A region gets a placement for this many empty rounds in a row. The last then holds.
 EMPTY_ROUNDS = 60

@@ -3,7 +3,10 @@
 import math
 import re
 from collections.abc import Callable
+from datetime import UTC, datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+LONGEST_SECONDS = 366 * 86_400
 
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3_600, "d": 86_400}
 _PART = r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d)\s*"
@@ -18,7 +21,7 @@ def duration(text: str) -> float:
     if text != "0" and not re.fullmatch(f"(?:{_PART})+", text.lower()):
         raise ValueError("a duration such as 500ms, 30s, 5m or 1h")
     seconds = sum(float(n) * _UNITS[unit] for n, unit in re.findall(_PART, text.lower()))
-    if seconds > 366 * 86_400:
+    if seconds > LONGEST_SECONDS:
         raise ValueError("a duration of at most a year")
     return round(float(seconds), 3)
 
@@ -33,6 +36,47 @@ def spell_duration(seconds: float) -> str:
     millis = round(seconds * 1_000)
     unit = next(u for u in reversed(_UNITS) if millis % round(_UNITS[u] * 1_000) == 0)
     return f"{millis // round(_UNITS[unit] * 1_000)}{unit}"
+
+
+def spell_roughly(seconds: float) -> str:
+    """In at most two units, and rounded up, so that as a setting it covers `seconds`.
+
+    >>> [spell_roughly(seconds) for seconds in (0.2, 50, 119.5, 3_725, 90_000)]
+    ['1s', '50s', '2m', '1h3m', '1d1h']
+    """
+    pairs = [("d", "h"), ("h", "m"), ("m", "s")]
+    large, small = next((pair for pair in pairs if seconds >= _UNITS[pair[0]]), pairs[-1])
+    counts = divmod(max(math.ceil(seconds / _UNITS[small]), 1), int(_UNITS[large] / _UNITS[small]))
+    return "".join(f"{n}{unit}" for n, unit in zip(counts, (large, small), strict=True) if n)
+
+
+def time_of_day(text: str) -> int:
+    """Seconds after midnight. TOML writes a time with its seconds."""
+    found = re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)(?::00)?", text)
+    if found is None:
+        raise ValueError("a time of day from 00:00 to 23:59")
+    return int(found[1]) * 3_600 + int(found[2]) * 60
+
+
+def start(text: str) -> str:
+    if text.lower() in ("earliest", "now"):
+        return text.lower()
+    moment(text, "UTC")
+    return text
+
+
+def moment(text: str, zone: str) -> datetime:
+    """ISO 8601, in `zone` unless it names its own, or Unix seconds or milliseconds."""
+    try:
+        if re.fullmatch(r"\d{9,13}", text):
+            found = datetime.fromtimestamp(int(text) / (1_000 if len(text) > 11 else 1), UTC)
+        else:
+            found = datetime.fromisoformat(text)
+        if 1970 <= found.year < 2200:
+            return found if found.tzinfo else found.replace(tzinfo=ZoneInfo(zone))
+    except ValueError:
+        pass
+    raise ValueError("earliest, now, or a time from 1970 on, such as 2026-03-02T08:00Z")
 
 
 def whole(least: int, most: int) -> Callable[[str], int]:

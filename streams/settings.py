@@ -66,6 +66,21 @@ class Settings:
     max_future: float = _setting(
         ROUNDS, "1m", read.duration, "TIME", "how far ahead an event may be"
     )
+    max_late: float = _setting(
+        ROUNDS, "15m", read.duration, "TIME", "how old a late event may be, and still count"
+    )
+    presence: float = _setting(
+        ROUNDS, "0", read.duration, "TIME", "how long a client with an id counts after a report"
+    )
+    round_start: int | None = _setting(
+        ROUNDS, None, read.time_of_day, "HH:MM", "a local time at which a round starts every day"
+    )
+    keep_strays: bool = _setting(
+        ROUNDS, "false", read.switch, "", "serve even a lone client far from all the others"
+    )
+    forget_after: float = _setting(
+        ROUNDS, "30d", read.duration, "TIME", "at --max-regions, replace a region silent this long"
+    )
     max_regions: int = _setting(
         ROUNDS, "2000", read.whole(1, 100_000), "N", "the most regions on an input partition"
     )
@@ -152,6 +167,9 @@ class Settings:
         WORKER, None, str, "TEXT", "the credit that the tiles' licence asks for"
     )
     log_format: str = _setting(WORKER, "text", read.one_of("text", "json"), "NAME", "text or json")
+    start_from: str = _setting(
+        WORKER, "earliest", read.start, "WHEN", "where a new --name begins: earliest, now or a time"
+    )
     skip_lost_records: bool = _setting(
         WORKER, "false", read.switch, "", "go on where retention has removed unread records"
     )

@@ -4,6 +4,7 @@ import doctest
 import json
 import re
 import shlex
+from datetime import datetime
 from pathlib import Path
 
 import pytest
@@ -12,8 +13,13 @@ from streams import limits
 from streams.cli.main import build_parser
 from streams.cli.options import SETTINGS, flag
 from streams.events.locations import REASONS
+from streams.events.times import iso
+from streams.observe.advice import sentence
 from streams.observe.board import Board
 from streams.observe.metrics import Metrics
+from streams.rounds.timing import SECOND
+from streams.settings import Settings
+from tests.support.simulation import Fix, World
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -57,6 +63,7 @@ def test_every_reason_and_limit():
         "NAME_LENGTH",
         "CLIENTS_PER_ROUND",
         "OPEN_ROUNDS",
+        "PRESENCE_ROUNDS",
         "CENTERS",
         "SITES",
         "ZONES",
@@ -76,6 +83,41 @@ def test_the_readmes_placement_is_what_its_events_give(placements):
     assert [
         key for key in (*found, *found["previous"], *found["totals"]) if f"{key}`" not in fields
     ] == []
+
+
+def test_the_worked_example_of_time():
+    text = read("docs/guarantees.md")
+    rows = [
+        [cell.strip(" `") for cell in row.split("|")]
+        for row in re.findall(r"^\| (\d\d:.*) \|$", text, re.M)
+    ]
+    happenings, rounds = ([row for row in rows if len(row) == width] for width in (6, 3))
+    sent = [row for row in happenings if row[1]]
+
+    def micros(time):
+        return round(datetime.fromisoformat(f"2026-03-02T{time}Z").timestamp()) * SECOND
+
+    def clock(micros):
+        return iso(micros)[11:19]
+
+    fixes = [
+        Fix(micros(arrives), micros(stamp), micros(arrives), client, "r", 50 + i, True)
+        for i, (arrives, client, stamp, *_) in enumerate(sent)
+    ]
+    world, closings = World(Settings(), [fixes]), []
+    while world.has_more:
+        world.turn(0 if world.sources[0].position == 0 else 1)
+        new = world.learner.published[len(closings) :]
+        closings += [(clock(world.now.micros), clock(step[0] * 60 * SECOND)[:5]) for step in new]
+    world.finish()
+    assert closings == [(row[0], row[4]) for row in happenings if row[4]]
+    steps = {clock(n * 60 * SECOND)[:5]: rest for n, _, *rest in world.learner.published}
+    fates = {int(lat) - 50: name for name, (lats, _) in steps.items() for lat in lats}
+    fates |= dict(world.sources[0].rejected)
+    assert [fates.get(i, "replaced") for i in range(len(sent))] == [row[3] for row in sent]
+    assert [[r, str(len(steps[r][0])), str(steps[r][1])] for r, _, _ in rounds] == rounds != []
+    logged = [sentence(remark, Settings()) for remark in world.sources[0].remarks]
+    assert blocks(text, "text")[0].strip() in logged
 
 
 def test_the_library_examples():

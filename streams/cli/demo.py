@@ -30,7 +30,7 @@ from streams.local.broker import Broker, free_port
 from streams.local.traffic import send_city
 from streams.observe import http
 from streams.observe.logs import start_logging
-from streams.rounds.replay import end_of_round
+from streams.rounds.timing import Timing
 from streams.settings import KAFKA, Settings
 
 _DURATION_SECONDS = 30
@@ -123,7 +123,7 @@ class _Demo:
             else:
                 await sender.send_file(file, self._speed)
                 last = file.reading.span[1] if file.reading.span else round(time.time() * 1e6)
-                self._worker.end_of_input = end_of_round(last, settings.window_micros)
+                self._worker.end_of_input = Timing.of(settings).calendar.end_of_round_at(last)
                 self._last_line = time.monotonic()
         await asyncio.Event().wait()
 

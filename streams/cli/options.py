@@ -67,6 +67,11 @@ def settle(given: Mapping[str, Any]) -> Settings:
         ),
         f"--grace may keep at most {limits.OPEN_ROUNDS} rounds open: shorten it, or lengthen "
         "--window.": settings.grace / settings.window > limits.OPEN_ROUNDS,
+        f"--presence may last at most {limits.PRESENCE_ROUNDS} rounds: shorten it, or lengthen "
+        "--window.": settings.presence / settings.window > limits.PRESENCE_ROUNDS,
+        "--round-start needs a --window that divides a day, such as 15m, 8h or 1d.": (
+            settings.round_start is not None and 86_400_000_000 % settings.window_micros
+        ),
         "--bbox must be west,south,east,north, in degrees of longitude, then latitude.": (
             box and settings.geo and max(*map(abs, box), 2 * abs(box[1]), 2 * abs(box[3])) > 180
         ),

@@ -15,6 +15,7 @@ from streams.events.geography import Geography
 from streams.events.locations import Locations, Rejection
 from streams.files.location_file import LocationFile, nothing_usable, read_locations
 from streams.files.places import read_geography, read_sites
+from streams.observe.advice import sentence
 from streams.observe.evaluation import Evaluation
 from streams.observe.export import FORMATS, exporter
 from streams.observe.report import Report
@@ -46,13 +47,15 @@ def main(arguments: argparse.Namespace) -> None:
             out.reconfigure(encoding="utf-8", newline="")
         page = arguments.report and stack.enter_context(writable(arguments.report, arguments))
         suffix = Path(arguments.out or "").suffix.lower().lstrip(".")
-        report, last = Report(settings, geography), {}
+        report, last, strays = Report(settings, geography), {}, None
         with exporter(
             arguments.format or (suffix if suffix in FORMATS else "jsonl"), out, settings.geo
         ) as write:
             for step in _steps(file, settings, geography, file.reading.leave_out):
                 write(step)
                 last[step.region] = step.message
+                if step.strays:
+                    strays = strays.joined(step.strays) if strays else step.strays
                 if page or baseline:
                     evaluation.add(step)
                 if page:
@@ -68,6 +71,8 @@ def main(arguments: argparse.Namespace) -> None:
         if page:
             page.write(report.html(file.reading))
     print(*file.reading.lines(), *_results(last, evaluation), sep="\n", file=sys.stderr)
+    if strays:
+        print(sentence(strays, settings), file=sys.stderr)
 
 
 def _steps(

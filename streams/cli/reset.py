@@ -28,7 +28,7 @@ def main(arguments: argparse.Namespace) -> None:
         asyncio.run(_reset(settings, topics))
     except errors.KafkaError as error:
         raise denied(error, settings.name) or Failure(f"Cannot reset: {error}") from None
-    print(f"Deleted {what}. The next worker reads {settings.input_topic} from its start.")
+    print(f"Deleted {what}. The next worker reads {settings.input_topic} from --start-from.")
 
 
 async def _reset(settings: Settings, topics: list[str]) -> None:

@@ -1,6 +1,6 @@
 """What decoding gives: locations as columns, and a rejection for each row that is not one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
@@ -59,3 +59,20 @@ class Locations:
             Rejection(int(self.rows[i]), reason, detail(i)) for i in bad.nonzero()[0].tolist()
         ]
         return self[~bad]
+
+
+def factorized(names: Names) -> tuple[list[str], Ints]:
+    """The different names, and each entry's index among them."""
+    entries = names.tolist()
+    numbers = {name: i for i, name in enumerate(dict.fromkeys(entries))}
+    if len(numbers) == 1:
+        return list(numbers), np.zeros(len(entries), np.int64)
+    return list(numbers), np.fromiter(map(numbers.__getitem__, entries), np.int64, len(entries))
+
+
+def groups(numbers: Ints) -> Iterator[tuple[int, Ints]]:
+    """Each number from the lowest up, with the indices that have it, in their order."""
+    if len(numbers):
+        order = np.argsort(numbers, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
+            yield int(numbers[rows[0]]), rows

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from itertools import zip_longest
 
 import msgspec
+from msgspec.structs import replace
 
 from dynclust_core import StateError
 from streams.errors import Failure, quoted
@@ -40,7 +41,10 @@ class Checkpoint:
             blocks = [values.get(_block_key(name, i), b"") for i in range(saved.blocks)]
             self._digests[name] = list(map(_digest, blocks))
             regions.append(region := new_region(name))
-            region.tally = saved.tally
+            region.tally, region.strays.whereabouts = replace(saved.tally), saved.whereabouts
+            if saved.v == 1:
+                closed = saved.message["previous"]["round"]
+                region.tally.last_round = closed - saved.tally.empty_streak
             try:
                 region.model.restore(b"".join(blocks))
             except StateError as error:
@@ -64,9 +68,15 @@ class Checkpoint:
                 yield _block_key(name, i), blocks[i] if new else None
         self._digests[name] = digests
         self.heads[name] = RegionHead(
-            msgspec.structs.replace(region.tally), len(blocks), message, series
+            replace(region.tally), len(blocks), message, series, region.strays.whereabouts
         )
         yield _REGION + name.encode(), msgspec.msgpack.encode(self.heads[name])
+
+    def removal(self, name: str) -> list[bytes]:
+        """The keys to delete when the region is forgotten."""
+        blocks = range(len(self._digests.pop(name, [])))
+        self.heads.pop(name, None)
+        return [_REGION + name.encode(), *(_block_key(name, i) for i in blocks)]
 
 
 def _block_key(region: str, index: int) -> bytes:

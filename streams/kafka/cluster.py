@@ -62,6 +62,13 @@ class Cluster:
         end = await self._prober.end_offsets(asked) if asked else {}
         return {tp: range(first[tp], end[tp]) for tp in asked}
 
+    async def written_since(
+        self, partitions: Iterable[TopicPartition], millis: int
+    ) -> dict[TopicPartition, int]:
+        """The first offset whose record has that time or a later one, where there is one."""
+        found = await self._prober.offsets_for_times(dict.fromkeys(partitions, millis))
+        return {tp: first.offset for tp, first in found.items() if first is not None}
+
     async def read_compacted(self, partition: TopicPartition) -> dict[bytes, bytes]:
         """The latest committed value of each key, once all transactions open now have ended."""
         end, values = (await self.bounds([partition]))[partition], {}

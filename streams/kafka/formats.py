@@ -1,28 +1,36 @@
 """What is stored in Kafka between runs. tests/fixtures keeps a sample of each version.
 
-A field may be added with a default. Any other change needs a new version, and a migration here.
+A field may be added with a default. Any other change needs a new version, and a migration.
+Format 1 lacks the fields that have defaults, and `upgrade.py` reads its open rounds.
 """
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
+from aiokafka import TopicPartition
 
 from dynclust_core.geometry.summary import COLUMNS, Summary
 from streams.errors import Failure, UsageError
 from streams.events.geography import Geography
-from streams.rounds.ingest import NEVER, Part, Progress
+from streams.rounds.admission import Release
+from streams.rounds.ingest import Part, Progress
 from streams.rounds.learn import Marks
 from streams.rounds.region import Tally
+from streams.rounds.strays import Outlier, Whereabouts
+from streams.rounds.timing import NEVER
 from streams.setting_types import spell_duration
 from streams.settings import Settings
 
-VERSION = 1
+VERSION = 2
 START_OVER = "start over with `dynclust reset` or a new --name"
 
 _PARTIAL_BYTES = 400_000
+
+Growth = list[tuple[int, int]]  # Each count of input partitions, and the watermark before it.
 
 
 class Stored(msgspec.Struct, kw_only=True):
@@ -37,13 +45,18 @@ class Terms(msgspec.Struct, frozen=True):
     zones: str | None
     input_topic: str
     learners: int
+    round_start: str | None = None  # As the flags that give it.
 
     @staticmethod
     def of(settings: Settings, geography: Geography, learners: int) -> "Terms":
         zones = None
         if geography.roads is not None:
             zones = hashlib.sha256(msgspec.json.encode(geography.roads.zones)).hexdigest()[:16]
-        return Terms(settings.window, settings.metric, zones, settings.input_topic, learners)
+        start = None
+        if settings.round_start is not None:
+            hour, minute = divmod(settings.round_start // 60, 60)
+            start = f"--round-start {hour:02}:{minute:02} --timezone {settings.timezone}"
+        return Terms(settings.window, settings.metric, zones, settings.input_topic, learners, start)
 
     def check(self, stored: "Terms") -> None:
         differences = {
@@ -53,22 +66,51 @@ class Terms(msgspec.Struct, frozen=True):
             != self.zones,
             f"--input-topic {stored.input_topic}": stored.input_topic != self.input_topic,
             f"{stored.learners} partitions in the partials topic": stored.learners != self.learners,
+            stored.round_start or "no --round-start": stored.round_start != self.round_start,
         }
-        for was in (was for was, differs in differences.items() if differs):
-            raise UsageError(
-                f"This --name has learned with {was}. Go back to that, or {START_OVER}."
-            )
+        for was, differs in differences.items():
+            if differs:
+                raise UsageError(
+                    f"This --name has learned with {was}. Go back to that, or {START_OVER}."
+                )
 
 
 class Bookmark(Stored):
-    """An input partition's state: JSON, in the metadata of its committed offset."""
+    """An input partition's state: JSON, in the metadata of its committed offset.
+
+    Kafka takes 4,096 bytes there. Nothing in it grows with the feed, so it stays under
+    `limits.BOOKMARK_BYTES`. What does grow belongs in the journal.
+    """
 
     terms: Terms
     read: int  # Records below this offset have been counted or rejected.
     progress: Progress
     idle: bool
-    growth: list[tuple[int, int]]  # Each count of input partitions, and the watermark before it.
+    growth: Growth
     rejected: dict[str, int]
+
+
+class Admitted(Stored):
+    """A region in a partition's journal: JSON."""
+
+    last_round: int | None = None
+
+
+class RejectedPage(Stored):
+    """Rejected offsets in a partition's journal: MessagePack, with the lowest bit first."""
+
+    number: int
+    bits: bytes
+
+
+class _PackedPart(msgspec.Struct, array_like=True):
+    region: str
+    round: int
+    clients: int
+    level: int
+    rows: bytes
+    carried: int = 0
+    outliers: tuple[Outlier, ...] = ()
 
 
 class Partial(Stored):
@@ -77,12 +119,14 @@ class Partial(Stored):
     source: int
     sources: int
     closed: int
-    parts: list[tuple[str, int, int, int, bytes]]  # Region, round, clients, level, rows.
+    parts: list[_PackedPart]
+    releases: list[Release] = msgspec.field(default_factory=list)
 
     def unpacked(self) -> Iterator[Part]:
-        for region, number, clients, level, data in self.parts:
-            rows = np.frombuffer(data, "<i8").reshape(COLUMNS, -1).T.astype(np.int64, order="C")
-            yield Part(region, number, clients, Summary(level, rows))
+        for part in self.parts:
+            columns = np.frombuffer(part.rows, "<i8").reshape(COLUMNS, -1)
+            summary = Summary(part.level, columns.T.astype(np.int64, order="C"))
+            yield Part(part.region, part.round, part.clients, summary, part.carried, part.outliers)
 
 
 class Head(Stored):
@@ -102,6 +146,7 @@ class RegionHead(Stored):
     blocks: int
     message: dict[str, Any]
     series: list[list[float]]
+    whereabouts: Whereabouts = Whereabouts()
 
 
 _Kind = TypeVar("_Kind", bound=Stored)
@@ -122,17 +167,44 @@ def load(kind: type[_Kind], data: bytes | str, what: str) -> _Kind:
     return stored
 
 
-def partials(parts: Sequence[Part], source: int, sources: int, closed: int) -> Iterator[bytes]:
+def bookmarks(
+    committed: Mapping[TopicPartition, tuple[int, str]], topic: str
+) -> dict[int, Bookmark]:
+    """By partition. An offset that was set by hand has none."""
+    return {
+        tp.partition: load(Bookmark, text, f"The offset metadata of {topic}[{tp.partition}]")
+        for tp, (_, text) in committed.items()
+        if tp.topic == topic and text
+    }
+
+
+def partials(
+    parts: Sequence[Part], releases: Sequence[Release], source: int, sources: int, closed: int
+) -> Iterator[bytes]:
     """Records for one learner, each well under Kafka's default limit. The last has the mark."""
-    batch: list[tuple[str, int, int, int, bytes]] = []
-    size, most_rows = 0, _PARTIAL_BYTES // (8 * COLUMNS)
-    for region, number, clients, summary in parts:
-        for start in range(0, max(len(summary.rows), 1), most_rows):
-            # Column by column, which compresses better.
-            data = summary.rows[start : start + most_rows].T.astype("<i8").tobytes()
-            batch.append((region, number, 0 if start else clients, summary.level, data))
-            size += len(data) + 4 * len(region) + 32
-            if size >= _PARTIAL_BYTES:
-                yield msgspec.msgpack.encode(Partial(source, sources, NEVER, batch))
-                batch, size = [], 0
-    yield msgspec.msgpack.encode(Partial(source, sources, closed, batch))
+    partial, size = Partial(source, sources, NEVER, []), 0
+    pieces: Iterator[Release | _PackedPart] = chain(releases, *map(_pieces, parts))
+    for piece in pieces:
+        if isinstance(piece, Release):
+            partial.releases.append(piece)
+        else:
+            partial.parts.append(piece)
+            size += len(piece.rows) + sum(4 * len(o.client) + 24 for o in piece.outliers)
+        size += 4 * len(piece.region) + 32
+        if size >= _PARTIAL_BYTES:
+            yield msgspec.msgpack.encode(partial)
+            partial, size = Partial(source, sources, NEVER, []), 0
+    partial.closed = closed
+    yield msgspec.msgpack.encode(partial)
+
+
+def _pieces(part: Part) -> Iterator[_PackedPart]:
+    """The first has the counts and the names."""
+    rows, most_rows = part.summary.rows, _PARTIAL_BYTES // (8 * COLUMNS)
+    for start in range(0, max(len(rows), 1), most_rows):
+        # Column by column, which compresses better.
+        data = rows[start : start + most_rows].T.astype("<i8").tobytes()
+        piece = _PackedPart(part.region, part.round, 0, part.summary.level, data)
+        if start == 0:
+            piece.clients, piece.carried, piece.outliers = part.clients, part.carried, part.outliers
+        yield piece

@@ -7,14 +7,17 @@ import time
 import msgspec
 from aiokafka import TopicPartition
 
-from streams.errors import Failure
+from streams.errors import Failure, quoted
 from streams.kafka.checkpoint import HEAD, Checkpoint
 from streams.kafka.formats import START_OVER, VERSION, Head, Partial, RegionHead, Terms, load
 from streams.kafka.internals import Batch
-from streams.kafka.task import Record, Task
+from streams.kafka.task import Task
+from streams.kafka.topics import Record
 from streams.observe.view import extended, view
 from streams.rounds.learn import Learn
 from streams.rounds.region import Region, Step
+from streams.rounds.remarks import Remark
+from streams.rounds.timing import Timing
 
 _log = logging.getLogger(__name__)
 
@@ -50,7 +53,8 @@ class LearnTask(Task):
                 else "does not match the group's offsets, which expired or were changed"
             )
             raise Failure(f"{what} {problem}. Restore it, or {START_OVER}.")
-        self._learn = Learn(self._new_region, head.marks if head else None, regions)
+        timing = Timing.of(context.settings)
+        self._learn = Learn(self._new_region, timing, head.marks if head else None, regions)
         self.position, self._read = (head.offset, head.read) if head else (0, 0)
         self.published = dict(self._checkpoint.heads)
         self._is_working, self._saved_at = False, time.monotonic()
@@ -62,6 +66,7 @@ class LearnTask(Task):
         for record in batch.records:
             partial = load(Partial, record.value or b"", f"Offset {record.offset} of {self.name}")
             stale = self._learn.add(partial.unpacked(), record.offset)
+            self._learn.release(partial.releases, record.offset)
             self._learn.mark(partial.source, partial.sources, partial.closed)
             if stale and record.offset >= self._read:
                 cause = "Were the group's offsets changed by hand?"
@@ -75,7 +80,7 @@ class LearnTask(Task):
             return
         # In a thread, on kernels that release the GIL, so a slow round holds up nothing else.
         self._is_working = True
-        records = await asyncio.to_thread(self._close_rounds)
+        records, strays = await asyncio.to_thread(self._close_rounds)
         learn, read = self._learn, self.position
         head = Head(self._terms, learn.marks, learn.resume_offset(read), read, len(learn.regions))
         records.append(
@@ -87,18 +92,24 @@ class LearnTask(Task):
         self.published = dict(self._checkpoint.heads)
         if len(records) > 1:
             self.context.metrics.last_publish.set_to_current_time()
+        self.context.metrics.strays.inc(sum(remark.events for remark in strays))
+        self.context.advice.hear(strays, time.monotonic())
         self._wake.set()
 
-    def _close_rounds(self) -> list[Record]:
-        context, checkpoint, records = self.context, self._checkpoint, []
+    def _close_rounds(self) -> tuple[list[Record], list[Remark]]:
+        context, checkpoint, records, strays = self.context, self._checkpoint, [], []
         shown: dict[str, tuple[Step, list[list[float]]]] = {}
         deadline = time.monotonic() + _WORK_SECONDS
         while (number := self._learn.next_round()) is not None and (
             started := time.monotonic()
         ) < deadline:
+            for name in self._learn.forget(number):
+                shown.pop(name, None)
+                records += self._removal(name)
             for step in self._learn.close(number):
                 context.metrics.round_close.observe(time.monotonic() - started)
                 records.append(Record(context.topics.output, step.region.encode(), step.encoded()))
+                strays += [step.strays] if step.strays else []
                 saved = checkpoint.heads.get(step.region)
                 _, series = shown.get(step.region, (step, saved.series if saved else []))
                 shown[step.region] = step, extended(series, step)
@@ -113,4 +124,12 @@ class LearnTask(Task):
                     context.topics.views, name.encode(), view(step, series, context.geography), 0
                 )
             )
-        return records
+        return records, strays
+
+    def _removal(self, name: str) -> list[Record]:
+        _log.info("Forgetting the silent region %s, whose place a new one took", quoted(name))
+        state, keys = self._state, self._checkpoint.removal(name)
+        return [
+            *(Record(state.topic, key, None, state.partition) for key in keys),
+            Record(self.context.topics.views, name.encode(), None, 0),
+        ]

@@ -10,9 +10,9 @@ import asyncio
 import contextlib
 import logging
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 from aiokafka import AIOKafkaProducer, TopicPartition, errors
 
@@ -21,7 +21,8 @@ from streams.events.geography import Geography
 from streams.kafka import internals
 from streams.kafka.cluster import Cluster
 from streams.kafka.connection import denied
-from streams.kafka.topics import LARGEST_RECORD, Topics
+from streams.kafka.topics import LARGEST_RECORD, Record, Topics
+from streams.observe.advice import Advice
 from streams.observe.metrics import Metrics
 from streams.settings import Settings
 
@@ -31,14 +32,6 @@ _TRANSACTION_SECONDS = 60
 _STOP_SECONDS = 15
 
 
-class Record(NamedTuple):
-    topic: str
-    key: bytes | None
-    value: bytes | None
-    partition: int | None = None
-    headers: Sequence[tuple[str, bytes]] = ()
-
-
 @dataclass(frozen=True)
 class Context:
     settings: Settings
@@ -46,6 +39,7 @@ class Context:
     topics: Topics
     cluster: Cluster
     metrics: Metrics
+    advice: Advice
     learners: int  # Partitions of the partials topic.
     fail: Callable[[Failure], None]
 

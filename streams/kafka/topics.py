@@ -1,6 +1,8 @@
 """The topics of one deployment."""
 
+from collections.abc import Sequence
 from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 from streams.errors import UsageError
 from streams.settings import Settings
@@ -11,6 +13,14 @@ LARGEST_RECORD = 16 << 20
 _COMPACTED = {"cleanup.policy": "compact", "segment.ms": "600000", "segment.bytes": str(128 << 20)}
 
 
+class Record(NamedTuple):
+    topic: str
+    key: bytes | None
+    value: bytes | None
+    partition: int | None = None
+    headers: Sequence[tuple[str, bytes]] = ()
+
+
 @dataclass(frozen=True)
 class Topics:
     input: str
@@ -18,7 +28,7 @@ class Topics:
     rejected: str
     partials: str  # Summaries and marks, from ingest to learn.
     state: str  # Checkpoints, a partition for each of `partials`.
-    regions: str  # The regions that each input partition has admitted.
+    regions: str  # Each input partition's journal: its regions, and offsets that it rejected.
     views: str  # What the map shows, so that any worker can show any region.
 
     @staticmethod

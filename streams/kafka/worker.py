@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import time
 from collections import Counter
 from typing import Any
 
@@ -14,11 +15,12 @@ from streams.kafka import internals
 from streams.kafka.app import Tasks, build_app
 from streams.kafka.cluster import Cluster, open_cluster
 from streams.kafka.connection import Connection, denied
-from streams.kafka.formats import Terms
-from streams.kafka.ingest_task import IngestTask, bookmarks
+from streams.kafka.formats import Terms, bookmarks
+from streams.kafka.ingest_task import IngestTask
 from streams.kafka.learn_task import LearnTask
 from streams.kafka.task import Context, Task
 from streams.kafka.topics import Topics
+from streams.observe.advice import Advice
 from streams.observe.board import Board
 from streams.observe.metrics import Metrics
 from streams.rounds.silence import Peer
@@ -39,6 +41,7 @@ class Worker:
         self.end_of_input: int | None = None
         self._settings, self._geography = settings, geography
         self._connection, self._topics = Connection(settings), Topics.of(settings)
+        self._advice = Advice(settings)
         self._failure: Failure | None = None
 
     async def run(self) -> None:
@@ -74,7 +77,14 @@ class Worker:
             for bookmark in bookmarks(committed, topic).values():
                 terms.check(bookmark.terms)
         return Context(
-            settings, self._geography, topics, cluster, self.metrics, learners, self._fail
+            settings,
+            self._geography,
+            topics,
+            cluster,
+            self.metrics,
+            self._advice,
+            learners,
+            self._fail,
         )
 
     async def _serve(self, context: Context) -> None:
@@ -95,6 +105,7 @@ class Worker:
                     if helper.done():
                         helper.result()
                 await self._tick(context, tasks)
+                self._advice.hear([], time.monotonic())
                 await asyncio.sleep(min(_TICK_SECONDS, self._settings.idle_timeout / 4))
         finally:
             self.board.not_ready = "stopping"
@@ -134,7 +145,7 @@ class Worker:
                     peers[: tp.partition] + peers[tp.partition + 1 :], sources, bounds[tp].stop
                 )
                 if end_of_input is not None and task.position >= bounds[tp].stop:
-                    task.advance(end_of_input)
+                    task.finish(end_of_input)
         learners = [task for task in running.values() if isinstance(task, LearnTask)]
         board.owned = [(h.message, h.tally) for task in learners for h in task.published.values()]
         board.lag = {

@@ -25,8 +25,13 @@ class Board:
     placements: dict[str, msgspec.Raw] = field(default_factory=dict)
 
     def show(self, key: bytes | None, view: bytes | None) -> None:
+        region = (key or b"").decode(errors="replace")
+        if view is None:  # The region has been forgotten.
+            self.views.pop(region, None)
+            self.placements.pop(region, None)
+            return
         try:
-            region, parsed = (key or b"").decode(), msgspec.json.decode(view or b"", type=_View)
+            parsed = msgspec.json.decode(view, type=_View)
         except ValueError:
             return  # Views are only for show, and the next round replaces this one.
-        self.views[region], self.placements[region] = view or b"", parsed.placement
+        self.views[region], self.placements[region] = view, parsed.placement

@@ -64,7 +64,7 @@ class Evaluation:
                 )
 
     def add(self, step: Step) -> None:
-        if step.region not in self.regions:
+        if step.before is None:  # A new region, or one that was forgotten and starts again.
             sites = self._baseline
             places = (
                 [place_at(sites.ids, sites.positions, i) for i in sites.of(step.region)]

@@ -1,9 +1,9 @@
 """Prometheus metrics. A region's are read from the board, so they leave when the region does."""
 
-import logging
 import math
+import time
 from collections import Counter as Tallies
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from datetime import datetime
 from typing import Any
 
@@ -18,12 +18,9 @@ from prometheus_client import (
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from streams.errors import quoted
-from streams.events.locations import REASONS, Rejection
+from streams.events.locations import REASONS
 from streams.observe.board import Board
 from streams.rounds.region import Tally
-
-_log = logging.getLogger(__name__)
 
 _Message = dict[str, Any]
 
@@ -64,8 +61,6 @@ _COUNTERS: dict[str, tuple[str, Callable[[Tally], float]]] = {
     "distance_travelled": ("Distance that the centers have moved.", lambda tally: tally.travelled),
 }
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
-_RECORDS_TO_JUDGE = 10
-_GOOD_RECORDS_TO_FORGIVE = 10_000
 
 
 class Metrics(Collector):
@@ -77,6 +72,13 @@ class Metrics(Collector):
         self._rejected = Counter(
             "dynclust_events_rejected", "Records rejected.", ["reason"], registry=registry
         )
+        self._late = Counter(
+            "dynclust_events_late", "Events carried into a later round.", registry=registry
+        )
+        self.strays = Counter(
+            "dynclust_strays", "Clients left out of a round as strays.", registry=registry
+        )
+        self._last_event = time.time()
         self.lost = Counter(
             "dynclust_records_lost", "Offsets that retention removed unread.", registry=registry
         )
@@ -99,35 +101,16 @@ class Metrics(Collector):
             self._rejected.labels(reason)
         ProcessCollector(registry=registry)
         registry.register(self)
-        self._recent, self._recent_reasons = 0, Tallies[str]()
-        self._examples: dict[str, tuple[Rejection, bytes | None]] = {}
-        self._muted_for = 0
 
-    def count(self, events: int, rejected: Sequence[tuple[Rejection, bytes | None]]) -> None:
-        """Count committed records. When most are rejected, say why, once."""
-        reasons = Tallies(rejection.reason for rejection, _ in rejected)
-        self._events.inc(events)
-        for reason, count in reasons.items():
+    def count(self, records: int, reasons: Iterable[str], carried: int) -> None:
+        """Of a committed transaction. There is a reason for each record that was rejected."""
+        self._events.inc(records)
+        self._late.inc(carried)
+        for reason, count in Tallies(reasons).items():
             self._rejected.labels(reason).inc(count)
-        self._examples |= {example[0].reason: example for example in rejected}
-        self._recent += events
-        self._recent_reasons += reasons
-        if self._recent < _RECORDS_TO_JUDGE:
-            return
-        if self._recent_reasons.total() <= self._recent / 2:
-            self._muted_for -= self._recent
-        else:
-            if self._muted_for <= 0:
-                rejection, value = self._examples[self._recent_reasons.most_common(1)[0][0]]
-                example = quoted((value or b"").decode(errors="replace"), 200)
-                _log.warning(
-                    "Most records are being rejected as %s: %s. For example: %s",
-                    rejection.reason,
-                    rejection.detail,
-                    example,
-                )
-            self._muted_for = _GOOD_RECORDS_TO_FORGIVE
-        self._recent, self._recent_reasons = 0, Tallies()
+
+    def accepted_at(self, seconds: float) -> None:
+        self._last_event = max(self._last_event, seconds)
 
     def collect(self) -> Iterator[Metric]:
         board = self._board
@@ -147,6 +130,11 @@ class Metrics(Collector):
         for partition, records in board.lag.items():
             lag.add_metric(list(map(str, partition)), records)
         yield lag
+        yield GaugeMetricFamily(
+            "dynclust_last_event_timestamp_seconds",
+            "When this worker last accepted an event, or else when it started.",
+            self._last_event,
+        )
         yield GaugeMetricFamily(
             "dynclust_ready", "1 when /readyz answers 200.", float(not board.not_ready)
         )

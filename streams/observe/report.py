@@ -35,7 +35,9 @@ class Report:
 
     def add(self, step: Step, outcome: Outcome) -> None:
         """A frame is a round's demand with the centers that stood waiting for it."""
-        film, geography = self._films.setdefault(step.region, _Film()), self._geography
+        if step.before is None:
+            self._films[step.region] = _Film()
+        film, geography = self._films[step.region], self._geography
         film.totals, film.outcome = step.message["totals"], outcome
         film.last = {
             "point": [*view.point(step), outcome.baseline.cost if outcome.baseline else None],

@@ -48,10 +48,10 @@ def moves(step: Step) -> list[list[float]]:
 
 
 def point(step: Step) -> list[float]:
-    """The round's number, and the totals so far of rounds, cost, static cost and lower bound."""
+    """When the round began, and the totals so far of rounds, cost, static cost and lower bound."""
     totals = step.message["totals"]
     sums = (totals[name] for name in ("rounds", "cost", "static_cost", "static_lower_bound"))
-    return [step.message["previous"]["round"], *sums]
+    return [step.began, *sums]
 
 
 def extended(series: list[list[float]], step: Step) -> list[list[float]]:

@@ -1,18 +1,19 @@
 """The first stage, for one input partition: locations in, summaries of closed rounds out.
 
-The watermark is the latest event time less the grace, and a round is closed once the watermark
-reaches its end. An event is late if the events before it, in offset order, had closed its round.
-How the records fall into batches therefore changes nothing.
+Each event moves time to its stamp, but no further than its record's time or the clock, and not at
+all if it is ahead of the feed (`leaps.py`). The watermark is that time less the grace, and a round
+is closed once the watermark reaches its end. An event is late if its round was closed when it
+came. It is then carried into the earliest open round, or rejected if it is too old.
 
-Open rounds are never stored. `resume_offset` is the first record of the earliest one, and reading
-again from there rebuilds them: a record for a round that is still open was not late when first
-read, one for a closed round has been counted or rejected already, and each other judgement either
-depends on the record alone or is remembered (the regions admitted, and `future.py`).
+With --presence, a round that closes hands its recently seen clients to the next.
+
+Open rounds are never stored. `resume_offset` is the first record that one of them rests on, and
+reading again from there rebuilds them. Nothing is judged twice: the caller leaves out what was
+rejected. An event for an open round belongs there. One for a closed round was carried into the
+earliest open one if it came after that round closed, and is otherwise at most a presence in it.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -20,12 +21,18 @@ import numpy as np
 from dynclust_core.arrays import Flags, Ints
 from dynclust_core.geometry.summary import Summary, summarize
 from streams import limits
-from streams.events.locations import Locations, Rejection
+from streams.errors import quoted
+from streams.events.locations import Locations, Names, Rejection, groups
 from streams.events.times import iso
-from streams.rounds.future import Span, ahead_of_clock, was_ahead
-from streams.rounds.open_round import ANONYMOUS, OpenRound
+from streams.rounds.admission import Admission, Release
+from streams.rounds.leaps import Leaps
+from streams.rounds.open_round import OpenRound
+from streams.rounds.remarks import Kind, Remark, remark
+from streams.rounds.strays import Outlier, outliers
+from streams.rounds.timing import NEVER, SECOND, Timing
+from streams.setting_types import spell_roughly
 
-NEVER = -(2**62)  # The watermark, or the last closed round, before there is one.
+_DRIFT = 2 * SECOND  # A clock that is no further ahead than this and the grace gets no remark.
 
 
 class Part(NamedTuple):
@@ -35,18 +42,8 @@ class Part(NamedTuple):
     round: int
     clients: int
     summary: Summary
-
-
-@dataclass(frozen=True)
-class Timing:
-    """In microseconds."""
-
-    window: int
-    grace: int
-    max_future: int
-
-    def closed_by(self, watermark: int) -> int:
-        return NEVER if watermark == NEVER else watermark // self.window - 1
+    carried: int = 0
+    outliers: tuple[Outlier, ...] = ()
 
 
 @dataclass
@@ -54,27 +51,34 @@ class Progress:
     """All that must be committed beside the offset."""
 
     watermark: int = NEVER
-    latest: int = NEVER
-    future: list[Span] = field(default_factory=list)
+    latest: int = NEVER  # The latest event. Unlike the watermark, silence adds nothing to it.
+    closed_at: int = 0  # The first offset that was read after the last round closed.
+    begin: int = NEVER  # With --start-from: events are passed over until the feed gets here.
 
-    def copy(self) -> "Progress":
-        return Progress(self.watermark, self.latest, list(self.future))
+
+@dataclass
+class Judgement:
+    """What became of a batch."""
+
+    rejections: list[Rejection] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
+    releases: list[Release] = field(default_factory=list)
+    remarks: list[Remark] = field(default_factory=list)
+    counted: Names = field(default_factory=lambda: np.empty(0, object))  # Each event's client.
+    carried: int = 0
+    is_losing_feed: bool = False  # Even the newest events were rejected as late.
+    waiting_from: int | None = None  # This offset and those after it must be offered again.
 
 
 class Ingest:
     def __init__(
-        self,
-        timing: Timing,
-        extremes: bool,
-        most_regions: int,
-        progress: Progress | None = None,
-        regions: Iterable[str] = (),
+        self, timing: Timing, extremes: bool, admission: Admission, progress: Progress | None = None
     ) -> None:
         self.progress = progress or Progress()
-        self.regions = list(regions)  # In order of admission.
-        self._timing, self._extremes, self._most_regions = timing, extremes, most_regions
-        self._numbers = {region: i for i, region in enumerate(self.regions)}
+        self._timing, self._extremes, self._admission = timing, extremes, admission
+        self._calendar, self._leaps = timing.calendar, Leaps()
         self._open: dict[int, OpenRound] = {}
+        self._leader: str | None = None  # Who last moved time, as far as this process has seen.
 
     @property
     def closed(self) -> int:
@@ -86,98 +90,167 @@ class Ingest:
     def add(
         self,
         found: Locations,
-        rejections: list[Rejection],
         record_micros: Ints | None = None,
         now: int | None = None,
-    ) -> list[Part]:
-        """Take new locations, whose `rows` are offsets, and return the rounds that they close."""
-        timing, progress = self._timing, self.progress
-        found = self._not_ahead_of_record(found, record_micros, rejections)
-        if now is not None:
-            limit, open_micros = now + timing.max_future, timing.window + timing.grace
-            ahead = ahead_of_clock(
-                progress.future, found.rows, found.micros, limit, progress.latest, open_micros
-            )
-            detail = "the time is more than --max-future ahead of the clock"
-            found = found.without(ahead, "future", lambda _: detail, rejections)
-        found = self._admit_regions(found, rejections)
+        may_wait: bool = False,
+    ) -> Judgement:
+        """Judge new locations, whose `rows` are offsets. A sorted file has no records or clock."""
+        judged, times = Judgement(), found.micros
+        if record_micros is not None and now is not None:
+            found, times = self._vouched(found, record_micros, now, may_wait, judged)
         if not len(found):
-            return []
-        marks = np.maximum.accumulate(np.append(progress.watermark, found.micros - timing.grace))
-        late = found.micros // timing.window < marks[:-1] // timing.window
-        times = found.micros
-        found = found.without(
-            late,
-            "late",
-            lambda i: f"the round of {iso(times[i])} had closed; --grace sets the wait",
-            rejections,
+            return judged
+        progress, grace = self.progress, self._timing.grace
+        # Entry i of these is how things stood before event i, and the last is after all of them.
+        latest = np.maximum.accumulate(np.append(progress.latest, times))
+        marks = np.maximum(np.where(latest == NEVER, NEVER, latest - grace), progress.watermark)
+        earliest_open = self._calendar.numbers(marks)
+        if latest[-1] > latest[0]:
+            self._leader = found.clients[times.argmax()]
+        if earliest_open[-1] > earliest_open[0]:
+            progress.closed_at = int(found.rows[earliest_open[1:].argmax()]) + 1
+        self._count(found, latest, marks, earliest_open[:-1], judged)
+        progress.latest, progress.watermark = int(latest[-1]), int(marks[-1])
+        judged.parts = self._close()
+        return judged
+
+    def rebuild(self, found: Locations) -> None:
+        """Take locations that an earlier owner of the partition had accepted."""
+        own, earliest_open = self._calendar.numbers(found.micros), self.closed + 1
+        carried = (own < earliest_open) & (found.rows >= self.progress.closed_at)
+        counts = (own >= earliest_open) | carried
+        if self._timing.presence and not counts.all():
+            since = self._calendar.start(earliest_open) - self._timing.presence
+            counts |= (found.micros >= since) & np.not_equal(found.clients, np.array(None))
+        self._book(found[counts], np.maximum(own, earliest_open)[counts], carried[counts], None)
+
+    def advance(self, watermark: int, offset: int, latest: int = NEVER) -> list[Part]:
+        """Let time pass before `offset` is read, and return the rounds that this closes."""
+        progress, closed = self.progress, self.closed
+        progress.watermark = max(progress.watermark, watermark)
+        if latest > progress.latest:
+            progress.latest, self._leader = latest, None
+        if self.closed > closed:
+            progress.closed_at = offset
+        return self._close()
+
+    def _vouched(
+        self, found: Locations, record_micros: Ints, now: int, may_wait: bool, judged: Judgement
+    ) -> tuple[Locations, Ints]:
+        """The events that are not from the future, and how far each may move time."""
+        timing = self._timing
+        written = np.where(record_micros > 0, np.minimum(record_micros, now), now)
+        ahead = found.micros - written
+        future = ahead > timing.max_future
+        present = np.flatnonzero(~future)
+        times = np.minimum(found.micros, written)[present]
+        leaps = self._leaps.review(
+            times, written[present], found.clients[present], self.progress.latest, now, may_wait
         )
+        if len(leaps) < len(present):
+            stop = present[len(leaps)]
+            judged.waiting_from, times = int(found.rows[stop]), times[: len(leaps)]
+            found, ahead, future = found[:stop], ahead[:stop], future[:stop]
+
+        def detail(i: int) -> str:
+            of = "the clock" if written[i] == now else "the Kafka record's"
+            return f"the time is {spell_roughly(ahead[i] / SECOND)} ahead of {of}: see --max-future"
+
+        judged.remarks += remark(Kind.TOO_EARLY, future, found.clients, ahead)
+        found, lead = found.without(future, "future", detail, judged.rejections), ahead[~future]
+        if leaps.any():
+            times[leaps] = NEVER
+            latest = np.maximum.accumulate(np.maximum(times, self.progress.latest))
+            # Before any event there is nothing to be ahead of but those that follow.
+            latest[latest == NEVER] = found.micros.min()
+            lead[leaps] = (found.micros - latest)[leaps]
+        early = leaps | (lead > max(timing.grace, _DRIFT))
+        judged.remarks += remark(Kind.EARLY, early, found.clients, lead)
+        return found, times
+
+    def _count(
+        self, found: Locations, latest: Ints, marks: Ints, earliest_open: Ints, judged: Judgement
+    ) -> None:
+        """Put each event in a round, or reject it."""
+        timing, stamps = self._timing, found.micros
+        own, age = self._calendar.numbers(stamps), latest[:-1] - stamps
+        rounds = np.maximum(own, earliest_open)
+        kept = latest[1:] >= self.progress.begin
+        late = kept & (own < earliest_open)
+        too_late = late & ((age > timing.max_late) | (timing.max_late == 0))
+        for i in np.flatnonzero(too_late).tolist():
+            detail = f"the round of {iso(stamps[i])} had closed, and --max-late does not reach it"
+            judged.rejections.append(Rejection(int(found.rows[i]), "late", detail))
+        judged.is_losing_feed = bool((too_late & (latest[1:] > latest[:-1])).any())
+        kept &= ~too_late
+        index = np.flatnonzero(kept)
+
+        last_rounds = np.maximum(rounds, self._calendar.numbers(stamps + timing.presence))
+        refused, judged.releases = self._admission.admit(
+            found.regions[index], last_rounds[index], marks[1:][index] + timing.grace
+        )
+        detail = (
+            f"there are {len(self._admission)} regions already, and none has been silent for "
+            "--forget-after; --max-regions allows more"
+        )
+        judged.rejections += [Rejection(r, "limit", detail) for r in _rows(found, index[refused])]
+        index = index[~refused]
+
+        admitted = found if len(index) == len(found) else found[index]
+        full = self._book(admitted, rounds[index], late[index], limits.CLIENTS_PER_ROUND)
         detail = f"the round already has {limits.CLIENTS_PER_ROUND} clients on this partition"
-        found.without(self._book(found), "limit", lambda _: detail, rejections)
-        progress.latest = int(found.micros.max(initial=progress.latest))
-        return self.advance(int(marks[-1]))
+        judged.rejections += [Rejection(r, "limit", detail) for r in _rows(found, index[full])]
+        index = index[~full]
 
-    def rebuild(self, found: Locations, record_micros: Ints | None) -> None:
-        """Take locations that an earlier owner of the partition had already judged."""
-        found = self._not_ahead_of_record(found, record_micros, [])
-        is_open = found.micros // self._timing.window > self.closed
-        # Nothing later than `latest` was accepted, whatever --max-future was then.
-        is_open &= (found.micros <= self.progress.latest) & (self._region_numbers(found) >= 0)
-        self._book(found[is_open & ~was_ahead(self.progress.future, found.rows, found.micros)])
+        judged.counted, judged.carried = found.clients[index], int(late[index].sum())
+        if late.any():
+            carried = np.zeros(len(found), bool)
+            carried[index] = late[index]
+            judged.remarks += self._lateness(found, own, latest, marks, carried, too_late)
 
-    def advance(self, watermark: int) -> list[Part]:
-        """Let time pass, and return the rounds that this closes."""
-        self.progress.watermark = max(self.progress.watermark, watermark)
-        parts = []
-        for number in sorted(n for n in self._open if n <= self.closed):
-            for region, where in self._open.pop(number).by_region():
+    def _lateness(
+        self, found: Locations, own: Ints, latest: Ints, marks: Ints, carried: Flags, lost: Flags
+    ) -> list[Remark]:
+        grace, clients = self._timing.grace, found.clients
+        age, wait = latest[:-1] - found.micros, marks[:-1] + grace - found.micros
+        stalled = own >= self._calendar.numbers(latest[:-1] - grace)
+        leader = "" if self._leader is None else f", from {quoted(self._leader)}"
+        newest = f"The latest event is of {iso(max(latest[-1], 0))}{leader}."
+        return [
+            *remark(Kind.CARRIED, carried & ~stalled, clients, wait),
+            *remark(Kind.STALLED, carried & stalled, clients, wait),
+            *remark(Kind.TOO_LATE, lost, clients, np.where(age > 0, age, wait), newest),
+        ]
+
+    def _book(self, found: Locations, rounds: Ints, carried: Flags, most: int | None) -> Flags:
+        full = np.zeros(len(found), bool)
+        for number, rows in groups(rounds):
+            opened = self._round(number)
+            full[rows] = opened.add(found if len(rows) == len(found) else found[rows], most)
+            opened.carried.update(found.regions[rows[carried[rows] & ~full[rows]]].tolist())
+        return full
+
+    def _round(self, number: int) -> OpenRound:
+        if number not in self._open:
+            self._open[number] = OpenRound()
+        return self._open[number]
+
+    def _close(self) -> list[Part]:
+        parts, closed, numbers = [], self.closed, sorted(self._open, reverse=True)
+        while numbers and (number := numbers.pop()) <= closed:
+            closing = self._open.pop(number)
+            for region, where, clients in closing.by_region():
                 summary = summarize(where[:, :2], where[:, 2], self._extremes)
-                parts.append(Part(self.regions[region], number, len(where), summary))
-        resume = self.resume_offset(2**63)
-        self.progress.future[:] = [span for span in self.progress.future if span[1] >= resume]
+                about = closing.carried[region], outliers(where[:, :2], clients)
+                parts.append(Part(region, number, len(where), summary, *about))
+            staying = closing.seen_since(self._calendar.start(number + 1) - self._timing.presence)
+            if len(staying):
+                if number + 1 not in self._open:
+                    numbers.append(number + 1)
+                self._round(number + 1).inherit(closing, staying)
         return parts
 
-    def _not_ahead_of_record(
-        self, found: Locations, record_micros: Ints | None, rejections: list[Rejection]
-    ) -> Locations:
-        if record_micros is None:
-            return found
-        ahead = (found.micros > record_micros + self._timing.max_future) & (record_micros > 0)
-        detail = "the time is more than --max-future ahead of the Kafka record's"
-        return found.without(ahead, "future", lambda _: detail, rejections)
 
-    def _admit_regions(self, found: Locations, rejections: list[Rejection]) -> Locations:
-        new = [
-            region
-            for region in dict.fromkeys(found.regions.tolist())
-            if region not in self._numbers
-        ]
-        room = max(self._most_regions - len(self.regions), 0)
-        for region in new[:room]:
-            self._numbers[region] = len(self.regions)
-            self.regions.append(region)
-        if len(new) <= room:
-            return found
-        detail = f"there are {len(self.regions)} regions already; --max-regions allows more"
-        return found.without(self._region_numbers(found) < 0, "limit", lambda _: detail, rejections)
-
-    def _region_numbers(self, found: Locations) -> Ints:
-        return np.fromiter(
-            map(self._numbers.get, found.regions.tolist(), repeat(-1)), np.int64, len(found)
-        )
-
-    def _book(self, found: Locations) -> Flags:
-        # A client is known by a 64-bit hash. Python keys it anew in each process, so no one can
-        # aim two ids at one hash, and chance does it in one round of a million clients in 3e7.
-        keys = np.fromiter(map(hash, found.clients.tolist()), np.int64, len(found))
-        keys[keys == hash(None)] = ANONYMOUS
-        who = np.column_stack([keys, found.micros, self._region_numbers(found)])
-        where = np.column_stack([found.positions, found.weights])
-        numbers, full = found.micros // self._timing.window, np.zeros(len(found), bool)
-        order = np.argsort(numbers, kind="stable")
-        for rows in np.split(order, np.diff(numbers[order]).nonzero()[0] + 1) if len(order) else []:
-            number = int(numbers[rows[0]])
-            if number not in self._open:
-                self._open[number] = OpenRound(int(found.rows[rows[0]]), limits.CLIENTS_PER_ROUND)
-            full[rows] = self._open[number].add(who.take(rows, axis=0), where.take(rows, axis=0))
-        return full
+def _rows(found: Locations, index: Ints) -> list[int]:
+    rows: list[int] = found.rows[index].tolist()
+    return rows

@@ -4,14 +4,19 @@ Each input partition sends its parts of a round, and then a mark that it has clo
 round is complete once every partition has marked it. Complete rounds are closed in order, for each
 region that has demand or had some in the last `EMPTY_ROUNDS`. So the placements depend on the
 rounds' contents alone, and not on when or in what order their parts arrived.
+
+A region is forgotten in the round in which a partition gave its place away, unless it has had
+demand on another partition too recently. That one will say so in its turn.
 """
 
 from collections.abc import Callable, Iterable, Iterator
 
 import msgspec
 
-from streams.rounds.ingest import NEVER, Part
+from streams.rounds.admission import Release
+from streams.rounds.ingest import Part
 from streams.rounds.region import Region, Step
+from streams.rounds.timing import NEVER, Timing
 
 
 class Marks(msgspec.Struct):
@@ -25,13 +30,15 @@ class Learn:
     def __init__(
         self,
         new_region: Callable[[str], Region],
+        timing: Timing,
         marks: Marks | None = None,
         regions: Iterable[Region] = (),
     ) -> None:
         self.marks = marks or Marks()
         self.regions = {region.name: region for region in regions}
-        self._new_region = new_region
+        self._new_region, self._timing = new_region, timing
         self._waiting: dict[int, dict[str, list[Part]]] = {}
+        self._released: dict[int, set[str]] = {}
         self._first_offsets: dict[int, int] = {}
 
     def add(self, parts: Iterable[Part], offset: int = 0) -> int:
@@ -44,6 +51,13 @@ class Learn:
             self._waiting.setdefault(part.round, {}).setdefault(part.region, []).append(part)
             self._first_offsets.setdefault(part.round, offset)
         return stale
+
+    def release(self, releases: Iterable[Release], offset: int = 0) -> None:
+        for region, number in releases:
+            if number > self.marks.closed:
+                self._released.setdefault(number, set()).add(region)
+                self._waiting.setdefault(number, {})
+                self._first_offsets.setdefault(number, offset)
 
     def mark(self, source: int, sources: int, closed: int) -> None:
         """Input partition `source`, one of `sources`, has sent all its parts up to `closed`."""
@@ -60,6 +74,18 @@ class Learn:
         if number not in self._waiting and not any(r.is_awake for r in self.regions.values()):
             number = min(self._waiting, default=2**63)
         return number if number <= min(self.marks.sources, default=NEVER) else None
+
+    def forget(self, number: int) -> list[str]:
+        """Before that round is closed, drop the regions that leave in it."""
+        released = self._released.pop(number, set()) - self._waiting.get(number, {}).keys()
+        leaving = [
+            name
+            for name in sorted(released & self.regions.keys())
+            if self._timing.may_forget(self.regions[name].tally.last_round, number)
+        ]
+        for name in leaving:
+            del self.regions[name]
+        return leaving
 
     def close(self, number: int) -> Iterator[Step]:
         """Take every step before calling anything else."""

@@ -1,47 +1,86 @@
 """One open round on one partition: each client's latest position."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dynclust_core.arrays import Flags, Floats, Ints, kernel
+from streams.events.locations import Locations, Names, factorized, groups
 
-ANONYMOUS = 0  # The key of an event with no client. Each is a client of its own.
+_ANONYMOUS = 0  # The key of an event with no client. Each is a client of its own.
+_KEY, _TIME, _REGION, _OFFSET = range(4)
+_KEPT, _NEW, _FULL = range(3)
+_NO_LIMIT = 2**31 - 1
 
 
 class OpenRound:
-    def __init__(self, first_offset: int, most: int) -> None:
-        self.first_offset = first_offset
-        self._most = most
+    def __init__(self) -> None:
+        self.first_offset = 2**63 - 1
+        self.carried = Counter[str]()  # Events of closed rounds that count here, by region.
+        self._regions: dict[str, int] = {}
         self._count = 0
         self._slots = np.zeros(0, np.int32)
-        self._who = np.zeros((0, 3), np.int64)  # Key, time, region.
+        self._who = np.zeros((0, 4), np.int64)
         self._where = np.zeros((0, 3))  # Position, weight.
+        self._clients: Names = np.empty(0, object)
 
-    def add(self, who: Ints, where: Floats) -> Flags:
-        """Returns which events found the round full."""
-        needed = min(self._count + len(who), self._most)
-        if needed > len(self._who):
-            size = 1 << (needed - 1).bit_length()
-            old_who, old_where = self._who[: self._count], self._where[: self._count]
-            self._slots = np.full(2 * size, -1, np.int32)
-            self._who, self._where = np.empty((size, 3), np.int64), np.empty((size, 3))
-            self._count = 0
-            self._put(old_who, old_where)
-        return self._put(who, where)
+    def add(self, found: Locations, most: int | None) -> Flags:
+        """Returns which events would have been a client more than `most`."""
+        # A client is known by a 64-bit hash. Python keys it anew in each process, so no one can
+        # aim two ids at one hash, and chance does it in one round of a million clients in 3e7.
+        keys = np.fromiter(map(hash, found.clients.tolist()), np.int64, len(found))
+        keys[keys == hash(None)] = _ANONYMOUS
+        names, index = factorized(found.regions)
+        who = np.column_stack([keys, found.micros, self._numbers(names)[index], found.rows])
+        where = np.column_stack([found.positions, found.weights])
+        return self._put(who, where, found.clients, most or _NO_LIMIT, is_newer=True)
 
-    def by_region(self) -> Iterator[tuple[int, Floats]]:
-        regions = self._who[: self._count, 2]
-        order = np.argsort(regions, kind="stable")
-        for rows in np.split(order, np.diff(regions[order]).nonzero()[0] + 1):
-            yield int(regions[rows[0]]), self._where.take(rows, axis=0)
+    def seen_since(self, micros: int) -> Ints:
+        """The rows of the clients with an id who last reported at or after that time."""
+        who = self._who[: self._count]
+        return np.flatnonzero((who[:, _KEY] != _ANONYMOUS) & (who[:, _TIME] >= micros))
 
-    def _put(self, who: Ints, where: Floats) -> Flags:
-        self._count, full = _put(
-            self._slots, self._who, self._where, self._count, self._most, who, where
+    def inherit(self, earlier: "OpenRound", rows: Ints) -> None:
+        """Count those clients of the round before, unless they have reported since."""
+        who = earlier._who[rows]
+        used, index = np.unique(who[:, _REGION], return_inverse=True)
+        names = list(earlier._regions)
+        who[:, _REGION] = self._numbers([names[i] for i in used.tolist()])[index]
+        self._put(who, earlier._where[rows], earlier._clients[rows], _NO_LIMIT, is_newer=False)
+
+    def by_region(self) -> Iterator[tuple[str, Floats, Names]]:
+        """Each region's positions with their weights, and its clients."""
+        names = list(self._regions)
+        for number, rows in groups(self._who[: self._count, _REGION]):
+            yield names[number], self._where.take(rows, axis=0), self._clients[rows]
+
+    def _numbers(self, regions: list[str]) -> Ints:
+        known = self._regions
+        return np.array([known.setdefault(name, len(known)) for name in regions], np.int64)
+
+    def _put(self, who: Ints, where: Floats, clients: Names, most: int, is_newer: bool) -> Flags:
+        """Of two reports with one time the later arrival wins. `is_newer` says which that is."""
+        self.first_offset = min(self.first_offset, int(who[:, _OFFSET].min()))
+        count = self._count
+        if (needed := min(count + len(who), most)) > len(self._who):
+            self._grow(1 << (needed - 1).bit_length())
+        self._count, fates = _put(
+            self._slots, self._who, self._where, count, most, who, where, is_newer
         )
+        self._clients[count : self._count] = clients[fates == _NEW]
+        full: Flags = fates == _FULL
         return full
+
+    def _grow(self, size: int) -> None:
+        count = self._count
+        who, where, clients = self._who[:count], self._where[:count], self._clients[:count]
+        self._slots = np.full(2 * size, -1, np.int32)
+        self._who, self._where = np.empty((size, 4), np.int64), np.empty((size, 3))
+        self._clients = np.empty(size, object)
+        self._clients[:count] = clients
+        _put(self._slots, self._who, self._where, 0, size, who, where, True)
 
 
 @kernel
@@ -53,26 +92,29 @@ def _put(
     most: int,
     new_who: Ints,
     new_where: Floats,
-) -> tuple[int, Flags]:
-    full, mask = np.zeros(len(new_who), np.bool_), len(slots) - 1
+    is_newer: bool,
+) -> tuple[int, NDArray[np.int8]]:
+    fates, mask = np.full(len(new_who), _KEPT, np.int8), len(slots) - 1
     for j in range(len(new_who)):
-        key, region, row = new_who[j, 0], new_who[j, 2], -1
+        key, region, row = new_who[j, _KEY], new_who[j, _REGION], -1
         slot = (key + region * 40_503) & mask
-        if key != ANONYMOUS:
+        if key != _ANONYMOUS:
             while slots[slot] >= 0:
-                if who[slots[slot], 0] == key and who[slots[slot], 2] == region:
+                if who[slots[slot], _KEY] == key and who[slots[slot], _REGION] == region:
                     row = int(slots[slot])
                     break
                 slot = (slot + 1) & mask
         if row < 0:
-            if count == most:
-                full[j] = True
+            if count >= most:
+                fates[j] = _FULL
                 continue
-            row, count = count, count + 1
-            if key != ANONYMOUS:
+            row, count, fates[j] = count, count + 1, _NEW
+            if key != _ANONYMOUS:
                 slots[slot] = row
-        elif new_who[j, 1] < who[row, 1]:
+        elif new_who[j, _TIME] + is_newer <= who[row, _TIME]:
             continue
+        for column in range(4):
+            who[row, column] = new_who[j, column]
         for column in range(3):
-            who[row, column], where[row, column] = new_who[j, column], new_where[j, column]
-    return count, full
+            where[row, column] = new_where[j, column]
+    return count, fates

@@ -4,21 +4,22 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import msgspec
 import numpy as np
 
 from dynclust_core import Model, Placement, Score
 from dynclust_core.arrays import Floats
-from dynclust_core.geometry.summary import merge
+from dynclust_core.geometry.summary import COUNT, merge
 from streams import limits
 from streams.events.geography import Geography
 from streams.events.times import iso
 from streams.events.vocabulary import axes
 from streams.rounds.ingest import Part
+from streams.rounds.remarks import Remark
+from streams.rounds.strays import Strays
+from streams.rounds.timing import NEVER, SECOND, Timing, utc_offset
 from streams.settings import Settings
 
 SCHEMA = 1
@@ -32,6 +33,7 @@ class Tally(msgspec.Struct):
     moves: int = 0
     travelled: float = 0.0
     empty_streak: int = 0
+    last_round: int = NEVER  # The last that had demand.
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Step:
     weights: Floats
     before: Placement | None
     after: Placement
+    began: float  # When the round that closed did, in windows since 1970.
+    strays: Remark | None
 
     def encoded(self) -> bytes:
         return msgspec.json.encode(self.message)
@@ -52,20 +56,20 @@ class Step:
 class Region:
     def __init__(self, name: str, settings: Settings, geography: Geography) -> None:
         self.name = name
-        self.model = _model(name, settings, geography)
+        where = _sites(name, settings.k, geography)
+        self.model = _model(name, settings, where)
+        self.strays = Strays(settings.geo, where.get("sites"))
         self.tally = Tally()
         self._settings, self._by_zone = settings, geography.roads is not None
+        self._calendar = Timing.of(settings).calendar
 
     @property
     def is_awake(self) -> bool:
         return self.tally.empty_streak < limits.EMPTY_ROUNDS
 
     def close(self, number: int, parts: Sequence[Part]) -> Step:
-        model, tally, window = self.model, self.tally, self._settings.window_micros
-        positions, weights = np.zeros((0, 2)), np.zeros(0)
-        if parts:
-            summaries = [part.summary for part in parts]
-            positions, weights = merge(summaries, math.isinf(self._settings.p)).demand()
+        model, tally, calendar = self.model, self.tally, self._calendar
+        positions, weights, strays = self._demand(parts)
         clients = positions[:, 0] if self._by_zone else positions
         if self._settings.geo and not self._by_zone:
             clients = np.clip(clients, (-90, -180), (90, 180))
@@ -81,13 +85,14 @@ class Region:
         tally.moves += after.moved
         tally.travelled += after.travelled
         tally.empty_streak = 0 if parts else tally.empty_streak + 1
+        tally.last_round = number if parts else tally.last_round
         totals, names = model.totals, axes(self._settings.geo)
         message = {
             "schema": SCHEMA,
             "region": self.name,
             "round": number + 1,
-            "start": iso((number + 1) * window),
-            "end": iso((number + 2) * window),
+            "start": iso(calendar.start(number + 1)),
+            "end": iso(calendar.start(number + 2)),
             "centers": [
                 {"id": c.id, "site": c.site, **dict(zip(names, c.position or (), strict=False))}
                 for c in after.centers
@@ -99,6 +104,8 @@ class Region:
                 "clients": count,
                 "cost": score.cost,
                 "fractional_cost": score.fractional_cost,
+                "late": sum(part.carried for part in parts),
+                "strays": strays.events if strays else 0,
             },
             "totals": {
                 "rounds": totals.rounds,
@@ -112,25 +119,47 @@ class Region:
                 "travelled": tally.travelled,
             },
         }
-        return Step(self.name, message, positions, weights, before, after)
+        began = calendar.start(number) / calendar.window
+        return Step(self.name, message, positions, weights, before, after, began, strays)
+
+    def _demand(self, parts: Sequence[Part]) -> tuple[Floats, Floats, Remark | None]:
+        """The positions and weights to score and learn, and the strays that are not among them."""
+        if not parts:
+            return np.zeros((0, 2)), np.zeros(0), None
+        summary = merge([part.summary for part in parts], math.isinf(self._settings.p))
+        positions, weights = summary.demand()
+        # A position that was snapped to a zone is as near as any other in that zone.
+        if self._settings.keep_strays or self._by_zone:
+            return positions, weights, None
+        counts = summary.rows[:, COUNT].astype(np.float64)
+        stray = self.strays.find(positions, counts, weights)
+        if not stray.any():
+            return positions, weights, None
+        outliers = (outlier for part in parts for outlier in part.outliers)
+        about = self.strays.remark(self.name, positions[stray], int(counts[stray].sum()), outliers)
+        return positions[~stray], weights[~stray], about
 
     def _local_seconds(self, number: int) -> float:
-        start = number * self._settings.window
-        offset = datetime.fromtimestamp(start, ZoneInfo(self._settings.timezone)).utcoffset()
-        return start + (offset.total_seconds() if offset else 0.0)
+        start = self._calendar.start(number)
+        return (start + utc_offset(start, self._settings.timezone)) / SECOND
 
 
-def _model(region: str, settings: Settings, geography: Geography) -> Model:
+def _sites(region: str, k: int, geography: Geography) -> dict[str, Any]:
+    """The model's arguments that say where centers may stand."""
     where: dict[str, Any] = {}
     # A region that a new site list has left out has no events either. It keeps all the sites.
     if (sites := geography.sites) is not None:
         mine = sites.of(region) or list({name: i for i, name in enumerate(sites.ids)}.values())
         where["site_ids"] = [sites.ids[i] for i in mine]
-        where["fixed"] = [n for n, i in enumerate(mine) if sites.fixed[i]][: settings.k]
+        where["fixed"] = [n for n, i in enumerate(mine) if sites.fixed[i]][:k]
         where["sites"] = None if sites.positions is None else sites.positions[mine]
         if (roads := geography.roads) is not None:
             is_all = len(mine) == len(sites.ids)
             where["distances"] = roads.distances if is_all else roads.distances[:, mine]
+    return where
+
+
+def _model(region: str, settings: Settings, where: dict[str, Any]) -> Model:
     seed = hashlib.sha256(f"{settings.seed}/{region}".encode()).digest()
     return Model(
         settings.k,

@@ -1,24 +1,39 @@
-"""How time passes on a partition that has no events.
+"""How time passes on a partition whose own events do not move it.
 
-A partition is idle once it has been caught up, and has accepted no event, for the idle timeout.
+A partition is idle once it is caught up and has heard from no crowd for the idle timeout: from
+nobody, or from a client or two, whose clocks may be anything. An idle partition holds no round.
 
-While others are active it follows the slowest of them, but to where that one stood a whole idle
-timeout ago. A burst that reaches another partition a moment sooner than this one can then never
-make this one's share late.
+It follows the slowest partition that is not idle, or the latest event if all are. It goes to where
+they stood a whole idle timeout ago, so a burst that reaches another partition a moment sooner can
+never make its share late. Any partition that is caught up follows, in the same way, an event that
+is about as new as the clock. Only in history may a crowd that is behind keep the others waiting.
 
-Where all are idle, time runs on from the latest event at the clock's pace. It never jumps to the
-clock itself, which would make the rest of a backfill late.
+Where all are idle, time runs on at the clock's pace. It never jumps to the clock itself, which
+would close the rounds of the rest of a backfill. A crowd that comes back stops it, even a late one,
+so that the feed catches up with the rounds.
 """
 
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from streams.rounds.ingest import NEVER
+from streams.events.locations import Names
+from streams.rounds.timing import NEVER, SECOND
+
+CROWD = 3  # Different clients. Each event with no id is one.
+
+_LIVE = 300 * SECOND  # An event no older than this shows that the feed is not history.
+_LOOKS_PER_TIMEOUT = 100
+_MOST_LOOKS = 10_000
+
+
+class Now(NamedTuple):
+    steady: float  # Seconds on a clock that never steps.
+    micros: int  # Unix time.
 
 
 class Peer(NamedTuple):
-    """What another partition last committed. One that has committed nothing yet holds all back."""
+    """Where a partition stands. One that has committed nothing yet holds all back."""
 
     watermark: int = NEVER
     latest: int = NEVER
@@ -27,43 +42,84 @@ class Peer(NamedTuple):
 
 class _Look(NamedTuple):
     at: float
-    end: int
-    slowest: int | None  # None where every peer was idle.
+    slowest: Peer
+    latest: int
+    is_live: bool
 
 
 class Silence:
-    """Times are seconds on any steady clock."""
-
     def __init__(self, idle_timeout: float, grace_micros: int, now: float) -> None:
+        self.idle = False
+        self.leading = NEVER  # The latest event anywhere, an idle timeout ago.
         self._timeout, self._grace = idle_timeout, grace_micros
-        self._looks: deque[_Look] = deque(maxlen=10_000)
-        self._latest = NEVER
-        self._latest_since = self._since = now
-        self.idle = False
+        self._looks: deque[_Look] = deque(maxlen=_MOST_LOOKS)
+        self._ends: deque[tuple[float, int]] = deque(maxlen=_MOST_LOOKS)
+        self._heard: dict[object, float] = {}  # The last few clients, the most recent last.
+        self._crowd_at = self._caught_up_at = self._quiet_since = now
+        self._latest = self._runs_from = NEVER
 
-    def heard(self, now: float) -> None:
-        """An event was accepted, or the broker was away and one might have been."""
-        self._since = self._latest_since = now
+    @property
+    def clients(self) -> list[str | None]:
+        """The last few that were heard."""
+        return [client if isinstance(client, str) else None for client in self._heard]
+
+    def hear(self, now: float, clients: Names) -> None:
+        """Events of these clients were counted."""
+        newest: dict[object, float] = {}
+        for client in clients[::-1]:
+            newest[object() if client is None else client] = now
+            if len(newest) == CROWD:
+                break
+        heard = [pair for pair in self._heard.items() if pair[0] not in newest]
+        self._heard = dict([*heard, *newest.items()][-CROWD:])
+        if len(self._heard) == CROWD:
+            self._crowd_at = max(self._crowd_at, min(self._heard.values()))
+            self.idle = self.idle and now - self._crowd_at >= self._timeout
+
+    def interrupt(self, now: float) -> None:
+        """Start the wait again, as when the broker was away and anyone might have written."""
+        self._crowd_at, self._latest, self.idle = now, NEVER, False
         self._looks.clear()
-        self.idle = False
 
-    def look(self, now: float, position: int, end: int, latest: int, peers: Sequence[Peer]) -> int:
-        """The watermark that silence justifies. Read `end` after the peers, and not before."""
-        latest = max([latest, *(peer.latest for peer in peers)])
-        if latest > self._latest:
-            self._latest, self._latest_since = latest, now
-        slowest = min((peer.watermark for peer in peers if not peer.idle), default=None)
-        self._looks.append(_Look(now, end, slowest))
-        # Records may keep coming and all be rejected, so the end of a moment ago counts too.
-        caught_up = next((look for look in reversed(self._looks) if position >= look.end), None)
-        self.idle = caught_up is not None and caught_up.at - self._since >= self._timeout
-        if caught_up is None or not self.idle:
-            return NEVER
-        watermark = NEVER
-        while self._looks[0].at <= caught_up.at - self._timeout:
-            if (followed := self._looks.popleft().slowest) is not None:
-                watermark = max(watermark, followed)
-        quiet = caught_up.at - self._latest_since
-        if caught_up.slowest is None and latest != NEVER and quiet >= self._timeout / 2:
-            watermark = max(watermark, latest + round(quiet * 1e6) - self._grace)
-        return watermark
+    def look(
+        self, now: Now, position: int, end: int, own: Peer, peers: Sequence[Peer]
+    ) -> tuple[int, int]:
+        """The watermark and the latest event to move on to. Read `end` after the peers."""
+        # Records may keep coming, so having reached the end of a moment ago counts too.
+        self._ends.append((now.steady, end))
+        while self._ends and self._ends[0][1] <= position:
+            self._caught_up_at = self._ends.popleft()[0]
+        settled = self._caught_up_at - self._timeout
+        self.idle = self._crowd_at <= settled and now.steady - self._caught_up_at < self._timeout
+        busy = [peer for peer in peers if not peer.idle]
+        self._note(now, own, peers, busy)
+
+        watermark = latest = NEVER
+        while self._looks and self._looks[0].at <= settled:
+            look = self._looks.popleft()
+            self.leading = look.latest
+            if self.idle:
+                watermark = max(watermark, look.slowest.watermark)
+                latest = max(latest, look.slowest.latest)
+            if look.is_live:
+                watermark = max(watermark, look.latest - self._grace)
+                latest = max(latest, look.latest)
+        if self.idle and not busy and self._latest != NEVER and self._quiet_since <= settled:
+            run = self._runs_from + round((self._caught_up_at - self._quiet_since) * SECOND)
+            watermark = max(watermark, min(run, now.micros - self._grace))
+        return watermark, latest
+
+    def _note(self, now: Now, own: Peer, peers: Sequence[Peer], busy: list[Peer]) -> None:
+        latest = max(peer.latest for peer in (own, *peers))
+        reached = NEVER if latest == NEVER else latest - self._grace
+        # A lone client who is behind the time that has run on does not stop it.
+        is_feed = bool(busy) or not self.idle or reached >= own.watermark
+        if latest > self._latest and is_feed:
+            self._latest, self._quiet_since = latest, now.steady
+            self._runs_from = max(reached, *(peer.watermark for peer in (own, *peers)))
+        if not self._looks or now.steady - self._looks[-1].at >= self._timeout / _LOOKS_PER_TIMEOUT:
+            slowest = Peer(
+                min((peer.watermark for peer in busy), default=reached),
+                min((peer.latest for peer in busy), default=latest),
+            )
+            self._looks.append(_Look(now.steady, slowest, latest, latest >= now.micros - _LIVE))

@@ -12,7 +12,7 @@ from aiokafka import TopicPartition
 from dynclust_core import Model, state
 from streams.kafka.formats import VERSION, Partial, load
 from tests.support.live import Deployment, ending, until
-from tests.support.make_fixtures import EVENTS, FIXTURES, FLAGS, MODELS, STORED, clients
+from tests.support.make_fixtures import EVENTS, FIXTURES, FLAGS, LATE, MODELS, STORED, clients
 
 
 @pytest.fixture(params=range(1, max(VERSION, state.VERSION) + 1))
@@ -83,10 +83,19 @@ def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp
         live.send(messages[STORED:])
         rest = [p for p in map(json.loads, expected) if p["round"] > before[p["region"]]["round"]]
         found = [json.loads(value) for value in live.placements(len(rest))]
+        late = len(fixture["topics"]["in"]) > 1 + STORED
+        carried = {LATE[0]["region"]: int(late)}
         assert [(p["round"], p["totals"]["rounds"], p["totals"]["clients"]) for p in found] == [
-            (p["round"], p["totals"]["rounds"], p["totals"]["clients"]) for p in rest
+            (
+                p["round"],
+                p["totals"]["rounds"],
+                p["totals"]["clients"] + carried.get(p["region"], 0),
+            )
+            for p in rest
         ]
+        assert sum(p["previous"]["late"] for p in found) == late
         assert found[0]["totals"]["cost"] == pytest.approx(
             before[found[0]["region"]]["totals"]["cost"] + found[0]["previous"]["cost"]
         )
-        assert json.loads(worker.get("/map.json")[1])["rejected"] == {"malformed": 1}
+        rejected = {"malformed": 1, "late": 1} if late else {"malformed": 1}
+        until(lambda: json.loads(worker.get("/map.json")[1])["rejected"] == rejected)

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -52,6 +53,34 @@ def test_a_terminal_shows_progress_even_if_it_reports_no_size(tmp_path):
     assert b"%|" in os.read(screen, 4_096)
     os.close(screen)
     os.close(terminal)
+
+
+def test_the_summary_names_strays(cli):
+    lost = events(1, 1, regions=("=cmd()",))[0] | {"client_id": "lost\n", "lon": 0}
+    Path("in.jsonl").write_text(f"{json.dumps(lost)}\n{LINES}")
+    assert re.search(r"left out \(1\): 'lost\\n' by (59|60)\d km", cli("replay", "in.jsonl")[2])
+    assert "Strays" not in cli("replay", "in.jsonl", "--keep-strays")[2]
+
+
+def test_shifts_keep_to_the_local_clock_through_its_change(placements):
+    Path("in.csv").write_text("ts,lat,lon\n2025-10-25 13:59,59,10\n2025-10-26 06:00,59,10\n")
+    Path("shifts.toml").write_text(
+        "window = '8h'\nround_start = 06:00:00\ntimezone = 'Europe/Oslo'"
+    )
+    found = placements("in.csv", "--config", "shifts.toml")
+    assert [p["start"][8:16] for p in found] == ["25T12:00", "25T20:00", "26T05:00", "26T13:00"]
+    assert [p["end"] for p in found[:-1]] == [p["start"] for p in found[1:]]
+    assert [p["previous"]["clients"] for p in found] == [1, 0, 0, 1]
+
+
+def test_a_forgotten_region_starts_afresh(placements):
+    rows = [f"{60 * minute},59,10,{region}" for minute, region in ((0, "a"), (3, "b"), (6, "a"))]
+    Path("in.csv").write_text("\n".join(["ts,lat,lon,region", *rows]))
+    found = placements("in.csv", "--max-regions", 1, "--forget-after", "2m", "--report", "r.html")
+    assert [(p["region"], p["totals"]["rounds"]) for p in found] == [
+        *((region, rounds) for region in "ab" for rounds in range(3)),
+        ("a", 0),
+    ]
 
 
 def test_the_plane(placements):

@@ -128,6 +128,16 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     check_phone_and_dark(page)
 
 
+def test_the_report_tells_the_local_time_of_rounds_that_follow_it(placements, page):
+    Path("in.csv").write_text("ts,lat,lon\n2025-10-25 13:59,59,10\n2025-10-26 06:00,59,10\n")
+    flags = ("--window", "8h", "--round-start", "06:00", "--timezone", "Europe/Oslo")
+    placements("in.csv", *flags, "--report", "r.html")
+    page.goto(Path("r.html").resolve().as_uri())
+    for frame, time in enumerate(["06:00", "14:00", "22:00", "06:00"]):
+        page.locator("#slider").fill(str(frame))
+        expect(page.locator("#moment")).to_contain_text(time)
+
+
 @pytest.mark.parametrize(
     ("text", "metric"), [("x,y\n{t},{t},-1e6", "plane"), ("lat,lon\n{t},-17,{lon}", "geo")]
 )

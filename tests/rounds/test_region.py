@@ -25,7 +25,7 @@ SHAPES = {
 def test_reported_cost_is_within_1_percent_of_the_cost_at_true_positions(p, shape):
     rng, region, centers = (
         np.random.default_rng(1),
-        Region("r", Settings(p=p), Geography(True)),
+        Region("r", Settings(p=p, keep_strays=True), Geography(True)),
         None,
     )
     for number, count in enumerate([300, 300, 300, 200_000]):
@@ -70,6 +70,8 @@ def test_a_long_silence_is_skipped_and_the_last_placement_holds():
         "clients": 8,
         "cost": None,
         "fractional_cost": None,
+        "late": 0,
+        "strays": 0,
     }
     assert (found[-1]["round"] - found[0]["round"], found[-1]["totals"]["rounds"]) == (
         1_000,

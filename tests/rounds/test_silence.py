@@ -1,15 +1,33 @@
-from streams.rounds.ingest import NEVER
-from streams.rounds.silence import Peer, Silence
+import numpy as np
+import pytest
 
-SECOND = 1_000_000
+from streams.rounds.silence import Now, Peer, Silence
+from streams.rounds.timing import NEVER, SECOND
+
+CLOCK = 10**9  # Far ahead of the events, which makes them history.
 
 
-def looks(peers_at, seconds, end_at=lambda now: 0, position_at=lambda now: 0):
-    silence = Silence(10, 5 * SECOND, 0)
-    return [
-        silence.look(now, position_at(now), end_at(now), NEVER, peers_at(now))
-        for now in range(seconds)
-    ]
+def nobody(now):
+    return []
+
+
+def looks(
+    peers_at, seconds, heard_at=nobody, end_at=None, position_at=None, timeout=10, clock=CLOCK
+):
+    """The watermark after each second."""
+    silence, own, found = Silence(timeout, 5 * SECOND, 0), Peer(), []
+    for now in range(seconds):
+        silence.hear(now, np.array(heard_at(now), object))
+        end, position = (at(now) if at else 0 for at in (end_at, position_at))
+        moment = Now(now, (clock + now) * SECOND)
+        watermark, latest = silence.look(moment, position, end, own, peers_at(now))
+        own = Peer(max(own.watermark, watermark), max(own.latest, latest))
+        found.append(own.watermark)
+    return found
+
+
+def peer(latest, idle=False):
+    return Peer((latest - 5) * SECOND, latest * SECOND, idle)
 
 
 def test_it_follows_the_slowest_active_partition_from_a_timeout_ago():
@@ -17,18 +35,57 @@ def test_it_follows_the_slowest_active_partition_from_a_timeout_ago():
     assert found == [NEVER] * 10 + [0, 1, 2]
 
 
+def test_a_timeout_of_hours_ends_too():
+    assert looks(lambda now: [Peer(now, 0)], 20_001, timeout=20_000)[-2:] == [NEVER, 0]
+
+
 def test_a_partition_with_records_to_read_is_not_silent():
-    assert set(looks(lambda now: [Peer(now, 0)], 30, end_at=lambda now: 1)) == {NEVER}
+    assert set(looks(lambda now: [peer(CLOCK + now)], 30, end_at=lambda now: 1)) == {NEVER}
 
 
 def test_a_partition_of_nothing_but_rejections_is_silent():
-    assert looks(lambda now: [Peer(7, 0)], 12, lambda now: now + 1, lambda now: now)[-1] == 7
+    assert (
+        looks(lambda now: [Peer(7, 0)], 12, nobody, lambda now: now + 1, lambda now: now)[-1] == 7
+    )
 
 
 def test_when_all_are_silent_time_runs_on_from_the_latest_event():
-    assert looks(lambda now: [Peer(0, 900 * SECOND, idle=True)], 21)[-1] == (900 + 20 - 5) * SECOND
+    assert looks(lambda now: [peer(900, idle=True)], 21)[-1] == (900 + 20 - 5) * SECOND
+
+
+def test_after_a_restart_it_runs_on_from_where_it_had_got_to():
+    found = looks(lambda now: [Peer(5_000 * SECOND, 900 * SECOND, True)], 21)
+    assert found[-1] == 5_020 * SECOND
+
+
+def test_it_never_runs_past_the_clock():
+    assert looks(lambda now: [peer(950, idle=True)], 21, clock=900)[-1] <= (950 - 5) * SECOND
 
 
 def test_no_time_passes_before_the_first_event_or_while_a_partition_has_no_owner():
     assert set(looks(lambda now: [Peer(idle=True)], 30)) == {NEVER}
     assert set(looks(lambda now: [Peer(), Peer(50, 60)], 30)) == {NEVER}
+
+
+@pytest.mark.parametrize("clients", [["a"], ["a", "b"] * 9])
+@pytest.mark.parametrize("idle", [False, True])
+def test_a_client_or_two_hold_nothing_back(clients, idle):
+    found = looks(lambda now: [peer(900 + 2 * now, idle)], 21, lambda now: clients)
+    assert found[-1] == (900 + 2 * 10 - 5) * SECOND
+
+
+@pytest.mark.parametrize("heard_at", [lambda now: [f"van-{now % 3}"], lambda now: [None]])
+def test_a_crowd_holds_history_back_but_not_the_present(heard_at):
+    assert set(looks(lambda now: [peer(900 + now)], 30, heard_at)) == {NEVER}
+    found = looks(lambda now: [peer(CLOCK + now, idle=True)], 21, heard_at)
+    assert found[-1] == (CLOCK + 10 - 5) * SECOND
+
+
+@pytest.mark.parametrize(("is_alone", "ends_at"), [(True, 900 + 59), (False, 900 + 29)])
+def test_a_crowd_behind_the_time_that_has_run_on_stops_it_and_one_client_does_not(
+    is_alone, ends_at
+):
+    def peers(now):
+        return [peer(900, idle=True) if now < 30 else peer(900 + now // 10, idle=is_alone)]
+
+    assert looks(peers, 60)[-1] == (ends_at - 5) * SECOND

@@ -1,200 +1,120 @@
-"""Both state machines under seeded interleavings and crashes, with lists for topics.
-
-The oracle reads each partition once, a record at a time, with none of the product's code.
-"""
+"""Both stages under seeded clocks, stalls, bursts, batching phones, interleavings and crashes."""
 
 import random
 from collections import Counter
-from dataclasses import dataclass
 
-import msgspec
-import numpy as np
 import pytest
 
-from dynclust_core.geometry.summary import merge
 from streams import limits
-from streams.kafka.formats import Partial, load, partials
-from streams.rounds.ingest import NEVER, Ingest, Progress, Timing
-from streams.rounds.learn import Learn, Marks
+from streams.events.geography import Geography
+from streams.kafka import journal
+from streams.rounds import leaps, replay
+from streams.rounds.region import Region
+from streams.rounds.timing import SECOND
+from streams.settings import Settings
 from tests.support.live import SOAK
-from tests.support.samples import message_reader
+from tests.support.samples import decode
+from tests.support.simulation import EchoRegion, World, feed
 
-SECOND, WINDOW, GRACE, AHEAD, REGIONS = 1_000_000, 10, 3, 4, 2
-READER = message_reader()
-
-
-@dataclass
-class EchoRegion:
-    """Stands in for the model, whose own resuming the learners' contract covers."""
-
-    name: str
-    empties: int = 0
-
-    @property
-    def is_awake(self):
-        return self.empties < limits.EMPTY_ROUNDS
-
-    def close(self, number, parts):
-        self.empties = 0 if parts else self.empties + 1
-        positions, weights = (
-            merge([p.summary for p in parts], False).demand() if parts else (np.zeros((0, 2)), [])
-        )
-        return self.name, number, Counter(dict(zip(positions[:, 0], weights, strict=True)))
+BLOCKS, SEEDS = range(100 if SOAK else 2), 100
 
 
-class Source:
-    def __init__(self, number, count, chance):
-        self.number, self.count, self.clocks, self.rejected = number, count, {}, []
-        times = np.cumsum([chance.choice([0, 1, 2, 5, 5, 90]) for _ in range(24)]) + 100
-        self.arrivals = [*times.tolist(), 5_000]
-        self.events = [
-            (
-                t + chance.choice([0, 0, 0, -2, -9, 6, 8]),
-                chance.choice("abc"),
-                chance.choice("xxxyyz"),
-                i + 1,
-            )
-            for i, t in enumerate(self.arrivals[:-1])
-        ]
-        self.events.append((5_000, "a", self.events[0][2], 80))
-        self.events[0] = (self.arrivals[0], *self.events[0][1:])
-        messages = [
-            msgspec.json.encode({"ts": t, "client_id": c, "region": r, "lat": lat, "lon": 1})
-            for t, c, r, lat in self.events
-        ]
-        self.locations, _ = READER.read(messages, None)
-        self.saved = (0, 0, msgspec.json.encode(Progress()), [])
-        self.crash()
-
-    def crash(self):
-        self.position, self.read, progress, regions = self.saved
-        timing = Timing(WINDOW * SECOND, GRACE * SECOND, AHEAD * SECOND)
-        self.ingest = Ingest(
-            timing, False, REGIONS, msgspec.json.decode(progress, type=Progress), regions
-        )
-        self.parts, self.rejections = [], []
-
-    def fetch(self, size):
-        stop = min(self.position + size, len(self.events))
-        self.ingest.rebuild(self.locations[self.position : min(stop, self.read)], None)
-        fresh = range(max(self.position, self.read), stop)
-        self.clocks |= dict.fromkeys(fresh, now := self.arrivals[stop - 1])
-        self.parts += self.ingest.add(
-            self.locations[fresh.start : stop], self.rejections, None, now * SECOND
-        )
-        self.position = stop
-
-    def commit(self, topic):
-        if self.position >= self.read:
-            ingest, self.read = self.ingest, self.position
-            topic += partials(self.parts, self.number, self.count, ingest.closed)
-            self.rejected += [(r.row, r.reason) for r in self.rejections]
-            self.saved = (
-                ingest.resume_offset(self.read),
-                self.read,
-                msgspec.json.encode(ingest.progress),
-                list(ingest.regions),
-            )
-            self.parts, self.rejections = [], []
-
-    def judge(self):
-        latest, regions, counted, rejected = NEVER, [], {}, []
-        for offset, (t, client, region, lat) in enumerate(self.events):
-            if t > self.clocks[offset] + AHEAD:
-                rejected.append((offset, "future"))
-                continue
-            regions += [region] * (region not in regions)
-            if region not in regions[:REGIONS]:
-                rejected.append((offset, "limit"))
-            elif (t // WINDOW + 1) * WINDOW <= latest - GRACE:
-                rejected.append((offset, "late"))
-            else:
-                key, latest = (region, t // WINDOW, client), max(latest, t)
-                counted[key] = max(counted.get(key, (NEVER, 0)), (t, lat))
-        return counted, rejected
-
-
-class Learner:
-    def __init__(self):
-        self.saved, self.published = (0, 0, msgspec.json.encode(Marks()), []), []
-        self.crash()
-
-    def crash(self):
-        self.position, self.read, marks, regions = self.saved
-        self.learn = Learn(
-            EchoRegion, msgspec.json.decode(marks, type=Marks), [EchoRegion(*r) for r in regions]
-        )
-        self.steps = []
-
-    def fetch(self, topic, size):
-        for value in topic[self.position : self.position + size]:
-            partial = load(Partial, value, "a partial")
-            self.learn.add(partial.unpacked(), self.position)
-            self.learn.mark(partial.source, partial.sources, partial.closed)
-            self.position += 1
-
-    def work(self, rounds):
-        for _ in range(rounds):
-            if self.position < self.read or (number := self.learn.next_round()) is None:
-                return
-            self.steps += self.learn.close(number)
-
-    def commit(self):
-        if self.position >= self.read:
-            learn, self.read = self.learn, self.position
-            regions = [(r.name, r.empties) for r in learn.regions.values()]
-            self.saved = (
-                learn.resume_offset(self.read),
-                self.read,
-                msgspec.json.encode(learn.marks),
-                regions,
-            )
-            self.published, self.steps = self.published + self.steps, []
-
-
-def simulate(seed):
-    chance, topic, learner = random.Random(seed), [], Learner()
-    count = chance.randint(1, 3)
-    sources = [Source(number, count, chance) for number in range(count)]
-    for _ in range(40 * count):
-        source, size = chance.choice(sources), chance.randint(1, 5)
-        actions = (
-            [(source.fetch, size)] * 4
-            + [(source.commit, topic)] * 2
-            + [
-                (source.crash,),
-                (learner.fetch, topic, size),
-                (learner.work, size),
-                (learner.commit,),
-                (learner.crash,),
-            ]
-        )
-        action, *arguments = chance.choice(actions)
-        action(*arguments)
-    demand = {}
-    for source in sources:
-        source.fetch(99)
-        source.commit(topic)
-        counted, rejected = source.judge()
-        assert sorted(source.rejected) == rejected, seed
-        for (region, number, _), (_, lat) in counted.items():
-            demand.setdefault((number, region), Counter())[lat] += 1
-    learner.fetch(topic, 999)
-    learner.work(999)
-    learner.commit()
-    due = {
-        (n + later, region)
-        for n, region in demand
-        for later in range(limits.EMPTY_ROUNDS + 1)
-        if n < 499
-    }
-    assert learner.published == [(r, n, demand.get((n, r), Counter())) for n, r in sorted(due)], (
-        seed
-    )
-
-
-@pytest.mark.parametrize("block", range(200 if SOAK else 8))
-def test_any_interleaving_and_crashes_give_each_round_and_rejection_once(block, monkeypatch):
+@pytest.fixture(autouse=True)
+def small_limits(monkeypatch):
+    """So that a few dozen records reach every one of them."""
     monkeypatch.setattr(limits, "EMPTY_ROUNDS", 3)
-    for seed in range(250 * block, 250 * block + 250):
-        simulate(seed)
+    monkeypatch.setattr(journal, "_PAGE", 8)
+    monkeypatch.setattr(leaps, "_WITNESSES", 6)
+
+
+def some_settings(chance, **given):
+    drawn = {
+        "max_late": chance.choice([0, 15, 900, 900]),
+        "presence": chance.choice([0, 0, 12, 45]),
+        "max_regions": chance.choice([2, 3, 3]),
+        "forget_after": chance.choice([0, 20, 86_400]),
+        "idle_timeout": chance.choice([4, 10, 3_600]),
+    }
+    return Settings(k=2, window=10, grace=3, max_future=4, **drawn | given)
+
+
+def run(world, chance, is_live):
+    while world.has_more:
+        world.stumble(chance)
+        if is_live:
+            closed_up_to = max(source.books.watermark for source in world.sources)
+            assert closed_up_to <= world.now.micros - 3 * SECOND, "a round closed early"
+    world.finish()
+
+
+def check_books(seed):
+    chance = random.Random(seed)
+    settings, is_history = some_settings(chance), chance.random() < 0.3
+    world = World(settings, feed(chance, False, is_history))
+    run(world, chance, not is_history)
+    clients, carried, seen = {}, Counter(), Counter()
+    for source in world.sources:
+        books = source.books
+        assert sorted(source.rejected) == sorted(books.rejected.items())
+        assert source.judged == len(source.fixes) == len(books.rejected) + len(books.counted)
+        if settings.max_late == 900 and not is_history:
+            assert {why for i, why in source.rejected if source.fixes[i].is_honest} <= {"limit"}
+        mine, late = books.rounds()
+        assert source.carried == late.total()
+        carried += late
+        for key, lats in mine.items():
+            clients[key] = sorted(clients.get(key, []) + lats)
+        seen += Counter(why for _, why in source.rejected) + Counter(carried=source.carried)
+    published = world.learner.published
+    assert [step for step in published if step[2]] == [
+        (*key, clients[key], carried[key]) for key in sorted(clients)
+    ]
+    rounds = [step[:2] for step in published]
+    assert rounds == sorted(set(rounds))
+    if settings.max_regions == 3:
+        assert set(rounds) == {(n + later, r) for n, r in clients for later in range(4)}
+    # Without the books: an event with no id is in one round or was rejected, and never both.
+    appearances = Counter(lat for step in published for lat in step[2])
+    for source in world.sources:
+        appearances.update(source.fixes[offset].lat for offset, _ in source.rejected)
+        assert all(appearances[fix.lat] == 1 for fix in source.fixes if fix.client is None)
+    return seen
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_every_record_is_counted_or_rejected_once(block):
+    seen = Counter()
+    for seed in range(SEEDS * block, SEEDS * block + SEEDS):
+        print("seed", seed)
+        seen += check_books(seed)
+    assert min(seen[what] for what in ("carried", "late", "future", "limit")) > 50
+
+
+def against_replay(seed, new_region):
+    """The live steps and replay's, unless an event was late."""
+    chance = random.Random(seed)
+    settings = some_settings(chance, max_regions=3, idle_timeout=chance.choice([20, 3_600]))
+    partitions = feed(chance, True, chance.random() < 0.3)
+    world = World(settings, partitions, lambda name: new_region(name, settings, Geography(True)))
+    run(world, chance, False)
+    if any(source.carried or source.rejected for source in world.sources):
+        return None
+    fixes = sorted((fix for fixes in partitions for fix in fixes), key=lambda fix: fix.stamp)
+    batch = decode([fix.message() for fix in fixes])
+    expected = list(replay.replay([batch], settings, Geography(True), lambda _: None))
+    return world.learner.published[: len(expected)], expected
+
+
+@pytest.mark.parametrize("block", BLOCKS)
+def test_with_no_late_events_the_rounds_are_replays(block, monkeypatch):
+    monkeypatch.setattr(replay, "Region", EchoRegion)
+    pairs = [against_replay(SEEDS * block + i, EchoRegion) for i in range(SEEDS // 2)]
+    compared = [pair for pair in pairs if pair]
+    assert len(compared) > 0.8 * len(pairs)
+    assert all(live == expected for live, expected in compared)
+
+
+@pytest.mark.parametrize("seed", range(40 if SOAK else 3))
+def test_with_no_late_events_the_placements_are_replays_byte_for_byte(seed):
+    live, expected = next(filter(None, (against_replay(100 * seed + i, Region) for i in range(9))))
+    assert [step.encoded() for step in live] == [step.encoded() for step in expected] != []

@@ -17,8 +17,9 @@ import zlib
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -50,8 +51,16 @@ def dynclust(*arguments, **options):
     return subprocess.run(command, capture_output=True, text=True, timeout=200, **options)
 
 
+class Sent(NamedTuple):
+    """A message with its record's time in seconds, or its partition, where those matter."""
+
+    message: Any
+    written: float | None = None
+    partition: int | None = None
+
+
 class WorkerProcess:
-    def __init__(self, flags, log, environment, fault):
+    def __init__(self, flags, log, environment, fault, source):
         self._log = log
         program = (
             [str(Path(__file__).with_name("faulty.py")), fault] if fault else ["-m", "streams"]
@@ -59,7 +68,7 @@ class WorkerProcess:
         command = [sys.executable, *program, "run", "--http", "127.0.0.1:0", *map(str, flags)]
         with log.open("w") as file:
             self.process = subprocess.Popen(
-                command, stdout=file, stderr=file, env=os.environ | environment
+                command, stdout=file, stderr=file, env=os.environ | environment, cwd=source
             )
 
     @property
@@ -96,6 +105,9 @@ class WorkerProcess:
             tuple(s.labels.values()): s.value for f in families for s in f.samples if s.name == name
         }
 
+    def total(self, name):
+        return sum(self.samples(f"dynclust_{name}_total").values())
+
     def stop(self, how=signal.SIGTERM):
         self.process.send_signal(how)
         return self.process.wait(60)
@@ -121,10 +133,11 @@ class Deployment:
         ]
         self.workers = []
 
-    def worker(self, *flags, fault=None, environment=None):
+    def worker(self, *flags, fault=None, environment=None, source=None):
+        """`source` is a folder with the code of another release."""
         log = self._folder / f"{self.name}-{len(self.workers)}.log"
         flags = [*self.flags, "--k", 3, "--partitions", 2, *flags]
-        self.workers.append(WorkerProcess(flags, log, environment or {}, fault))
+        self.workers.append(WorkerProcess(flags, log, environment or {}, fault, source))
         return self.workers[-1]
 
     def close(self):
@@ -162,17 +175,18 @@ class Deployment:
     async def write(self, producer, messages, partitions=None, pause=0.0):
         """Keyed by client, over the first `partitions` partitions."""
         partitions, sent = partitions or len(await producer.partitions_for(self.input)), []
-        for i, message in enumerate(messages):
-            key = (
-                message.get("client_id", str(i)).encode()
-                if isinstance(message, dict)
-                else b"%d" % i
-            )
+        began = time.monotonic()
+        for i, item in enumerate(messages):
+            message, written, partition = item if isinstance(item, Sent) else Sent(item)
+            key = (isinstance(message, dict) and message.get("client_id")) or str(i)
+            if partition is None:
+                partition = zlib.crc32(key.encode()) % partitions
+            millis = written and round(written * 1_000)
             sent.append(
-                await producer.send(self.input, encoded(message), key, zlib.crc32(key) % partitions)
+                await producer.send(self.input, encoded(message), key.encode(), partition, millis)
             )
-            if pause:
-                await asyncio.sleep(pause)
+            if (early := began + (i + 1) * pause - time.monotonic()) > 0:
+                await asyncio.sleep(early)
         await asyncio.gather(*sent)
 
     def send(self, messages, partitions=None, pause=0.0, **options):
@@ -181,10 +195,9 @@ class Deployment:
         )
 
     @contextlib.contextmanager
-    def flowing(self, messages, seconds):
-        thread = threading.Thread(
-            target=self.send, args=(messages, None, seconds / len(messages)), daemon=True
-        )
+    def flowing(self, messages, seconds=None, pause=None):
+        pause = pause or seconds / len(messages)
+        thread = threading.Thread(target=self.send, args=(messages, None, pause), daemon=True)
         thread.start()
         yield thread
         thread.join()
@@ -220,6 +233,20 @@ class Deployment:
     def placements(self, count=0):
         """By region, and within one in the order of the topic."""
         return by_region([record.value for record in self.read(self.output, count)])
+
+    def placed(self, count=0):
+        return [json.loads(value) for value in self.placements(count)]
+
+    def bookmarks(self):
+        try:
+            offsets = self.admin(lambda admin: admin.list_consumer_group_offsets(self.name))
+        except errors.GroupCoordinatorNotAvailableError:  # A new broker is making its topic.
+            return []
+        return [at.metadata for tp, at in offsets.items() if tp.topic == self.input]
+
+    def has_read(self, count):
+        """Whether the workers, dead or alive, have committed that many offsets of the input."""
+        return sum(json.loads(text)["read"] for text in self.bookmarks()) >= count
 
     def rejections(self, count=0):
         return [

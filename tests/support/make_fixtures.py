@@ -16,13 +16,15 @@ from dynclust_core import Model
 from streams.kafka.formats import VERSION
 from streams.local.broker import Broker
 from tests.support.live import Deployment, until
-from tests.support.samples import events
+from tests.support.samples import START, events
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 FLAGS = ("--idle-timeout", "1h", "--partitions", 1)
 TOPICS = ("in", "partials", "state", "regions", "views")
 EVENTS = events(90, 540, regions=("oslo", "bø/2"))
 STORED = 50  # The fixture has read this many of them, and has a round open.
+# From format 2 on it has also read these. The first is carried and the second rejected.
+LATE = [EVENTS[STORED] | {"client_id": f"late-{s}", "ts": START - s} for s in (0, 3_600)]
 
 SPOTS = [[e["lat"], e["lon"]] for e in EVENTS]
 MODELS = {
@@ -53,9 +55,9 @@ def models():
 
 def deployment(live):
     live.create(live.input, 1)
-    live.send([b"junk", *EVENTS[:STORED]])
+    live.send([b"junk", *EVENTS[:STORED], *LATE])
     worker = live.worker(*FLAGS)
-    until(lambda: worker.samples("dynclust_events_total").get(()) == STORED + 1)
+    until(lambda: worker.total("events") == 1 + STORED + len(LATE))
     published = [json.loads(value) for value in live.placements(6)]
     worker.stop()
     offsets = live.admin(lambda admin: admin.list_consumer_group_offsets(live.name))

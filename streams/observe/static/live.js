@@ -10,9 +10,10 @@ function drawView() {
   const position = (c) => (DATA.geo ? [c.lat, c.lon] : [c.x, c.y]).filter((v) => v !== undefined);
   const centers = placement.centers.map((c) => ({ id: c.id, site: c.site, at: position(c) }));
   const trails = moves.map(([id, ...from]) => [from, centers.find((c) => c.id === id).at]);
-  byId("round").textContent = `Placement for ${clock(placement.round)} (${DATA.timezone})`;
+  const oddities = [[previous.late, "late"], [previous.strays, "stray"]].filter(([n]) => n).map(([n, what]) => `${count(n)} ${what}`);
+  byId("round").textContent = `Placement for ${clock(Date.parse(placement.start) / 1000 / DATA.window)} (${DATA.timezone})`;
   byId("figures").replaceChildren(
-    figure("Last round's cost", distance(previous.cost), `for ${count(previous.clients)} clients`),
+    figure("Last round's cost", distance(previous.cost), [`for ${count(previous.clients)} clients`, ...oddities].join(", ")),
     figure("Centers moved", `${placement.moved} of ${centers.length}`, `${distance(placement.travelled)} travelled`),
     comparison("Against the best fixed", totals.cost, totals.static_cost, `estimated over ${count(totals.rounds)} rounds`),
     figure("Regret, at most", distance(totals.regret_bound), `proven; cost so far ${distance(totals.cost)}`),

@@ -28,8 +28,9 @@ function distance(n, metres = DATA.metres) {
 
 const DAY = { day: "numeric", month: "short" };
 const HOUR = { hour: "2-digit", minute: "2-digit", second: DATA.window < 60 ? "2-digit" : undefined };
+/** `round` is a time in windows since 1970, which --round-start can make a fraction. */
 function clock(round, parts = { weekday: "short", ...DAY, year: "numeric", ...HOUR }) {
-  const start = new Date(round * DATA.window * 1000);
+  const start = new Date(Math.round(round * DATA.window * 1000));
   return start.toLocaleString("en-GB", { timeZone: DATA.timezone, ...parts });
 }
 function clockFor(rounds) {

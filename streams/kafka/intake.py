@@ -1,0 +1,194 @@
+"""One input partition between two commits: records in, a transaction out. No I/O and no clock."""
+
+import math
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from streams.events.geography import Geography
+from streams.kafka.decoder import Decoder
+from streams.kafka.formats import Bookmark
+from streams.kafka.journal import Journal
+from streams.kafka.outbox import Lead, Outbox, Rejected
+from streams.kafka.upgrade import FirstFormat
+from streams.rounds.admission import Admission
+from streams.rounds.ingest import Ingest, Part
+from streams.rounds.remarks import Kind, Remark
+from streams.rounds.silence import Now, Peer, Silence
+from streams.rounds.timing import NEVER, SECOND, Timing
+from streams.settings import Settings
+
+_SLICE = 3_000  # Records decoded together: few enough to stay in the processor's cache.
+_OUTBOX_BYTES = 16 << 20
+_URGENT_BYTES = 1 << 20
+# An event that leaps ahead waits for those after it until the partition is this quiet, or at most:
+_QUIET_SECONDS, _MOST_WAIT_SECONDS = 1.0, 10.0
+_HOLDING = 60 * SECOND  # How far behind the others a partition is worth a remark.
+
+_offset = attrgetter("offset")
+
+
+@dataclass(frozen=True)
+class Draft:
+    """All that one transaction commits."""
+
+    offset: int
+    bookmark: Bookmark
+    outbox: Outbox
+    journal: list[tuple[bytes, bytes | None]]
+    closed: int | None  # The mark for the learners, if they have anything to hear.
+
+
+class Intake:
+    """`position` is always the offset after the last record that was given to `take`."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        geography: Geography,
+        partition: int,
+        bookmark: Bookmark,
+        journal: Mapping[bytes, bytes],
+        now: Now,
+        first_format: FirstFormat | None = None,
+    ) -> None:
+        self._timing = timing = Timing.of(settings)
+        self._partition, self._drafted, self._first_format = partition, bookmark, first_format
+        self._judged_before = bookmark.read
+        progress = replace(bookmark.progress)
+        if first_format or progress.closed_at > bookmark.read:
+            progress.closed_at = bookmark.read
+        this_round = timing.calendar.number(max(progress.latest, progress.watermark))
+        self._journal = Journal(partition, journal, this_round)
+        self._journal.erase_from(bookmark.read)
+        self._admission = Admission(timing, settings.max_regions, self._journal.regions)
+        self._ingest = Ingest(timing, math.isinf(settings.p), self._admission, progress)
+        self._silence = Silence(settings.idle_timeout, timing.grace, now.steady)
+        self._decoder, self._outbox, self._lead = Decoder(settings, geography), Outbox(), Lead()
+        self._marked = self._ingest.closed if bookmark.growth else NEVER
+        self._waiting: list[Any] = []  # Records that are fetched and not yet judged.
+        self._waiting_since = self._taken_at = now.steady
+
+    @property
+    def has_room(self) -> bool:
+        return self._outbox.size < _OUTBOX_BYTES and not self._lead.is_too_long
+
+    @property
+    def is_urgent(self) -> bool:
+        return self._ingest.closed > self._marked or self._outbox.size >= _URGENT_BYTES
+
+    def has_caught_up(self, position: int) -> bool:
+        """With what earlier owners had read. Until then the open rounds are not whole."""
+        return position >= self._judged_before
+
+    def has_changed(self, position: int) -> bool:
+        now = self._read(position), self._ingest.progress, self._silence.idle
+        return now != (self._drafted.read, self._drafted.progress, self._drafted.idle)
+
+    def take(self, records: list[Any], now: Now) -> None:
+        self._taken_at = now.steady
+        seen = bisect_left(records, self._judged_before, key=_offset)
+        for start in range(0, seen, _SLICE):
+            self._rebuild(records[start : min(start + _SLICE, seen)])
+        for start in range(seen, len(records), _SLICE):
+            self._judge(records[start : start + _SLICE], now, len(self._waiting) < _SLICE)
+
+    def look(self, position: int, end: int, peers: Sequence[Peer], now: Now) -> None:
+        """Let time pass, given where this partition ends and where the others stand."""
+        is_quiet = position >= end and now.steady - self._taken_at >= _QUIET_SECONDS
+        if self._waiting and (is_quiet or now.steady - self._waiting_since >= _MOST_WAIT_SECONDS):
+            self._judge([], now, may_wait=False)
+        progress = self._ingest.progress
+        own = Peer(progress.watermark, progress.latest)
+        self.advance(position, *self._silence.look(now, self._read(position), end, own, peers))
+        slowest = min([progress.watermark, *(peer.watermark for peer in peers)])
+        self._lead.settle(self._timing.closed_by(slowest))
+
+    def advance(self, position: int, watermark: int, latest: int = NEVER) -> None:
+        if self.has_caught_up(position):
+            self._post(self._ingest.advance(watermark, self._read(position), latest))
+
+    def finish(self, position: int, watermark: int, now: Now) -> None:
+        """No more records will come."""
+        if self._waiting:
+            self._judge([], now, may_wait=False)
+        self.advance(position, watermark)
+
+    def broker_was_away(self, now: Now) -> None:
+        self._silence.interrupt(now.steady)
+
+    def draft(self, position: int) -> Draft:
+        """If this is not committed, the intake must be dropped."""
+        ingest, read = self._ingest, self._read(position)
+        outbox, self._outbox = self._outbox, Outbox()
+        outbox.remarks += self._holding()
+        reasons = Counter(rejected.why.reason for rejected in outbox.rejected)
+        self._drafted = Bookmark(
+            self._drafted.terms,
+            read,
+            replace(ingest.progress),
+            self._silence.idle,
+            self._drafted.growth,
+            dict(reasons + Counter(self._drafted.rejected)),
+        )
+        offset, has_news = ingest.resume_offset(read), ingest.closed > self._marked
+        journal = list(self._journal.changes(self._admission.take_changes(), offset))
+        self._marked = ingest.closed
+        closed = ingest.closed if has_news or outbox.releases else None
+        return Draft(offset, self._drafted, outbox, journal, closed)
+
+    def _read(self, position: int) -> int:
+        offset: int = self._waiting[0].offset if self._waiting else position
+        return offset
+
+    def _rebuild(self, records: list[Any]) -> None:
+        found, record_micros, _ = self._decoder.decode(records)
+        if self._first_format:
+            regions = self._journal.regions
+            out = self._first_format.left_out(found, record_micros, regions, self._timing)
+            self._journal.reject(found.rows[out])
+        self._ingest.rebuild(found[~self._journal.was_rejected(found.rows)])
+
+    def _judge(self, new: list[Any], now: Now, may_wait: bool) -> None:
+        records, outbox = self._waiting + new, self._outbox
+        found, record_micros, faults = self._decoder.decode(records)
+        judged = self._ingest.add(found, record_micros, now.micros, may_wait)
+        done = len(records)
+        if judged.waiting_from is not None:
+            done = bisect_left(records, judged.waiting_from, key=_offset)
+            faults = [fault for fault in faults if fault.row < judged.waiting_from]
+        if done or not self._waiting:
+            self._waiting_since = now.steady
+        self._waiting = records[done:]
+
+        self._journal.reject(np.array([why.row for why in judged.rejections], np.int64))
+        for why in sorted(faults + judged.rejections):
+            record = records[bisect_left(records, why.row, key=_offset)]
+            outbox.reject(Rejected(why, record.key, record.value))
+        self._post(judged.parts)
+        outbox.releases += judged.releases
+        outbox.remarks += judged.remarks
+        outbox.records += done
+        outbox.carried += judged.carried
+        if len(judged.counted):
+            outbox.accepted_at = now.micros / SECOND
+            self._silence.hear(now.steady, judged.counted)
+        if judged.is_losing_feed:
+            self._silence.interrupt(now.steady)
+
+    def _post(self, parts: list[Part]) -> None:
+        if parts:
+            self._lead.add(parts[-1].round, self._outbox.post(parts))
+
+    def _holding(self) -> list[Remark]:
+        silence, progress = self._silence, self._ingest.progress
+        behind = silence.leading - max(progress.latest, progress.watermark)
+        if silence.idle or progress.latest == NEVER or behind <= _HOLDING:
+            return []
+        clients = dict.fromkeys(silence.clients, float(behind))
+        return [Remark(Kind.HOLDING, 1, clients, str(self._partition))]

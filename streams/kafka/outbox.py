@@ -1,0 +1,97 @@
+"""What an input partition's next transaction will write, and the records for it."""
+
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from streams import limits
+from streams.events.locations import Rejection
+from streams.kafka.formats import partials
+from streams.kafka.topics import Record, Topics
+from streams.rounds.admission import Release
+from streams.rounds.ingest import Part
+from streams.rounds.remarks import Remark
+
+_TRIMMED_BYTES = 65_536
+
+
+class Rejected(NamedTuple):
+    why: Rejection
+    key: bytes | None
+    value: bytes | None
+
+
+@dataclass
+class Outbox:
+    parts: list[Part] = field(default_factory=list)
+    releases: list[Release] = field(default_factory=list)
+    rejected: list[Rejected] = field(default_factory=list)
+    size: int = 0  # In bytes, roughly.
+    # For the metrics and the log, once the transaction has committed.
+    records: int = 0
+    carried: int = 0
+    accepted_at: float = 0.0
+    remarks: list[Remark] = field(default_factory=list)
+
+    def reject(self, rejected: Rejected) -> None:
+        self.rejected.append(rejected)
+        self.size += len(rejected.value or b"") + 1_000
+
+    def post(self, parts: list[Part]) -> int:
+        """Returns their size."""
+        size = sum(part.summary.rows.nbytes + 500 for part in parts)
+        self.parts += parts
+        self.size += size
+        return size
+
+    def rejections(self, topics: Topics, partition: int, trimmed: bool) -> Iterator[Record]:
+        for (offset, reason, detail), key, value in self.rejected:
+            about = {
+                "reason": reason,
+                "detail": detail,
+                "topic": topics.input,
+                "partition": partition,
+                "offset": offset,
+            }
+            if trimmed and len(key or b"") + len(value or b"") > _TRIMMED_BYTES:
+                key, value = key and key[:_TRIMMED_BYTES], value and value[:_TRIMMED_BYTES]
+                about["truncated"] = "true"
+            if key is None and value is None:
+                value = b""  # aiokafka sends no record that lacks both.
+            headers = [(name, str(text).encode(errors="replace")) for name, text in about.items()]
+            yield Record(topics.rejected, key, value, None, headers)
+
+    def summaries(
+        self, topics: Topics, learners: int, source: int, sources: int, closed: int
+    ) -> Iterator[Record]:
+        """Each learner's regions, and then the mark that `source` has closed up to `closed`."""
+        shares: list[tuple[list[Part], list[Release]]] = [([], []) for _ in range(learners)]
+        for part in self.parts:
+            shares[zlib.crc32(part.region.encode()) % learners][0].append(part)
+        for release in self.releases:
+            shares[zlib.crc32(release.region.encode()) % learners][1].append(release)
+        for learner, (parts, releases) in enumerate(shares):
+            for value in partials(parts, releases, source, sources, closed):
+                yield Record(topics.partials, None, value, learner)
+
+
+class Lead:
+    """Summaries of rounds that the slowest partition has not closed, which learners must hold."""
+
+    def __init__(self) -> None:
+        self._written: deque[tuple[int, int]] = deque()
+        self._bytes = 0
+
+    @property
+    def is_too_long(self) -> bool:
+        return self._bytes >= limits.LEAD_BYTES
+
+    def add(self, last_round: int, size: int) -> None:
+        self._written.append((last_round, size))
+        self._bytes += size
+
+    def settle(self, closed_everywhere: int) -> None:
+        while self._written and self._written[0][0] <= closed_everywhere:
+            self._bytes -= self._written.popleft()[1]

@@ -1,0 +1,116 @@
+"""What the log says about a feed's faults: who, by how much, and what would help."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+from streams import limits
+from streams.errors import quoted
+from streams.events.locations import Rejection
+from streams.rounds.remarks import Kind, Remark
+from streams.rounds.timing import SECOND
+from streams.setting_types import LONGEST_SECONDS, spell_roughly
+from streams.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+# A kind of fault is told at once, and then ever more seldom for as long as it goes on.
+_FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 600.0
+_MARGIN = 1.1  # A suggested setting leaves this much room over the worst that was seen.
+_RECORDS_TO_JUDGE = 10
+_GOOD_RECORDS_TO_FORGIVE = 10_000
+
+
+class Advice:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._untold: dict[Kind, Remark] = {}
+        self._told: dict[Kind, tuple[float, float]] = {}  # When, and the pause since.
+        self._recent, self._recent_reasons = 0, Counter[str]()
+        self._examples: dict[str, tuple[Rejection, bytes | None]] = {}
+        self._muted_for = 0
+
+    def hear(self, remarks: Iterable[Remark], now: float) -> None:
+        """Log what is due, on any steady clock. Call it now and then with no remarks, too."""
+        for new in remarks:
+            old = self._untold.get(new.kind)
+            self._untold[new.kind] = old.joined(new) if old else new
+        for kind in list(self._untold):
+            told, pause = self._told.get(kind, (now, 0.0))
+            if now >= told + pause:
+                _log.warning("%s", sentence(self._untold.pop(kind), self._settings))
+                goes_on = pause > 0 and now < told + pause + _LONGEST_PAUSE
+                self._told[kind] = now, min(2 * pause, _LONGEST_PAUSE) if goes_on else _FIRST_PAUSE
+
+    def count(self, records: int, rejected: Sequence[tuple[Rejection, bytes | None]]) -> None:
+        """Of committed records. When most are rejected, say why, once."""
+        self._examples |= {example[0].reason: example for example in rejected}
+        self._recent += records
+        self._recent_reasons.update(rejection.reason for rejection, _ in rejected)
+        if self._recent < _RECORDS_TO_JUDGE:
+            return
+        if self._recent_reasons.total() <= self._recent / 2:
+            self._muted_for -= self._recent
+        else:
+            if self._muted_for <= 0:
+                rejection, value = self._examples[self._recent_reasons.most_common(1)[0][0]]
+                example = quoted((value or b"").decode(errors="replace"), 200)
+                _log.warning(
+                    "Most records are being rejected as %s: %s. For example: %s",
+                    rejection.reason,
+                    rejection.detail,
+                    example,
+                )
+            self._muted_for = _GOOD_RECORDS_TO_FORGIVE
+        self._recent, self._recent_reasons = 0, Counter()
+
+
+def sentence(remark: Remark, settings: Settings) -> str:
+    if remark.kind is Kind.STRAY:
+        unit, per_unit = (" km", 1_000) if settings.geo else ("", 1)
+        who = ", ".join(f"{_name(c)} by {d / per_unit:,.0f}{unit}" for c, d in remark.worst.items())
+        return (
+            f"Strays, far from the rest of their region and left out ({remark.events:,}): {who}. "
+            f"{remark.context} Mend their positions. If they are real, give them a region of their "
+            "own, or set --keep-strays."
+        )
+    who = ", ".join(f"{_name(c)} by {spell_roughly(t / SECOND)}" for c, t in remark.worst.items())
+    needed = _MARGIN * max(remark.worst.values(), default=0) / SECOND
+    what, cure = _fault(remark, needed, settings)
+    return f"{what}: {who}. {cure}"
+
+
+def _fault(remark: Remark, needed: float, settings: Settings) -> tuple[str, str]:
+    count, enough = f"({remark.events:,})", spell_roughly(needed)
+
+    def offer(setting: str, effect: str, most: float = LONGEST_SECONDS) -> str:
+        """No setting is suggested that would be refused, even after rounding up."""
+        return f" {setting} {enough} would {effect}." if needed * _MARGIN <= most else ""
+
+    in_time = "count them in their own rounds, and"
+    match remark.kind:
+        case Kind.CARRIED:
+            most = min(limits.OPEN_ROUNDS * settings.window, LONGEST_SECONDS)
+            wait = offer("--grace", f"{in_time} delay every placement as long", most)
+            return f"Late events, carried into a later round {count}", f"None is lost.{wait}"
+        case Kind.STALLED:
+            wait = offer("--idle-timeout", f"{in_time} wait as long in every silence")
+            what = f"Late events, carried as a silence had closed their round {count}"
+            return what, f"None is lost.{wait}"
+        case Kind.TOO_LATE:
+            cure = f"{remark.context} Mend whichever clock is wrong, or check --timezone."
+            return f"Late events, rejected {count}", cure + offer("--max-late", "count them")
+        case Kind.EARLY:
+            cure = "They count in the rounds of their stamps, and close none. Mend their clocks."
+            return f"Early events {count}", cure
+        case Kind.TOO_EARLY:
+            cure = "Mend their clocks, or check --timezone and the worker's own clock."
+            what = f"Early events, rejected as future {count}"
+            return what, cure + offer("--max-future", "count them")
+        case _:
+            what = f"Input partition {remark.context} is behind the others and holds up all rounds"
+            return what, "Mend those clients' clocks, unless their history is still being sent."
+
+
+def _name(client: str | None) -> str:
+    return "an unnamed client" if client is None else quoted(client)

@@ -1,0 +1,208 @@
+"""Strays: a very few clients far from all the rest of their region's demand.
+
+"The rest" is the round's clients and the last hundred before them, so a round of one is judged too.
+"Far" is measured in how widely they are spread, so demand that spans the globe has no strays.
+Clients who are far away together are real demand, and their place is remembered as a town, where
+one alone is no stray either. That does not go for a position that is garbled, since a fault in a
+make of device gives many of those together.
+
+The judgement depends on the rounds' contents alone, not on how they were partitioned.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import msgspec
+import numpy as np
+
+from dynclust_core.arrays import Flags, Floats, Ints
+from dynclust_core.geometry.metric import Metric
+from streams.errors import quoted
+from streams.events.locations import Names
+from streams.rounds.remarks import NAMED, Kind, Remark, worst_of
+
+# Dropping real demand is worse than serving a stray, so all of these err toward keeping.
+_LEAST_METRES = 100_000.0
+_SPREADS = 10  # How many times further from the middle than nine clients in ten.
+_SPREADS_ON_PLANE = 25  # More, as the plane has no unit for a least distance.
+_TOWN_CLIENTS = 10
+_TOWN_SHARE = 0.03  # Of the round's clients. With it, two at once make a town.
+_MOST_STRAYS = 200  # Positions, in one round.
+
+_REMEMBERED = 100
+_SAMPLED = 200
+_TOWNS = 16
+
+
+class Outlier(NamedTuple):
+    """A client whose name travels with a summary, in case it proves to be a stray."""
+
+    client: str
+    position: tuple[float, float]
+
+
+class Whereabouts(msgspec.Struct, frozen=True):
+    """Where a region's demand has been, in pairs of little-endian doubles. It is stored."""
+
+    recent: bytes = b""
+    towns: bytes = b""
+
+
+class _Round(NamedTuple):
+    positions: Floats
+    vectors: Floats
+    sizes: Floats  # How many clients each stands for.
+    sample: Ints
+
+
+def outliers(positions: Floats, clients: Names) -> tuple[Outlier, ...]:
+    """The few that stand out in one partition's share of a round. All, if it has only a few."""
+    rows = np.arange(len(positions))
+    if len(rows) > NAMED:
+        stride = len(rows) // 64 + 1
+        a, b = np.sort(positions[::stride], axis=0)[len(rows[::stride]) // 2]
+        gaps = np.abs(positions[:, 0] - a) + np.abs(positions[:, 1] - b)
+        rows = np.flatnonzero(gaps > _SPREADS / 2 * _largest(gaps[::stride], 2))
+        rows = rows[np.argsort(-gaps[rows])[:NAMED]]
+    found = zip(clients[rows].tolist(), positions[rows].tolist(), strict=True)
+    return tuple(Outlier(client, (a, b)) for client, (a, b) in found if client is not None)
+
+
+class Strays:
+    def __init__(self, geo: bool, sites: Floats | None) -> None:
+        """A client near one of the listed `sites` is expected there."""
+        self.whereabouts = Whereabouts()
+        self._metric, self._sites = Metric(geo), np.zeros((0, 2)) if sites is None else sites
+        self._least = _LEAST_METRES if geo else 0.0
+
+    def find(self, positions: Floats, counts: Floats, weights: Floats) -> Flags:
+        """Judge a round, and remember it. Each position stands for `counts` clients."""
+        garbled = stray = np.zeros(len(positions), bool)
+        if not len(positions):
+            return stray
+        recent, towns = _pairs(self.whereabouts.recent), _pairs(self.whereabouts.towns)
+        # A client who weighs as much as many is not one of a very few.
+        sizes = np.maximum(counts, np.floor(weights * (counts.sum() / weights.sum())))
+        this = _Round(positions, self._metric.vectors(positions), sizes, _sample(sizes))
+        before, sample = self._metric.vectors(recent), this.sample
+        if not len(towns) or _span(np.concatenate([before, this.vectors])) > self._least:
+            garbled = self._garbled(this, np.concatenate([before, this.vectors[sample]]))
+            stray, towns = self._far(this, garbled, before, towns)
+        if len(recent) == _REMEMBERED:
+            # Or a broken device would become the region's demand while the others sleep.
+            sample = sample[~garbled[sample]]
+        sample = sample[:: 2 if len(sample) > _REMEMBERED else 1]
+        remembered = np.concatenate([recent, positions[sample]])[-_REMEMBERED:]
+        self.whereabouts = Whereabouts(_bytes(remembered), _bytes(towns[-_TOWNS:]))
+        return stray | garbled
+
+    def remark(
+        self, region: str, strays: Floats, count: int, outliers: Iterable[Outlier]
+    ) -> Remark:
+        """About the strays of the round that was judged last."""
+        metric = self._metric
+        recent, vectors = metric.vectors(_pairs(self.whereabouts.recent)), metric.vectors(strays)
+        middle = recent[[int(_lengths(recent - np.median(recent, axis=0)).argmin())]]
+        distances = metric.nearest(vectors, middle)[1]
+        clients: list[str | None] = [None] * len(strays)
+        named = []
+        for client, position in outliers:
+            (row,), (gap,) = metric.nearest(metric.vectors(np.array([position])), vectors)
+            if gap < distances[row] / 100:
+                clients[row] = client
+                named.append((client, float(distances[row])))
+        worst = worst_of([*named, *zip(clients, distances.tolist(), strict=True)])
+        a, b = strays[distances.argmax()]
+        return Remark(Kind.STRAY, count, worst, f"One is at {a:g}, {b:g} in {quoted(region)}.")
+
+    def _extent(self, clients: Floats, one_in: int) -> tuple[Floats, float]:
+        """Their middle, and how far from it is far, if one in so many may be."""
+        middle = np.median(clients, axis=0)
+        spreads = _SPREADS if self._metric.geo else _SPREADS_ON_PLANE
+        reach = max(spreads * _largest(_lengths(clients - middle), one_in), self._least)
+        return middle, reach if reach and len(clients) >= one_in else np.inf
+
+    def _garbled(self, this: _Round, clients: Floats) -> Flags:
+        """Far from the `clients`, with a coordinate that is zero, or the two swapped."""
+        garbled = np.zeros(len(this.positions), bool)
+        if self._metric.geo:
+            middle, reach = self._extent(clients, 4)
+            far = np.flatnonzero(_lengths(this.vectors - middle) > reach)
+            mirrors = this.positions[far, ::-1]
+            is_swapped = _lengths(self._metric.vectors(mirrors) - middle) < reach / 2
+            far = far[(is_swapped & (np.abs(mirrors[:, 0]) <= 90)) | ~mirrors.all(axis=1)]
+            garbled[far] = self._gaps(this.vectors[far], self._sites) > reach / 2
+        return garbled
+
+    def _far(
+        self, this: _Round, garbled: Flags, before: Floats, towns: Floats
+    ) -> tuple[Flags, Floats]:
+        """Which of the other clients are strays, and the towns with any new ones."""
+        stray, sample = np.zeros(len(garbled), bool), this.sample[~garbled[this.sample]]
+        middle, reach = self._extent(np.concatenate([before, this.vectors[sample]]), 10)
+        if reach == np.inf:
+            return stray, towns
+        is_far = _lengths(this.vectors - middle) > reach
+        far = np.flatnonzero(is_far & ~garbled)
+        far = far if len(far) <= _MOST_STRAYS else far[:0]
+        others, shares = np.unique(sample[~np.isin(sample, far)], return_counts=True)
+        sizes = np.concatenate([this.sizes[far], shares * this.sizes.sum() / len(this.sample)])
+        towns = self._with_new_towns(this, np.concatenate([far, others]), sizes, reach / 2, towns)
+        if len(far):
+            earlier = self._metric.positions(before[_lengths(before - middle) <= reach])
+            rest = np.concatenate([this.positions[~is_far], earlier, self._sites, towns])
+            stray[far] = self._gaps(this.vectors[far], rest) > reach / 2
+        return stray, towns
+
+    def _with_new_towns(
+        self, this: _Round, rows: Ints, sizes: Floats, near: float, towns: Floats
+    ) -> Floats:
+        vectors = this.vectors[rows]
+        together = self._metric.table(vectors, vectors) <= near
+        clients = together @ sizes
+        is_share = (together.sum(axis=1) > 1) & (clients > _TOWN_SHARE * this.sizes.sum())
+        rows = rows[is_share | (clients >= _TOWN_CLIENTS)]
+        for _ in range(_TOWNS):
+            rows = rows[self._gaps(this.vectors[rows], towns) > (self._least / 2 or near)]
+            if not len(rows):
+                break
+            towns = np.concatenate([towns, this.positions[rows[:1]]])
+        return towns
+
+    def _gaps(self, vectors: Floats, places: Floats) -> Floats:
+        """From each vector to the nearest of the places."""
+        if not len(places):
+            return np.full(len(vectors), np.inf)
+        return self._metric.nearest(vectors, self._metric.vectors(places))[1]
+
+
+def _sample(sizes: Floats) -> Ints:
+    """A row for each client, or for evenly spaced ones where there are many."""
+    ends = np.cumsum(sizes)
+    count = min(int(ends[-1]), _SAMPLED)
+    rows: Ints = np.searchsorted(ends, (np.arange(count) + 0.5) * (ends[-1] / count))
+    return rows
+
+
+def _largest(values: Floats, one_in: int) -> float:
+    """After leaving out the largest one in so many."""
+    return float(np.sort(values)[-1 - len(values) // one_in])
+
+
+def _span(vectors: Floats) -> float:
+    """No two are further apart than this."""
+    return math.hypot(*(np.ptp(axis) for axis in vectors.T))
+
+
+def _lengths(vectors: Floats) -> Floats:
+    lengths: Floats = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    return lengths
+
+
+def _pairs(data: bytes) -> Floats:
+    return np.frombuffer(data, "<f8").reshape(-1, 2).astype(np.float64)
+
+
+def _bytes(pairs: Floats) -> bytes:
+    return pairs.astype("<f8").tobytes()

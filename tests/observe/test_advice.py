@@ -1,0 +1,76 @@
+"""What the log says of a feed's faults is true, and following its cure ends them."""
+
+import re
+from dataclasses import replace
+
+import pytest
+
+from streams.cli.options import gather, settle
+from streams.observe.advice import Advice, sentence
+from streams.rounds.remarks import Kind, Remark
+from streams.rounds.timing import SECOND
+from streams.settings import Settings
+from tests.support.samples import START
+from tests.support.simulation import YEAR, Fix, World
+
+
+def fixes(delay_of, history=False):
+    """Five clients for five minutes. `delay_of` gives a fix's delay and how fast its clock is."""
+    found = []
+    for second in range(300):
+        delay, fast = delay_of(second, client := f"van-{second % 5}")
+        arrival = (START + second + delay + YEAR * history) * SECOND
+        found.append(Fix(arrival, (START + second + fast) * SECOND, arrival, client, "r", 59, True))
+    return sorted(found, key=lambda fix: fix.arrival)
+
+
+def remarks(settings, *partitions):
+    world = World(settings, partitions)
+    while world.has_more:
+        world.turn()
+    joined = {}
+    for new in (remark for source in world.sources for remark in source.remarks):
+        joined[new.kind] = joined[new.kind].joined(new) if new.kind in joined else new
+    return joined
+
+
+@pytest.mark.parametrize(
+    ("kind", "delay_of", "says"),
+    [
+        (Kind.CARRIED, lambda t, c: (40 * (c == "van-1"), 0), r"'van-1' by 39s\. .*--grace"),
+        (Kind.STALLED, lambda t, c: (max(175 - t, 0) * (t > 100), 0), r"by 1m1\ds.*--idle-timeout"),
+        (Kind.TOO_LATE, lambda t, c: (0, -3_600 * (c == "van-1")), "'van-1' by 59m59s.*--max-late"),
+        (Kind.TOO_EARLY, lambda t, c: (0, 90 * (c == "van-1")), "'van-1' by 1m30s.*--max-future"),
+    ],
+    ids=lambda value: value.name if isinstance(value, Kind) else "",
+)
+def test_the_setting_that_is_offered_works(kind, delay_of, says):
+    found = remarks(Settings(), fixes(delay_of))
+    line = sentence(found[kind], Settings())
+    assert re.search(says, line), line
+    name, value = re.search(r"--([\w-]+) (\w+) would", line).groups()
+    cured = settle(gather({name.replace("-", "_"): value}, {}))
+    assert kind not in remarks(cured, fixes(delay_of))
+
+
+def test_a_crowd_that_holds_history_back_is_named():
+    ahead, behind = (fixes(lambda *_, fast=fast: (0, fast), True) for fast in (0, -3_600))
+    line = sentence(remarks(Settings(), ahead, behind)[Kind.HOLDING], Settings())
+    assert re.search(r"partition 1 is behind.*'van-\d' by 59m", line), line
+
+
+def test_no_setting_is_offered_that_would_be_refused():
+    ancient = Remark(Kind.TOO_LATE, 1, {"van": 50 * YEAR * SECOND})
+    assert "--max-late" not in sentence(ancient, Settings())
+    late = Remark(Kind.CARRIED, 1, {"van": 200 * SECOND})
+    assert "--grace" not in sentence(late, replace(Settings(), window=0.1))
+
+
+def test_a_lasting_fault_is_told_ever_more_seldom_and_names_stay_on_one_line(caplog):
+    advice = Advice(Settings())
+    for second in range(3_600):
+        advice.hear([Remark(Kind.EARLY, 1, {f"a\n{second}": second * SECOND})], second)
+    advice.hear([], 9_000)
+    counts = [int(re.search(r"\((\d+)\)", line)[1]) for line in caplog.messages]
+    assert (counts[:4], max(counts), sum(counts)) == ([1, 5, 10, 20], 600, 3_600)
+    assert "'a\\n3599' by 59m59s" in caplog.messages[-1]

@@ -1,0 +1,56 @@
+"""What an input partition stores stays small, whatever the feed does."""
+
+import msgspec
+import numpy as np
+
+from streams import limits
+from streams.events.geography import Geography, Roads
+from streams.events.locations import REASONS
+from streams.kafka.beginning import grown
+from streams.kafka.formats import Bookmark, Terms
+from streams.kafka.journal import Journal
+from streams.rounds.ingest import Progress
+from streams.rounds.timing import NEVER
+from streams.settings import Settings
+
+LARGEST = 2**63 - 1
+
+
+def test_the_largest_bookmark_is_well_under_kafkas_limit():
+    zone = "America/Argentina/ComodRivadavia"
+    settings = Settings(window=31_622_399.999, input_topic="x" * 200, round_start=0, timezone=zone)
+    terms = Terms.of(settings, Geography(True, roads=Roads(["a"], None, np.ones((1, 1)))), LARGEST)
+    growth = []
+    for sources in range(2**31 - 1_000, 2**31):
+        growth = grown(growth, sources, NEVER)
+    progress = Progress(*[NEVER] * len(Progress.__dataclass_fields__))
+    largest = Bookmark(terms, LARGEST, progress, False, growth, dict.fromkeys(REASONS, LARGEST))
+    assert len(msgspec.json.encode(largest)) < limits.BOOKMARK_BYTES < 4_096
+
+
+def test_a_journal_of_endless_rejections_keeps_few_keys_and_all_that_will_be_read_again():
+    rng, topic, journal, rejected = np.random.default_rng(0), {}, Journal(1, {}, 0), []
+    for read in range(0, 3_000_000, 10_000):
+        rejected.append(read + np.flatnonzero(rng.random(10_000) < 0.01))
+        journal.reject(rejected[-1])
+        topic |= dict(journal.changes({}, read - 100_000))
+        journal = Journal(1, topic, 0) if rng.random() < 0.1 else journal
+    again = np.arange(read - 100_000, read + 10_000)
+    found = again[Journal(1, topic, 0).was_rejected(again)]
+    assert found.tolist() == np.concatenate(rejected[-11:]).tolist()
+    assert len(topic) <= 5
+    assert not Journal(11, topic, 0).was_rejected(again).any()
+
+
+def test_offsets_that_will_be_other_records_are_erased():
+    journal = Journal(0, {}, 0)
+    journal.reject(offsets := np.array([3, 9, 10, 70_000]))
+    journal = Journal(0, topic := dict(journal.changes({}, 0)), 0)
+    journal.erase_from(10)
+    journal = Journal(0, topic | dict(journal.changes({}, 0)), 0)
+    assert journal.was_rejected(offsets).tolist() == [True, True, False, False]
+
+
+def test_a_region_of_format_1_is_dated_once():
+    journal = Journal(0, topic := {b"0/oslo": b'{"v":1}'}, 7)
+    assert Journal(0, topic | dict(journal.changes({}, 0)), 99).regions == {"oslo": 7}

@@ -1,0 +1,114 @@
+import json
+
+import numpy as np
+import pytest
+
+from streams.rounds.strays import Strays
+from streams.settings import Settings
+from tests.support.data import CITIES, needs_data, stream
+from tests.support.oracles import haversine
+from tests.support.samples import START, events, replayed
+
+OSLO, BERGEN, LISBON = (59.9, 10.7), (60.4, 5.3), (38.7, -9.1)
+
+
+class Town:
+    """A region's rounds. Each is so many clients around each of some places."""
+
+    def __init__(self, geo=True, sites=None):
+        self._strays, self._rng = Strays(geo, sites), np.random.default_rng(0)
+
+    def round(self, *crowds, weights=None):
+        """How many of each crowd are strays."""
+        parts = [at + self._rng.normal(0, 0.03, (n, 2)) * np.sign(at) for n, at in crowds]
+        counts = np.ones(sum(n for n, _ in crowds))
+        stray = self._strays.find(np.concatenate(parts), counts, counts * (weights or 1))
+        return [int(s.sum()) for s in np.split(stray, np.cumsum([n for n, _ in crowds])[:-1])]
+
+
+@pytest.mark.parametrize(
+    "home", [OSLO, (-33.9, 151.2), (40.7, -74.0), (-17.8, 179.8), (1.3, 103.8)]
+)
+@pytest.mark.parametrize("fleet", [20, 199, 20_000])
+@pytest.mark.parametrize("fault", ["swapped", "no longitude", "elsewhere"])
+def test_one_device_is_a_stray_from_the_first_round_and_stays_one(home, fleet, fault):
+    wrong = {"swapped": home[::-1], "no longitude": (home[0], 0), "elsewhere": LISBON}[fault]
+    town, wrong = Town(), wrong if abs(wrong[0]) <= 90 else (-home[0], -home[1])
+    assert [town.round((fleet, home), (1, wrong)) for _ in range(30)] == [[0, 1]] * 30
+
+
+@pytest.mark.parametrize(("fleet", "broken"), [(5, 1), (200, 30), (20_000, 900)])
+def test_garbled_positions_are_strays_even_together_and_while_the_fleet_sleeps(fleet, broken):
+    town = Town()
+    assert [town.round((fleet, OSLO), (broken, OSLO[::-1])) for _ in range(30)] == [
+        [0, broken]
+    ] * 30
+    assert [town.round((1, OSLO[::-1])) for _ in range(200)] == [[1]] * 200
+
+
+def test_a_stray_that_is_alone_in_its_round():
+    town = Town()
+    assert [town.round((1, OSLO)) for _ in range(12)] == [[0]] * 12
+    assert town.round((1, LISBON)) == [1]
+
+
+@pytest.mark.parametrize(("fleet", "newcomers"), [(20, 2), (200, 8), (20_000, 10), (50, 500)])
+def test_a_new_city_is_served_at_once_and_then_even_one_client_there(fleet, newcomers):
+    town = Town()
+    town.round((fleet, OSLO))
+    assert town.round((fleet, OSLO), (newcomers, BERGEN), (1, (-33.9, 151.2)))[:2] == [0, 0]
+    for _ in range(30):
+        assert town.round((fleet, OSLO), (1, BERGEN)) == [0, 0]
+
+
+def test_sparse_demand_that_moves_is_followed_and_its_old_home_is_not_forgotten():
+    town = Town()
+    for clients in [1] * 20 + [2] + [1] * 180:
+        town.round((clients, OSLO))
+    assert [town.round((1, LISBON))[0] for _ in range(200)] == [1] * 10 + [0] * 190
+    assert town.round((1, OSLO)) == [0]
+
+
+def test_the_countryside_a_heavy_client_and_a_listed_site_are_no_strays():
+    assert Town().round((500, OSLO), (1, (60.6, 10.7))) == [0, 0]
+    assert Town().round((99, OSLO), (1, LISBON), weights=[1] * 99 + [50]) == [0, 0]
+    assert Town(sites=np.array([OSLO, BERGEN])).round((99, OSLO), (1, BERGEN), (1, LISBON)) == [
+        0,
+        0,
+        1,
+    ]
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e6])
+def test_the_plane_in_any_unit(unit):
+    points = np.vstack([np.random.default_rng(0).normal(size=(99, 2)), [[9, 9], [500, 0]]]) * unit
+    assert Strays(False, None).find(points, np.ones(101), np.ones(101)).nonzero()[0].tolist() == [
+        100
+    ]
+
+
+@pytest.mark.parametrize("p", [1, np.inf])
+def test_a_stray_is_neither_scored_nor_learned_unless_it_is_kept(p):
+    fleet = events(900, 300)
+    lost = [fleet[0] | {"ts": START + t, "client_id": "lost", "lon": 0} for t in range(0, 300, 60)]
+    both = sorted(fleet + lost, key=lambda event: event["ts"])
+    clean, found, kept = (
+        [json.loads(value) for value in replayed(messages, Settings(p=p, keep_strays=keep))]
+        for messages, keep in ((fleet, False), (both, False), (both, True))
+    )
+    assert [(p["centers"], p["totals"]["cost"]) for p in found] == [
+        (p["centers"], p["totals"]["cost"]) for p in clean
+    ]
+    assert [p["previous"]["strays"] for p in found + kept] == [1] * 5 + [0] * 5
+    assert haversine([[c["lat"], c["lon"]] for c in kept[-1]["centers"]], [OSLO]).max() > 500_000
+
+
+@needs_data
+@pytest.mark.parametrize("name", [*CITIES, "usgs_quakes"])
+@pytest.mark.parametrize("per_round", [1, 20])
+def test_real_cities_and_earthquakes_have_none(name, per_round):
+    positions = np.genfromtxt(stream(name), delimiter=",", usecols=(1, 2), max_rows=3_000)
+    positions = positions[np.isfinite(positions[:, 0]) & positions.any(axis=1)]
+    strays = Strays(True, None)
+    for some in np.array_split(positions, len(positions) // per_round):
+        assert not strays.find(some, np.ones(len(some)), np.ones(len(some))).any()

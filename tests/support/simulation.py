@@ -1,0 +1,328 @@
+"""A fleet, its feed and both stages, in made-up time and with lists for topics.
+
+`Source` drives the worker's own `Intake`. `Books` is the oracle: it takes the judgements that were
+committed, one record at a time, never crashes, and shares no code with the product.
+"""
+
+import copy
+import json
+import math
+from collections import Counter
+from types import SimpleNamespace
+from typing import NamedTuple
+
+import msgspec
+
+from dynclust_core.geometry.summary import merge
+from streams import limits
+from streams.events.geography import Geography
+from streams.kafka.formats import Bookmark, Partial, Terms, load
+from streams.kafka.intake import Intake
+from streams.kafka.topics import Topics
+from streams.rounds.ingest import Progress
+from streams.rounds.learn import Learn, Marks
+from streams.rounds.silence import Now, Peer
+from streams.rounds.timing import NEVER, SECOND, Timing
+from tests.support.samples import START
+
+YEAR = 365 * 86_400
+
+
+class Fix(NamedTuple):
+    """Times are microseconds. Every fix has a latitude of its own."""
+
+    arrival: int
+    stamp: int
+    written: int
+    client: str | None
+    region: str
+    lat: float
+    is_honest: bool
+
+    def message(self):
+        where = {"lat": self.lat, "lon": 10.7, "client_id": self.client, "region": self.region}
+        return {"ts": self.stamp / SECOND, **where}
+
+
+def feed(chance, is_tidy, is_history):
+    """Each partition's fixes. A tidy feed has small delays and clocks that are a little fast."""
+    partitions, fixes = [[] for _ in range(chance.randint(1, 3))], 0
+    stalls = [] if is_tidy else [(chance.uniform(0, 200), chance.choice([8, 30, 75])) for _ in "ab"]
+    for number in range(chance.randint(2, 9)):
+        client = chance.choice([f"van-{number}"] * 3 + [None])
+        skew = chance.choice([0, 0, 1] if is_tidy else [0] * 7 + [3, 7, 200, -20, -3_600])
+        upload, stamps_records = (
+            (0 if is_tidy else chance.choice([0, 0, 25])),
+            chance.random() < 0.3,
+        )
+        partition, time = chance.choice(partitions), chance.uniform(0, 20)
+        while time < 200:
+            arrival = time + chance.uniform(0, 1.5 if is_tidy else 6)
+            arrival = math.ceil(arrival / upload) * upload if upload else arrival
+            for start, seconds in stalls:  # What was held back comes in a burst.
+                arrival = start + seconds if start <= arrival < start + seconds else arrival
+            fixes += 1
+            stamp = round((START + time + skew) * 1e3) * 1_000 + fixes
+            arrival = round((START + arrival + YEAR * is_history) * 1e3) * 1_000
+            written = stamp // 1_000 * 1_000 if stamps_records else arrival
+            region, lat = chance.choice("xxxxyyz"), round(59 + fixes / 1e4, 4)
+            partition.append(Fix(arrival, stamp, written, client, region, lat, skew == 0))
+            time += chance.choice([1, 4, 9, 9, 30, 80])
+    return [sorted(fixes, key=lambda fix: fix.arrival) for fixes in partitions]
+
+
+class Books:
+    def __init__(self, settings):
+        self.settings, self.window = settings, settings.window_micros
+        self.watermark = self.latest = NEVER
+        self.regions, self.counted, self.rejected = {}, [], {}
+
+    def advance(self, watermark, latest):
+        self.watermark, self.latest = max(self.watermark, watermark), max(self.latest, latest)
+
+    def judge(self, offset, fix, now, is_leap):
+        s, window = self.settings, self.window
+        if fix.stamp > min(fix.written, now) + s.max_future * SECOND:
+            self.rejected[offset] = "future"
+            return
+        own, earliest, age = fix.stamp // window, self.watermark // window, self.latest - fix.stamp
+        if not is_leap:
+            time = min(fix.stamp, fix.written, now)
+            self.advance(time - round(s.grace * SECOND), time)
+        if own < earliest and (age > s.max_late * SECOND or not s.max_late):
+            self.rejected[offset] = "late"
+        elif not self._has_room(fix.region):
+            self.rejected[offset] = "limit"
+        else:
+            first = max(own, earliest)
+            last = max(first, (fix.stamp + round(s.presence * SECOND)) // window)
+            self.regions[fix.region] = max(self.regions.get(fix.region, last), last)
+            self.counted.append((offset, fix, first, last if fix.client else first))
+
+    def _has_room(self, region):
+        if region in self.regions or len(self.regions) < self.settings.max_regions:
+            return True
+        now = (self.watermark + round(self.settings.grace * SECOND)) // self.window
+        last, silent = min((last, name) for name, last in self.regions.items())
+        if (now - last - 1) * self.settings.window < self.settings.forget_after:
+            return False
+        del self.regions[silent]
+        return True
+
+    def rounds(self):
+        """For each round and region, the latitudes of its clients and how many were carried."""
+        newest, carried = {}, Counter()
+        for offset, fix, first, last in self.counted:
+            carried[first, fix.region] += fix.stamp // self.window < first
+            for number in range(first, last + 1):
+                key = number, fix.region, fix.client or offset
+                newest[key] = max(newest.get(key, (0, 0)), (fix.stamp, fix.lat))
+        clients = {}
+        for (number, region, _), (_, lat) in newest.items():
+            clients.setdefault((number, region), []).append(lat)
+        return clients, carried
+
+
+class Source:
+    """An input partition, what has been committed for it, and its owner of the moment."""
+
+    def __init__(self, world, number, fixes):
+        self.world, self.number, self.fixes = world, number, fixes
+        self.records = [
+            SimpleNamespace(
+                offset=i,
+                timestamp=f.written // 1_000,
+                key=None,
+                value=json.dumps(f.message()).encode(),
+            )
+            for i, f in enumerate(fixes)
+        ]
+        terms = Terms.of(world.settings, Geography(True), 1)
+        self.offset, self.journal, self.rejected, self.remarks = 0, {}, [], []
+        self.metadata = msgspec.json.encode(Bookmark(terms, 0, Progress(), False, [], {})).decode()
+        self.books, self.judged, self.carried = Books(world.settings), 0, 0
+        self.crash()
+
+    @property
+    def end(self):
+        return sum(fix.arrival <= self.world.now.micros for fix in self.fixes)
+
+    @property
+    def bookmark(self):
+        return load(Bookmark, self.metadata, "a bookmark")
+
+    def crash(self):
+        world = self.world
+        self.intake = Intake(
+            world.settings, Geography(True), self.number, self.bookmark, self.journal, world.now
+        )
+        self.position, self.draft, self.steps = self.offset, None, []
+        self._watch(self.intake._ingest)
+
+    def _watch(self, ingest):
+        """Note what depends on the clock, which the books cannot know."""
+        add, advance, review, leaps = ingest.add, ingest.advance, ingest._leaps.review, set()
+
+        def reviewed(times, *rest):
+            flags = review(times, *rest)
+            leaps.update(flags.nonzero()[0].tolist())
+            return flags
+
+        def added(found, record_micros, now, may_wait):
+            leaps.clear()
+            judged = add(found, record_micros, now, may_wait)
+            present = 0
+            for offset in found.rows.tolist():
+                if judged.waiting_from is None or offset < judged.waiting_from:
+                    fix = self.fixes[offset]
+                    self.steps.append(("judge", offset, fix, now, present in leaps))
+                    ahead = fix.stamp - min(fix.written, now)
+                    present += ahead <= self.world.settings.max_future * SECOND
+            return judged
+
+        def advanced(watermark, offset, latest):
+            self.steps.append(("advance", watermark, latest))
+            return advance(watermark, offset, latest)
+
+        ingest.add, ingest.advance, ingest._leaps.review = added, advanced, reviewed
+
+    def fetch(self, size):
+        stop = min(self.position + size, self.end)
+        if stop > self.position:
+            self.intake.take(self.records[self.position : stop], self.world.now)
+            self.position = stop
+
+    def look(self):
+        marks = [source.bookmark for source in self.world.sources if source is not self]
+        peers = [Peer(m.progress.watermark, m.progress.latest, m.idle) for m in marks]
+        self.intake.look(self.position, self.end, peers, self.world.now)
+
+    def begin(self):
+        if self.draft is None and self.intake.has_caught_up(self.position):
+            self.draft, self.drafted_steps = self.intake.draft(self.position), self.steps
+            self.steps = []
+
+    def commit(self):
+        if (draft := self.draft) is None:
+            return
+        world, self.draft = self.world, None
+        self.offset, self.metadata = draft.offset, msgspec.json.encode(draft.bookmark).decode()
+        self.journal = {k: v for k, v in (self.journal | dict(draft.journal)).items() if v}
+        self.rejected += [(why.row, why.reason) for why, _, _ in draft.outbox.rejected]
+        self.remarks += draft.outbox.remarks
+        self.judged += draft.outbox.records
+        self.carried += draft.outbox.carried
+        if draft.closed is not None:
+            sent = draft.outbox.summaries(
+                Topics.of(world.settings), 1, self.number, len(world.sources), draft.closed
+            )
+            world.partials += [record.value for record in sent]
+        for name, *arguments in self.drafted_steps:
+            getattr(self.books, name)(*arguments)
+
+
+class EchoRegion:
+    """Stands in for the model, and publishes what it was given."""
+
+    def __init__(self, name, *_):
+        self.name, self.empties, self.tally = name, 0, SimpleNamespace(last_round=NEVER)
+
+    @property
+    def is_awake(self):
+        return self.empties < limits.EMPTY_ROUNDS
+
+    def close(self, number, parts):
+        self.empties, lats = 0 if parts else self.empties + 1, []
+        if parts:
+            self.tally.last_round = number
+            positions, weights = merge([part.summary for part in parts], False).demand()
+            lats = positions[:, 0].round(4).repeat(weights.astype(int)).tolist()
+        return number, self.name, sorted(lats), sum(part.carried for part in parts)
+
+
+class Learner:
+    def __init__(self, world, new_region):
+        self.world, self.new_region, self.published = world, new_region, []
+        self.saved = (0, 0, Marks(), [])
+        self.crash()
+
+    def crash(self):
+        self.position, self.read, marks, regions = copy.deepcopy(self.saved)
+        self.learn = Learn(self.new_region, Timing.of(self.world.settings), marks, regions)
+        self.steps = []
+
+    def fetch(self, size):
+        for value in self.world.partials[self.position : self.position + size]:
+            partial = load(Partial, value, "a partial")
+            self.learn.add(partial.unpacked(), self.position)
+            self.learn.release(partial.releases, self.position)
+            self.learn.mark(partial.source, partial.sources, partial.closed)
+            self.position += 1
+
+    def work(self, rounds):
+        for _ in range(rounds):
+            if self.position < self.read or (number := self.learn.next_round()) is None:
+                return
+            self.learn.forget(number)
+            self.steps += self.learn.close(number)
+
+    def commit(self):
+        if self.position >= self.read:
+            learn, self.read = self.learn, self.position
+            state = learn.marks, list(learn.regions.values())
+            self.saved = (learn.resume_offset(self.read), self.read, *copy.deepcopy(state))
+            self.published, self.steps = self.published + self.steps, []
+
+
+class World:
+    def __init__(self, settings, partitions, new_region=EchoRegion):
+        self.settings, self.partials = settings, []
+        self.now = Now(0.0, min(fix.arrival for fixes in partitions for fix in fixes))
+        self.sources = [Source(self, number, fixes) for number, fixes in enumerate(partitions)]
+        self.learner = Learner(self, new_region)
+
+    def wait(self, seconds):
+        self.now = Now(self.now.steady + seconds, self.now.micros + round(seconds * SECOND))
+
+    def stumble(self, chance):
+        """One thing happens, to one part."""
+        source, learner, size = chance.choice(self.sources), self.learner, chance.randint(1, 9)
+        actions = {
+            (self.wait, chance.uniform(0, 4)): 6,
+            (source.fetch, size): 5,
+            (source.look,): 5,
+            (source.begin,): 3,
+            (source.commit,): 3,
+            (source.crash,): 0.5,
+            (learner.fetch, size): 1,
+            (learner.work, size): 1,
+            (learner.commit,): 1,
+            (learner.crash,): 0.3,
+        }
+        ((action, *arguments),) = chance.choices(list(actions), list(actions.values()))
+        action(*arguments)
+
+    def turn(self, seconds=1):
+        """Everything works, once."""
+        self.wait(seconds)
+        for source in self.sources:
+            source.commit()
+            source.fetch(10**6)
+            source.look()
+            source.begin()
+            source.commit()
+        self.learner.fetch(10**6)
+        self.learner.work(10**6)
+        self.learner.commit()
+
+    @property
+    def has_more(self):
+        return any(source.end < len(source.fixes) for source in self.sources)
+
+    def finish(self):
+        self.turn()
+        last = max(max(f.stamp for f in s.fixes) for s in self.sources if s.fixes)
+        last = max(last, *(source.bookmark.progress.watermark for source in self.sources))
+        for source in self.sources:
+            source.intake.finish(source.position, last + 1_000 * SECOND, self.now)
+        self.turn()
