@@ -111,7 +111,7 @@ tests:
         severity: warning
       exp_annotations:
         summary: Over a fifth of the records are rejected.
-        action: Read the reason and detail headers on the rejected topic; if they say late, raise --grace.
+        action: Read the reason and detail headers on the rejected topic; for late or future, the log names the clients and a cure.
 - name: a few are rejected
   interval: 1m
   input_series:
@@ -142,7 +142,7 @@ tests:
         severity: warning
       exp_annotations:
         summary: A fixed placement would now be clearly cheaper.
-        action: Look on the map for stray positions (set --bbox), and loosen --max-moves or --move-cost
+        action: Look on the map for wrong positions (set --bbox), and loosen --max-moves or --move-cost
           if demand has moved.
 - name: we beat the fixed placement
   interval: 1m

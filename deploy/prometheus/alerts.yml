@@ -35,7 +35,7 @@ groups:
           severity: warning
         annotations:
           summary: Over a fifth of the records are rejected.
-          action: Read the reason and detail headers on the rejected topic; if they say late, raise --grace.
+          action: Read the reason and detail headers on the rejected topic; for late or future, the log names the clients and a cure.
 
       - alert: DynclustRegretRising
         # Over six hours, the regret has grown by more than a tenth of what was paid.
@@ -48,7 +48,7 @@ groups:
           severity: warning
         annotations:
           summary: A fixed placement would now be clearly cheaper.
-          action: Look on the map for stray positions (set --bbox), and loosen --max-moves or --move-cost if demand has moved.
+          action: Look on the map for wrong positions (set --bbox), and loosen --max-moves or --move-cost if demand has moved.
 
       - alert: DynclustNotReady
         expr: max by (job) (dynclust_ready) == 0 or absent(dynclust_ready)
