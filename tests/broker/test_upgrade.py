@@ -1,0 +1,61 @@
+"""A worker of the released code, stopped in mid-round, is replaced by this one."""
+
+import io
+import json
+import signal
+import subprocess
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from tests.support.live import PATIENT, Sent, ending, until
+from tests.support.samples import START, events
+
+RELEASED = "d979848"
+
+
+@pytest.fixture
+def released(tmp_path):
+    command = ["git", "archive", RELEASED, "streams", "dynclust_core"]
+    archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
+    if archive.returncode:
+        pytest.skip(f"the history here does not have {RELEASED}")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
+        tar.extractall(tmp_path / RELEASED, filter="data")
+    return tmp_path / RELEASED
+
+
+def test_no_client_is_lost_or_doubled(live, released):
+    calls = [e | {"client_id": f"caller-{i}"} for i, e in enumerate(events(900, 600, 0, "ab"))]
+    # Stopped within the grace, with two rounds open.
+    stop = next(i for i, e in enumerate(calls) if e["ts"] > START + 304)
+    late = [e | {"client_id": f"late-{i}", "ts": START + 200} for i, e in enumerate(calls[:6])]
+    early = [e | {"client_id": f"early-{i}", "ts": START + 303} for i, e in enumerate(calls[:6])]
+    live.create(live.input, 2, **{"retention.ms": "-1"})
+    live.send(
+        [*calls[: stop - 9], *late, *(Sent(e, START) for e in early), *calls[stop - 9 : stop]]
+    )
+    old = live.worker(*PATIENT, source=released)
+    until(lambda: old.total("rounds") == 2 * 4 and live.has_read(stop + 12), 300)
+    old.stop(signal.SIGKILL)
+    assert {json.loads(text)["v"] for text in live.bookmarks()} == {1}
+
+    messages, expected = ending(calls)
+    # The new one is killed too, with the old one's rounds still open.
+    live.send(messages[stop : stop + 1])
+    new = live.worker(*PATIENT)
+    until(lambda: live.has_read(stop + 13))
+    new.stop(signal.SIGKILL)
+    live.send(messages[stop + 1 :])
+    live.worker(*PATIENT)
+
+    def counts(placement):
+        totals = placement["totals"]
+        return placement["region"], placement["round"], totals["clients"], totals["rounds"]
+
+    placed = live.placed(len(expected))
+    assert list(map(counts, placed)) == [counts(json.loads(value)) for value in expected]
+    assert ["late" in p["previous"] for p in placed[:10]] == [False] * 4 + [True] * 6
+    reasons = sorted(headers["reason"] for _, headers in live.rejections(12))
+    assert reasons == ["future"] * 6 + ["late"] * 6
