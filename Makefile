@@ -16,7 +16,8 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 soak: .venv/dev
-	DYNCLUST_SOAK=1 $(BIN)/pytest -n 2 --timeout 3600 tests/rounds/test_simulation.py tests/broker/test_crashes.py tests/broker/test_outages.py
+	DYNCLUST_SOAK=1 $(BIN)/pytest -n 2 --timeout 3600 tests/rounds/test_simulation.py \
+		$(addprefix tests/broker/test_,buses.py crashes.py outages.py pipeline.py)
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.placement

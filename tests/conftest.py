@@ -12,6 +12,8 @@ from tests.support.live import Deployment
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+# These brokers live too briefly for Java's optimizing compiler to earn back the time that it takes.
+os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
 
 
 def _docker_answers():

@@ -70,7 +70,7 @@ def test_from_one_worker_to_three_and_back(live):
             )
         assert [worker.stop() for worker in others] == [0, 0]
     check_exactly_once(live, expected, bad)
-    assert len(first.samples("dynclust_round_cost")) == len(REGIONS)
+    until(lambda: len(first.samples("dynclust_round_cost")) == len(REGIONS))
 
 
 def test_a_worker_frozen_past_its_group_timeout(live):

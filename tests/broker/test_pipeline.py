@@ -1,23 +1,27 @@
+import gzip
 import json
 import os
 import random
 import subprocess
 import sys
 import time
+from itertools import islice
 
 import pytest
 from aiokafka.admin import NewPartitions
 
 from streams.settings import Settings
 from tests.support.data import needs_data, stream
-from tests.support.live import PATIENT, dynclust, ending, until
+from tests.support.live import PATIENT, SOAK, dynclust, ending, until
 from tests.support.samples import START, events, replayed
 
 
 @needs_data
 @pytest.mark.parametrize("partitions", [1, 4])
 def test_the_demo_streams_oslo_as_replay_does(partitions, tmp_path):
-    flags = [stream("oslo_bikes"), "--window", "1h"]
+    with gzip.open(stream("oslo_bikes"), "rt") as file:
+        (tmp_path / "trips.csv").write_text("".join(islice(file, None if SOAK else 6_000)))
+    flags = [tmp_path / "trips.csv", "--window", "1h"]
     scratch = tmp_path / "scratch"
     scratch.mkdir()
     demo = dynclust(
@@ -61,10 +65,11 @@ def test_bad_records_go_to_the_rejected_topic_and_the_metrics_count_all(live):
     until(lambda: worker.samples("dynclust_events_total") == {(): len(good) + len(bad)})
     assert worker.samples("dynclust_events_rejected_total")["malformed",] == 2
     last = {(p["region"],): p for p in map(json.loads, expected)}
-    assert worker.samples("dynclust_regret_bound") == {
-        r: p["totals"]["regret_bound"] for r, p in last.items()
-    }
-    assert json.loads(worker.get("/api/placements")[1]) == {r: p for (r,), p in last.items()}
+    bounds = {r: p["totals"]["regret_bound"] for r, p in last.items()}
+    until(lambda: worker.samples("dynclust_regret_bound") == bounds)
+    until(
+        lambda: json.loads(worker.get("/api/placements")[1]) == {r: p for (r,), p in last.items()}
+    )
     assert worker.stop() == 0
     assert [json.loads(line)["message"] for line in worker.log.splitlines()][-1] == "Stopped"
 
@@ -163,7 +168,7 @@ def test_the_log_says_once_why_most_records_are_rejected(live):
     worker = live.worker().ready()
     for _ in range(2):
         live.send([{"north": 1, "east": 2}] * 50)
-    live.rejections(100)
+    until(lambda: worker.total("events") == 100 and "Most records" in worker.log)
     assert worker.log.count("Most records are being rejected as position") == 1
     assert "--lat-field" in worker.log and '"north"' in worker.log
 
