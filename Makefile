@@ -8,7 +8,7 @@ demo: .venv/all
 
 test: .venv/dev
 	$(BIN)/python -m streams.rounds.warm_up
-	$(BIN)/pytest -n 3 --dist loadgroup $(ARGS)
+	$(BIN)/pytest -n 4 --dist loadgroup $(ARGS)
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -71,7 +71,7 @@ def produce(live, *streams):
 
 
 def worker(live, *flags):
-    return live.worker("--k", 8, "--partitions", 4, *flags)
+    return live.worker("--k", 8, "--partitions", 4, *flags, source=Path(__file__).parents[1])
 
 
 def peak_mb(process):

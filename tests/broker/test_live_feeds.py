@@ -78,7 +78,7 @@ def test_one_early_event_in_a_quiet_spell_closes_no_round(live):
     live.create(live.input, 1)
     worker = live.worker("--window", "10s", "--idle-timeout", "1s").ready()
     live.send([call(time.time() + 30, client_id="early", region="elsewhere")])
-    until(lambda: json.loads(live.bookmarks()[0])["idle"] and worker.total("events"))
+    until(lambda: worker.total("events") and json.loads(live.bookmarks()[0])["idle"])
     live.send((call(time.time()) for _ in range(470)), pause=0.002)
     until(lambda: worker.total("events") == 471)
     assert live.rejections() == []

@@ -56,9 +56,9 @@ def test_a_terminal_shows_progress_even_if_it_reports_no_size(tmp_path):
 
 
 def test_the_summary_names_strays(cli):
-    lost = events(1, 1, regions=("=cmd()",))[0] | {"client_id": "lost\n", "lon": 0}
+    lost = events(1, 1, regions=("=cmd()",))[0] | {"client_id": "lo\nst", "lon": 0}
     Path("in.jsonl").write_text(f"{json.dumps(lost)}\n{LINES}")
-    assert re.search(r"left out \(1\): 'lost\\n' by (59|60)\d km", cli("replay", "in.jsonl")[2])
+    assert re.search(r"left out \(1\): 'lo\\nst' by (59|60)\d km", cli("replay", "in.jsonl")[2])
     assert "Strays" not in cli("replay", "in.jsonl", "--keep-strays")[2]
 
 

@@ -1,4 +1,4 @@
-"""`faulty.py FAULT run ...` is a worker with one fault built in.
+"""A worker with one fault built in, or none.
 
 `raise:ingest` and `raise:learn` make that agent raise on its second and fourth batch.
 `lead:N` lets a partition get only N bytes ahead of the slowest.
@@ -7,7 +7,6 @@
 
 import os
 import signal
-import sys
 
 from aiokafka import AIOKafkaProducer
 
@@ -53,12 +52,14 @@ def die_at(stage, method, when):
     setattr(AIOKafkaProducer, method, fatal_step)
 
 
-if __name__ == "__main__":
-    fault = sys.argv[1].split(":")
-    if fault[0] == "lead":
-        limits.LEAD_BYTES = int(fault[1])
-    elif fault[0] == "raise":
-        raise_in(fault[1])
-    else:
-        die_at(*fault)
-    sys.exit(main(sys.argv[2:]))
+def run(fault, arguments):
+    match (fault or "").split(":"):
+        case ["lead", most]:
+            limits.LEAD_BYTES = int(most)
+        case ["raise", stage]:
+            raise_in(stage)
+        case [stage, method, when]:
+            die_at(stage, method, when)
+        case _:
+            assert fault is None
+    return main(arguments)

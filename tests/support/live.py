@@ -16,7 +16,6 @@ import uuid
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
@@ -25,6 +24,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from streams.kafka.internals import close_consumer
 from streams.settings import Settings
+from tests.support.forked import Forked
 from tests.support.samples import encoded, replayed
 
 SOAK = bool(os.environ.get("DYNCLUST_SOAK"))
@@ -62,13 +62,14 @@ class Sent(NamedTuple):
 class WorkerProcess:
     def __init__(self, flags, log, environment, fault, source):
         self._log = log
-        program = (
-            [str(Path(__file__).with_name("faulty.py")), fault] if fault else ["-m", "streams"]
-        )
-        command = [sys.executable, *program, "run", "--http", "127.0.0.1:0", *map(str, flags)]
+        arguments, environment = ["run", "--http", ":0", *map(str, flags)], os.environ | environment
+        if source is None:
+            self.process = Forked(arguments, fault, log, environment)
+            return
         with log.open("w") as file:
+            command = [sys.executable, "-m", "streams", *arguments]
             self.process = subprocess.Popen(
-                command, stdout=file, stderr=file, env=os.environ | environment, cwd=source
+                command, stdout=file, stderr=file, env=environment, cwd=source
             )
 
     @property
@@ -134,7 +135,7 @@ class Deployment:
         self.workers = []
 
     def worker(self, *flags, fault=None, environment=None, source=None):
-        """`source` is a folder with the code of another release."""
+        """With `source`, it is started afresh from the code in that folder, and has no fault."""
         log = self._folder / f"{self.name}-{len(self.workers)}.log"
         flags = [*self.flags, "--k", 3, "--partitions", 2, *flags]
         self.workers.append(WorkerProcess(flags, log, environment or {}, fault, source))
