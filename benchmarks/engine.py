@@ -21,7 +21,7 @@ from dynclust_core import Model
 from dynclust_core.geometry.summary import summarize
 from streams.events.geography import Geography, Sites
 from streams.local.city import events
-from streams.rounds.ingest import Part
+from streams.rounds.open_rounds import Part
 from streams.rounds.region import Region
 from streams.rounds.warm_up import warm_up
 from streams.settings import Settings

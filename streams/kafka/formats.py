@@ -17,8 +17,9 @@ from dynclust_core.geometry.summary import COLUMNS, Summary
 from streams.errors import Failure, UsageError
 from streams.events.geography import Geography
 from streams.rounds.admission import Release
-from streams.rounds.ingest import Part, Progress
+from streams.rounds.ingest import Progress
 from streams.rounds.learn import Marks
+from streams.rounds.open_rounds import Part
 from streams.rounds.region import Tally
 from streams.rounds.strays import Outlier, Whereabouts
 from streams.rounds.timing import NEVER

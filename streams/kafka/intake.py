@@ -17,7 +17,8 @@ from streams.kafka.journal import Journal
 from streams.kafka.outbox import Lead, Outbox, Rejected
 from streams.kafka.upgrade import FirstFormat
 from streams.rounds.admission import Admission
-from streams.rounds.ingest import Ingest, Part
+from streams.rounds.ingest import Ingest
+from streams.rounds.open_rounds import Part
 from streams.rounds.remarks import Kind, Remark
 from streams.rounds.silence import Now, Peer, Silence
 from streams.rounds.timing import NEVER, SECOND, Timing

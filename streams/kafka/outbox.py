@@ -11,7 +11,7 @@ from streams.events.locations import Rejection
 from streams.kafka.formats import partials
 from streams.kafka.topics import Record, Topics
 from streams.rounds.admission import Release
-from streams.rounds.ingest import Part
+from streams.rounds.open_rounds import Part
 from streams.rounds.remarks import Remark
 
 _TRIMMED_BYTES = 65_536

@@ -4,46 +4,25 @@ Each event moves time to its stamp, but no further than its record's time or the
 all if it is ahead of the feed (`leaps.py`). The watermark is that time less the grace, and a round
 is closed once the watermark reaches its end. An event is late if its round was closed when it
 came. It is then carried into the earliest open round, or rejected if it is too old.
-
-With --presence, a round that closes hands its recently seen clients to the next.
-
-Open rounds are never stored. `resume_offset` is the first record that one of them rests on, and
-reading again from there rebuilds them. Nothing is judged twice: the caller leaves out what was
-rejected. An event for an open round belongs there. One for a closed round was carried into the
-earliest open one if it came after that round closed, and is otherwise at most a presence in it.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from dynclust_core.arrays import Flags, Ints
-from dynclust_core.geometry.summary import Summary, summarize
 from streams import limits
 from streams.errors import quoted
-from streams.events.locations import Locations, Names, Rejection, groups
+from streams.events.locations import Locations, Names, Rejection
 from streams.events.times import iso
 from streams.rounds.admission import Admission, Release
 from streams.rounds.leaps import Leaps
-from streams.rounds.open_round import OpenRound
+from streams.rounds.open_rounds import OpenRounds, Part
 from streams.rounds.remarks import Kind, Remark, remark
-from streams.rounds.strays import Outlier, outliers
 from streams.rounds.timing import NEVER, SECOND, Timing
 from streams.setting_types import spell_roughly
 
 _DRIFT = 2 * SECOND  # A clock that is no further ahead than this and the grace gets no remark.
-
-
-class Part(NamedTuple):
-    """One partition's share of a region's round."""
-
-    region: str
-    round: int
-    clients: int
-    summary: Summary
-    carried: int = 0
-    outliers: tuple[Outlier, ...] = ()
 
 
 @dataclass
@@ -75,9 +54,9 @@ class Ingest:
         self, timing: Timing, extremes: bool, admission: Admission, progress: Progress | None = None
     ) -> None:
         self.progress = progress or Progress()
-        self._timing, self._extremes, self._admission = timing, extremes, admission
+        self._timing, self._admission = timing, admission
         self._calendar, self._leaps = timing.calendar, Leaps()
-        self._open: dict[int, OpenRound] = {}
+        self._open = OpenRounds(timing.calendar, timing.presence, extremes)
         self._leader: str | None = None  # Who last moved time, as far as this process has seen.
 
     @property
@@ -85,7 +64,7 @@ class Ingest:
         return self._timing.closed_by(self.progress.watermark)
 
     def resume_offset(self, position: int) -> int:
-        return min((opened.first_offset for opened in self._open.values()), default=position)
+        return self._open.resume_offset(position)
 
     def add(
         self,
@@ -111,18 +90,12 @@ class Ingest:
             progress.closed_at = int(found.rows[earliest_open[1:].argmax()]) + 1
         self._count(found, latest, marks, earliest_open[:-1], judged)
         progress.latest, progress.watermark = int(latest[-1]), int(marks[-1])
-        judged.parts = self._close()
+        judged.parts = self._open.close(self.closed)
         return judged
 
     def rebuild(self, found: Locations) -> None:
         """Take locations that an earlier owner of the partition had accepted."""
-        own, earliest_open = self._calendar.numbers(found.micros), self.closed + 1
-        carried = (own < earliest_open) & (found.rows >= self.progress.closed_at)
-        counts = (own >= earliest_open) | carried
-        if self._timing.presence and not counts.all():
-            since = self._calendar.start(earliest_open) - self._timing.presence
-            counts |= (found.micros >= since) & np.not_equal(found.clients, np.array(None))
-        self._book(found[counts], np.maximum(own, earliest_open)[counts], carried[counts], None)
+        self._open.rebuild(found, self.closed, self.progress.closed_at)
 
     def advance(self, watermark: int, offset: int, latest: int = NEVER) -> list[Part]:
         """Let time pass before `offset` is read, and return the rounds that this closes."""
@@ -132,7 +105,7 @@ class Ingest:
             progress.latest, self._leader = latest, None
         if self.closed > closed:
             progress.closed_at = offset
-        return self._close()
+        return self._open.close(self.closed)
 
     def _vouched(
         self, found: Locations, record_micros: Ints, now: int, may_wait: bool, judged: Judgement
@@ -197,7 +170,7 @@ class Ingest:
         index = index[~refused]
 
         admitted = found if len(index) == len(found) else found[index]
-        full = self._book(admitted, rounds[index], late[index], limits.CLIENTS_PER_ROUND)
+        full = self._open.add(admitted, rounds[index], late[index], limits.CLIENTS_PER_ROUND)
         detail = f"the round already has {limits.CLIENTS_PER_ROUND} clients on this partition"
         judged.rejections += [Rejection(r, "limit", detail) for r in _rows(found, index[full])]
         index = index[~full]
@@ -221,34 +194,6 @@ class Ingest:
             *remark(Kind.STALLED, carried & stalled, clients, wait),
             *remark(Kind.TOO_LATE, lost, clients, np.where(age > 0, age, wait), newest),
         ]
-
-    def _book(self, found: Locations, rounds: Ints, carried: Flags, most: int | None) -> Flags:
-        full = np.zeros(len(found), bool)
-        for number, rows in groups(rounds):
-            opened = self._round(number)
-            full[rows] = opened.add(found if len(rows) == len(found) else found[rows], most)
-            opened.carried.update(found.regions[rows[carried[rows] & ~full[rows]]].tolist())
-        return full
-
-    def _round(self, number: int) -> OpenRound:
-        if number not in self._open:
-            self._open[number] = OpenRound()
-        return self._open[number]
-
-    def _close(self) -> list[Part]:
-        parts, closed, numbers = [], self.closed, sorted(self._open, reverse=True)
-        while numbers and (number := numbers.pop()) <= closed:
-            closing = self._open.pop(number)
-            for region, where, clients in closing.by_region():
-                summary = summarize(where[:, :2], where[:, 2], self._extremes)
-                about = closing.carried[region], outliers(where[:, :2], clients)
-                parts.append(Part(region, number, len(where), summary, *about))
-            staying = closing.seen_since(self._calendar.start(number + 1) - self._timing.presence)
-            if len(staying):
-                if number + 1 not in self._open:
-                    numbers.append(number + 1)
-                self._round(number + 1).inherit(closing, staying)
-        return parts
 
 
 def _rows(found: Locations, index: Ints) -> list[int]:

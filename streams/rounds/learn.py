@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterable, Iterator
 import msgspec
 
 from streams.rounds.admission import Release
-from streams.rounds.ingest import Part
+from streams.rounds.open_rounds import Part
 from streams.rounds.region import Region, Step
 from streams.rounds.timing import NEVER, Timing
 

@@ -16,7 +16,7 @@ from streams import limits
 from streams.events.geography import Geography
 from streams.events.times import iso
 from streams.events.vocabulary import axes
-from streams.rounds.ingest import Part
+from streams.rounds.open_rounds import Part
 from streams.rounds.remarks import Remark
 from streams.rounds.strays import Strays
 from streams.rounds.timing import NEVER, SECOND, Timing, utc_offset

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from streams.events.geography import Geography
 from streams.events.locations import Locations, Rejection
 from streams.rounds.admission import Admission
-from streams.rounds.ingest import Ingest, Part
+from streams.rounds.ingest import Ingest
 from streams.rounds.learn import Learn
+from streams.rounds.open_rounds import Part
 from streams.rounds.region import Region, Step
 from streams.rounds.timing import NEVER, Timing
 from streams.settings import Settings

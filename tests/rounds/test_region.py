@@ -6,7 +6,7 @@ import pytest
 from dynclust_core.geometry.summary import summarize
 from streams import limits
 from streams.events.geography import Geography
-from streams.rounds.ingest import Part
+from streams.rounds.open_rounds import Part
 from streams.rounds.region import Region
 from streams.settings import Settings
 from tests.support.oracles import haversine, p_norm

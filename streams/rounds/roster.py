@@ -15,7 +15,7 @@ _KEPT, _NEW, _FULL = range(3)
 _NO_LIMIT = 2**31 - 1
 
 
-class OpenRound:
+class Roster:
     def __init__(self) -> None:
         self.first_offset = 2**63 - 1
         self.carried = Counter[str]()  # Events of closed rounds that count here, by region.
@@ -42,7 +42,7 @@ class OpenRound:
         who = self._who[: self._count]
         return np.flatnonzero((who[:, _KEY] != _ANONYMOUS) & (who[:, _TIME] >= micros))
 
-    def inherit(self, earlier: "OpenRound", rows: Ints) -> None:
+    def inherit(self, earlier: "Roster", rows: Ints) -> None:
         """Count those clients of the round before, unless they have reported since."""
         who = earlier._who[rows]
         used, index = np.unique(who[:, _REGION], return_inverse=True)

@@ -1,0 +1,79 @@
+"""A partition's open rounds: events in, and a summary for each region when a round closes.
+
+With --presence, a round that closes hands its recently seen clients to the next.
+
+Open rounds are never stored. `resume_offset` is the first record that one of them rests on, and
+reading again from there rebuilds them. Nothing is judged twice: the caller leaves out what was
+rejected. An event for an open round belongs there. One for a closed round was carried into the
+earliest open one if it came after that round closed, and is otherwise at most a presence in it.
+"""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from dynclust_core.arrays import Flags, Ints
+from dynclust_core.geometry.summary import Summary, summarize
+from streams.events.locations import Locations, groups
+from streams.rounds.roster import Roster
+from streams.rounds.strays import Outlier, outliers
+from streams.rounds.timing import Calendar
+
+
+class Part(NamedTuple):
+    """One partition's share of a region's round."""
+
+    region: str
+    round: int
+    clients: int
+    summary: Summary
+    carried: int = 0
+    outliers: tuple[Outlier, ...] = ()
+
+
+class OpenRounds:
+    def __init__(self, calendar: Calendar, presence: int, extremes: bool) -> None:
+        self._calendar, self._presence, self._extremes = calendar, presence, extremes
+        self._rosters: defaultdict[int, Roster] = defaultdict(Roster)
+
+    def resume_offset(self, position: int) -> int:
+        return min((roster.first_offset for roster in self._rosters.values()), default=position)
+
+    def add(self, found: Locations, rounds: Ints, carried: Flags, most: int | None) -> Flags:
+        """Returns which events found their round with `most` clients already."""
+        full = np.zeros(len(found), bool)
+        for number, rows in groups(rounds):
+            roster = self._rosters[number]
+            full[rows] = roster.add(found if len(rows) == len(found) else found[rows], most)
+            roster.carried.update(found.regions[rows[carried[rows] & ~full[rows]]].tolist())
+        return full
+
+    def rebuild(self, found: Locations, closed: int, closed_at: int) -> None:
+        """Take events that were accepted before. Round `closed` closed at offset `closed_at`."""
+        own, earliest_open = self._calendar.numbers(found.micros), closed + 1
+        carried = (own < earliest_open) & (found.rows >= closed_at)
+        counts = (own >= earliest_open) | carried
+        if self._presence and not counts.all():
+            has_id = np.not_equal(found.clients, np.array(None))
+            counts |= has_id & (found.micros >= self._present_since(earliest_open))
+        self.add(found[counts], np.maximum(own, earliest_open)[counts], carried[counts], None)
+
+    def close(self, last: int) -> list[Part]:
+        """All rounds up to that one, in order."""
+        parts, numbers = [], sorted(self._rosters, reverse=True)
+        while numbers and (number := numbers.pop()) <= last:
+            roster = self._rosters.pop(number)
+            for region, where, clients in roster.by_region():
+                summary = summarize(where[:, :2], where[:, 2], self._extremes)
+                about = roster.carried[region], outliers(where[:, :2], clients)
+                parts.append(Part(region, number, len(where), summary, *about))
+            staying = roster.seen_since(self._present_since(number + 1))
+            if len(staying):
+                if number + 1 not in self._rosters:
+                    numbers.append(number + 1)
+                self._rosters[number + 1].inherit(roster, staying)
+        return parts
+
+    def _present_since(self, number: int) -> int:
+        return self._calendar.start(number) - self._presence
