@@ -24,7 +24,9 @@ from streams.rounds.remarks import NAMED, Kind, Remark, worst_of
 
 # Dropping real demand is worse than serving a stray, so all of these err toward keeping.
 _LEAST_METRES = 100_000.0
-_SPREADS = 10  # How many times further from the middle than nine clients in ten.
+_FAR_ONE_IN, _GARBLED_ONE_IN = 10, 4  # The most clients that may be strays.
+_SMALL_FLEET = 5
+_SPREADS = 10  # How many times further from the middle than all the others.
 _SPREADS_ON_PLANE = 25  # More, as the plane has no unit for a least distance.
 _TOWN_CLIENTS = 10
 _TOWN_SHARE = 0.03  # Of the round's clients. With it, two at once make a town.
@@ -87,7 +89,7 @@ class Strays:
         this = _Round(positions, self._metric.vectors(positions), sizes, _sample(sizes))
         before, sample = self._metric.vectors(recent), this.sample
         if not len(towns) or _span(np.concatenate([before, this.vectors])) > self._least:
-            garbled = self._garbled(this, np.concatenate([before, this.vectors[sample]]))
+            garbled = self._garbled(this, np.concatenate([recent, positions[sample]]))
             stray, towns = self._far(this, garbled, before, towns)
         if len(recent) == _REMEMBERED:
             # Or a broken device would become the region's demand while the others sleep.
@@ -116,31 +118,47 @@ class Strays:
         a, b = strays[distances.argmax()]
         return Remark(Kind.STRAY, count, worst, f"One is at {a:g}, {b:g} in {quoted(region)}.")
 
-    def _extent(self, clients: Floats, one_in: int) -> tuple[Floats, float]:
-        """Their middle, and how far from it is far, if one in so many may be."""
-        middle = np.median(clients, axis=0)
-        spreads = _SPREADS if self._metric.geo else _SPREADS_ON_PLANE
-        reach = max(spreads * _largest(_lengths(clients - middle), one_in), self._least)
-        return middle, reach if reach and len(clients) >= one_in else np.inf
-
-    def _garbled(self, this: _Round, clients: Floats) -> Flags:
-        """Far from the `clients`, with a coordinate that is zero, or the two swapped."""
-        garbled = np.zeros(len(this.positions), bool)
-        if self._metric.geo:
-            middle, reach = self._extent(clients, 4)
-            far = np.flatnonzero(_lengths(this.vectors - middle) > reach)
-            mirrors = this.positions[far, ::-1]
-            is_swapped = _lengths(self._metric.vectors(mirrors) - middle) < reach / 2
-            far = far[(is_swapped & (np.abs(mirrors[:, 0]) <= 90)) | ~mirrors.all(axis=1)]
-            garbled[far] = self._gaps(this.vectors[far], self._sites) > reach / 2
+    def _garbled(self, this: _Round, known: Floats) -> Flags:
+        """Far from most of the `known`, with a coordinate that is zero, or the two swapped."""
+        garbled, metric = np.zeros(len(this.positions), bool), self._metric
+        if not metric.geo or len(known) < _GARBLED_ONE_IN:
+            return garbled
+        has_zero = ~known.all(axis=1)
+        clients = metric.vectors(
+            known[~has_zero] if has_zero.mean() <= 1 / _GARBLED_ONE_IN else known
+        )
+        middle, spread = _extent(clients, _GARBLED_ONE_IN)
+        most, near = clients[_lengths(clients - middle) <= spread], self._least / 2
+        mirrors = metric.vectors(this.positions[:, ::-1])
+        swapped = (_lengths(mirrors - middle) <= spread + near) & (abs(this.positions[:, 1]) <= 90)
+        swapped &= _lengths(this.vectors - mirrors) > self._least
+        swapped[swapped] = metric.nearest(mirrors[swapped], most)[1] <= near
+        rows = np.flatnonzero(swapped | ~this.positions.all(axis=1))
+        rest = np.concatenate([most, metric.vectors(self._sites)])
+        garbled[rows] = metric.nearest(this.vectors[rows], rest)[1] > max(self._least, spread / 2)
         return garbled
+
+    def _reach(self, this: _Round, sample: Ints, before: Floats) -> tuple[Floats, float]:
+        """The middle of the demand, and how far from it is far."""
+        clients = np.concatenate([before, this.vectors[sample]])
+        if len(sample) >= _SMALL_FLEET:
+            # One van of six is a sixth of the demand, but it may not vouch for itself.
+            gaps = _lengths(this.vectors[sample] - np.median(clients, axis=0))
+            its = _lengths(clients - this.vectors[sample[gaps.argmax()]]) < gaps.max() / _SPREADS
+            if its[len(before) :].sum() == 1 and its.mean() <= 1 / _GARBLED_ONE_IN:
+                clients = clients[~its]
+        if len(clients) < _FAR_ONE_IN:
+            return np.zeros(3), np.inf
+        middle, spread = _extent(clients, _FAR_ONE_IN)
+        spreads = _SPREADS if self._metric.geo else _SPREADS_ON_PLANE
+        return middle, max(spreads * spread, self._least) or np.inf
 
     def _far(
         self, this: _Round, garbled: Flags, before: Floats, towns: Floats
     ) -> tuple[Flags, Floats]:
         """Which of the other clients are strays, and the towns with any new ones."""
         stray, sample = np.zeros(len(garbled), bool), this.sample[~garbled[this.sample]]
-        middle, reach = self._extent(np.concatenate([before, this.vectors[sample]]), 10)
+        middle, reach = self._reach(this, sample, before)
         if reach == np.inf:
             return stray, towns
         is_far = _lengths(this.vectors - middle) > reach
@@ -183,6 +201,12 @@ def _sample(sizes: Floats) -> Ints:
     count = min(int(ends[-1]), _SAMPLED)
     rows: Ints = np.searchsorted(ends, (np.arange(count) + 0.5) * (ends[-1] / count))
     return rows
+
+
+def _extent(clients: Floats, one_in: int) -> tuple[Floats, float]:
+    """Their middle, and the distance from it that only one in so many exceed."""
+    middle = np.median(clients, axis=0)
+    return middle, _largest(_lengths(clients - middle), one_in)
 
 
 def _largest(values: Floats, one_in: int) -> float:

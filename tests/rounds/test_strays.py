@@ -46,6 +46,28 @@ def test_garbled_positions_are_strays_even_together_and_while_the_fleet_sleeps(f
     assert [town.round((1, OSLO[::-1])) for _ in range(200)] == [[1]] * 200
 
 
+@pytest.mark.parametrize("second", [3, 10, 30])
+@pytest.mark.parametrize("wrong", [(59.9, 0), (0, 10.7), OSLO[::-1], BERGEN[::-1]])
+def test_garbled_positions_beside_two_cities(second, wrong):
+    town = Town()
+    found = [town.round((30, OSLO), (second, BERGEN), (1, wrong)) for _ in range(20)]
+    assert found == [[0, 0, 1]] * 20
+
+
+@pytest.mark.parametrize("fleet", [4, 5, 8])
+def test_one_van_of_a_few_does_not_become_a_city_by_staying(fleet):
+    town = Town()
+    for _ in range(3):
+        town.round((fleet, OSLO))
+    assert [town.round((fleet, OSLO), (1, LISBON)) for _ in range(60)] == [[0, 1]] * 60
+
+
+@pytest.mark.parametrize("home", [(51.5, 0), (0, 32.6), (30.0, 30.3)])
+def test_a_city_on_the_meridian_the_equator_or_the_diagonal_is_not_garbled(home):
+    town = Town()
+    assert [town.round((40, home), (1, OSLO)) for _ in range(5)] == [[0, 1]] * 5
+
+
 def test_a_stray_that_is_alone_in_its_round():
     town = Town()
     assert [town.round((1, OSLO)) for _ in range(12)] == [[0]] * 12
@@ -105,7 +127,7 @@ def test_a_stray_is_neither_scored_nor_learned_unless_it_is_kept(p):
 
 @needs_data
 @pytest.mark.parametrize("name", [*CITIES, "usgs_quakes"])
-@pytest.mark.parametrize("per_round", [1, 20])
+@pytest.mark.parametrize("per_round", [1, 6, 20])
 def test_real_cities_and_earthquakes_have_none(name, per_round):
     positions = np.genfromtxt(stream(name), delimiter=",", usecols=(1, 2), max_rows=3_000)
     positions = positions[np.isfinite(positions[:, 0]) & positions.any(axis=1)]
