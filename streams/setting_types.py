@@ -59,8 +59,8 @@ def time_of_day(text: str) -> int:
 
 
 def start(text: str) -> str:
-    if text.lower() in ("earliest", "now"):
-        return text.lower()
+    if text.lower() in ("earliest", "now", "latest"):  # The last is Kafka's word for now.
+        return "earliest" if text.lower() == "earliest" else "now"
     moment(text, "UTC")
     return text
 

@@ -40,6 +40,8 @@ def main(arguments: argparse.Namespace) -> None:
     evaluation = Evaluation(settings.p, geography, baseline)
     with ExitStack() as stack:
         file = stack.enter_context(read_locations(arguments.file, settings, sending=False))
+        if settings.start_from != "earliest":
+            file.reading.notes.append("--start-from is for `run`, and the whole file was replayed")
         out: Any = sys.stdout
         if arguments.out not in (None, "-"):
             out = stack.enter_context(writable(arguments.out, arguments))

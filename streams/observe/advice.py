@@ -99,6 +99,7 @@ def _fault(remark: Remark, needed: float, settings: Settings) -> tuple[str, str]
             return what, f"None is lost.{wait}"
         case Kind.TOO_LATE:
             cure = f"{remark.context} Mend whichever clock is wrong, or check --timezone."
+            cure = cure if settings.max_late else "With --max-late 0, every late event is."
             return f"Late events, rejected {count}", cure + offer("--max-late", "count them")
         case Kind.EARLY:
             cure = "They count in the rounds of their stamps, and close none. Mend their clocks."

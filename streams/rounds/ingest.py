@@ -19,6 +19,7 @@ from streams.rounds.admission import Admission, Release
 from streams.rounds.leaps import Leaps
 from streams.rounds.open_rounds import OpenRounds, Part
 from streams.rounds.remarks import Kind, Remark, remark
+from streams.rounds.silence import LIVE
 from streams.rounds.timing import NEVER, SECOND, Timing
 from streams.setting_types import spell_roughly
 
@@ -74,9 +75,9 @@ class Ingest:
         may_wait: bool = False,
     ) -> Judgement:
         """Judge new locations, whose `rows` are offsets. A sorted file has no records or clock."""
-        judged, times = Judgement(), found.micros
+        judged, times, written = Judgement(), found.micros, found.micros
         if record_micros is not None and now is not None:
-            found, times = self._vouched(found, record_micros, now, may_wait, judged)
+            found, times, written = self._vouched(found, record_micros, now, may_wait, judged)
         if not len(found):
             return judged
         progress, grace = self.progress, self._timing.grace
@@ -88,7 +89,9 @@ class Ingest:
             self._leader = found.clients[times.argmax()]
         if earliest_open[-1] > earliest_open[0]:
             progress.closed_at = int(found.rows[earliest_open[1:].argmax()]) + 1
-        self._count(found, latest, marks, earliest_open[:-1], judged)
+        carried, lost = self._count(found, latest, marks, earliest_open[:-1], judged)
+        if carried.any() or lost.any():
+            judged.remarks += self._lateness(found, written, latest, marks, carried, lost)
         progress.latest, progress.watermark = int(latest[-1]), int(marks[-1])
         judged.parts = self._open.close(self.closed)
         return judged
@@ -109,8 +112,8 @@ class Ingest:
 
     def _vouched(
         self, found: Locations, record_micros: Ints, now: int, may_wait: bool, judged: Judgement
-    ) -> tuple[Locations, Ints]:
-        """The events that are not from the future, and how far each may move time."""
+    ) -> tuple[Locations, Ints, Ints]:
+        """The events that are not from the future, how far each moves time, and when it came."""
         timing = self._timing
         written = np.where(record_micros > 0, np.minimum(record_micros, now), now)
         ahead = found.micros - written
@@ -139,12 +142,12 @@ class Ingest:
             lead[leaps] = (found.micros - latest)[leaps]
         early = leaps | (lead > max(timing.grace, _DRIFT))
         judged.remarks += remark(Kind.EARLY, early, found.clients, lead)
-        return found, times
+        return found, times, written[present[: len(found)]]
 
     def _count(
         self, found: Locations, latest: Ints, marks: Ints, earliest_open: Ints, judged: Judgement
-    ) -> None:
-        """Put each event in a round, or reject it."""
+    ) -> tuple[Flags, Flags]:
+        """Put each event in a round, or reject it. Returns which were carried, and too late."""
         timing, stamps = self._timing, found.micros
         own, age = self._calendar.numbers(stamps), latest[:-1] - stamps
         rounds = np.maximum(own, earliest_open)
@@ -175,24 +178,33 @@ class Ingest:
         judged.rejections += [Rejection(r, "limit", detail) for r in _rows(found, index[full])]
         index = index[~full]
 
-        judged.counted, judged.carried = found.clients[index], int(late[index].sum())
-        if late.any():
-            carried = np.zeros(len(found), bool)
-            carried[index] = late[index]
-            judged.remarks += self._lateness(found, own, latest, marks, carried, too_late)
+        carried = np.zeros(len(found), bool)
+        carried[index] = late[index]
+        judged.counted, judged.carried = found.clients[index], int(carried.sum())
+        return carried, too_late
 
     def _lateness(
-        self, found: Locations, own: Ints, latest: Ints, marks: Ints, carried: Flags, lost: Flags
+        self,
+        found: Locations,
+        written: Ints,
+        latest: Ints,
+        marks: Ints,
+        carried: Flags,
+        lost: Flags,
     ) -> list[Remark]:
         grace, clients = self._timing.grace, found.clients
-        age, wait = latest[:-1] - found.micros, marks[:-1] + grace - found.micros
-        stalled = own >= self._calendar.numbers(latest[:-1] - grace)
+        # On a live feed the record's time shows the whole delay, even where ours is behind it.
+        time = marks[:-1] + grace
+        wait = np.where(written - time <= LIVE, np.maximum(written, time), time) - found.micros
+        stalled = self._calendar.numbers(found.micros) >= self._calendar.numbers(
+            latest[:-1] - grace
+        )
         leader = "" if self._leader is None else f", from {quoted(self._leader)}"
         newest = f"The latest event is of {iso(max(latest[-1], 0))}{leader}."
         return [
             *remark(Kind.CARRIED, carried & ~stalled, clients, wait),
             *remark(Kind.STALLED, carried & stalled, clients, wait),
-            *remark(Kind.TOO_LATE, lost, clients, np.where(age > 0, age, wait), newest),
+            *remark(Kind.TOO_LATE, lost, clients, wait, newest),
         ]
 
 

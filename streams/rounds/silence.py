@@ -1,16 +1,17 @@
 """How time passes on a partition whose own events do not move it.
 
-A partition is idle once it is caught up and has heard from no crowd for the idle timeout: from
-nobody, or from a client or two, whose clocks may be anything. An idle partition holds no round.
+An idle partition holds no round open. It follows the slowest partition that is not idle, or the
+latest event if all are. It goes to where they stood a whole idle timeout ago, so a burst that
+reaches another partition a moment sooner can never make its share late. Where all are idle and no
+event has moved time for that long, time runs on at the clock's pace. It never jumps to the clock
+itself, which would close the rounds of the rest of a backfill.
 
-It follows the slowest partition that is not idle, or the latest event if all are. It goes to where
-they stood a whole idle timeout ago, so a burst that reaches another partition a moment sooner can
-never make its share late. Any partition that is caught up follows, in the same way, an event that
-is about as new as the clock. Only in history may a crowd that is behind keep the others waiting.
+On a live feed, whose time is about the clock's, placements are due whoever is behind. So there a
+partition is idle whenever it is caught up, and any that is caught up follows a live event.
 
-Where all are idle, time runs on at the clock's pace. It never jumps to the clock itself, which
-would close the rounds of the rest of a backfill. A crowd that comes back stops it, even a late one,
-so that the feed catches up with the rounds.
+In history nothing is due, and a feed that is behind or resumes is worth the wait. So there a
+partition is idle only if it has also heard from no crowd for the timeout: from nobody, or from a
+client or two, whose clocks may be anything.
 """
 
 from collections import deque
@@ -22,7 +23,7 @@ from streams.rounds.timing import NEVER, SECOND
 
 CROWD = 3  # Different clients. Each event with no id is one.
 
-_LIVE = 300 * SECOND  # An event no older than this shows that the feed is not history.
+LIVE = 300 * SECOND  # An event no older than this shows that the feed is not history.
 _LOOKS_PER_TIMEOUT = 100
 _MOST_LOOKS = 10_000
 
@@ -55,7 +56,7 @@ class Silence:
         self._looks: deque[_Look] = deque(maxlen=_MOST_LOOKS)
         self._ends: deque[tuple[float, int]] = deque(maxlen=_MOST_LOOKS)
         self._heard: dict[object, float] = {}  # The last few clients, the most recent last.
-        self._crowd_at = self._caught_up_at = self._quiet_since = now
+        self._began_at = self._crowd_at = self._caught_up_at = self._quiet_since = now
         self._latest = self._runs_from = NEVER
 
     @property
@@ -73,12 +74,11 @@ class Silence:
         heard = [pair for pair in self._heard.items() if pair[0] not in newest]
         self._heard = dict([*heard, *newest.items()][-CROWD:])
         if len(self._heard) == CROWD:
-            self._crowd_at = max(self._crowd_at, min(self._heard.values()))
-            self.idle = self.idle and now - self._crowd_at >= self._timeout
+            self._crowd_at = min(self._heard.values())
 
     def interrupt(self, now: float) -> None:
         """Start the wait again, as when the broker was away and anyone might have written."""
-        self._crowd_at, self._latest, self.idle = now, NEVER, False
+        self._began_at, self._latest, self.idle = now, NEVER, False
         self._looks.clear()
 
     def look(
@@ -90,7 +90,9 @@ class Silence:
         while self._ends and self._ends[0][1] <= position:
             self._caught_up_at = self._ends.popleft()[0]
         settled = self._caught_up_at - self._timeout
-        self.idle = self._crowd_at <= settled and now.steady - self._caught_up_at < self._timeout
+        is_live = own.watermark + self._grace >= now.micros - LIVE
+        is_quiet = self._began_at <= settled and (is_live or self._crowd_at <= settled)
+        self.idle = is_quiet and now.steady - self._caught_up_at < self._timeout
         busy = [peer for peer in peers if not peer.idle]
         self._note(now, own, peers, busy)
 
@@ -112,7 +114,7 @@ class Silence:
     def _note(self, now: Now, own: Peer, peers: Sequence[Peer], busy: list[Peer]) -> None:
         latest = max(peer.latest for peer in (own, *peers))
         reached = NEVER if latest == NEVER else latest - self._grace
-        # A lone client who is behind the time that has run on does not stop it.
+        # On idle partitions, an event that is behind the time that has run on does not stop it.
         is_feed = bool(busy) or not self.idle or reached >= own.watermark
         if latest > self._latest and is_feed:
             self._latest, self._quiet_since = latest, now.steady
@@ -122,4 +124,4 @@ class Silence:
                 min((peer.watermark for peer in busy), default=reached),
                 min((peer.latest for peer in busy), default=latest),
             )
-            self._looks.append(_Look(now.steady, slowest, latest, latest >= now.micros - _LIVE))
+            self._looks.append(_Look(now.steady, slowest, latest, latest >= now.micros - LIVE))

@@ -73,6 +73,11 @@ def test_shifts_keep_to_the_local_clock_through_its_change(placements):
     assert [p["previous"]["clients"] for p in found] == [1, 0, 0, 1]
 
 
+def test_it_says_that_it_does_not_start_from_a_time(cli):
+    Path("in.jsonl").write_text(LINES)
+    assert "the whole file was replayed" in cli("replay", "in.jsonl", "--start-from", "latest")[2]
+
+
 def test_a_forgotten_region_starts_afresh(placements):
     rows = [f"{60 * minute},59,10,{region}" for minute, region in ((0, "a"), (3, "b"), (6, "a"))]
     Path("in.csv").write_text("\n".join(["ts,lat,lon,region", *rows]))

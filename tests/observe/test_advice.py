@@ -37,9 +37,9 @@ def remarks(settings, *partitions):
 @pytest.mark.parametrize(
     ("kind", "delay_of", "says"),
     [
-        (Kind.CARRIED, lambda t, c: (40 * (c == "van-1"), 0), r"'van-1' by 39s\. .*--grace"),
+        (Kind.CARRIED, lambda t, c: (40 * (c == "van-1"), 0), r"'van-1' by 40s\. .*--grace"),
         (Kind.STALLED, lambda t, c: (max(175 - t, 0) * (t > 100), 0), r"by 1m1\ds.*--idle-timeout"),
-        (Kind.TOO_LATE, lambda t, c: (0, -3_600 * (c == "van-1")), "'van-1' by 59m59s.*--max-late"),
+        (Kind.TOO_LATE, lambda t, c: (0, -3_600 * (c == "van-1")), "'van-1' by 1h\\..*--max-late"),
         (Kind.TOO_EARLY, lambda t, c: (0, 90 * (c == "van-1")), "'van-1' by 1m30s.*--max-future"),
     ],
     ids=lambda value: value.name if isinstance(value, Kind) else "",

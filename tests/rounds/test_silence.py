@@ -82,9 +82,7 @@ def test_a_crowd_holds_history_back_but_not_the_present(heard_at):
 
 
 @pytest.mark.parametrize(("is_alone", "ends_at"), [(True, 900 + 59), (False, 900 + 29)])
-def test_a_crowd_behind_the_time_that_has_run_on_stops_it_and_one_client_does_not(
-    is_alone, ends_at
-):
+def test_in_history_a_late_crowd_stops_time_running_on_and_one_client_does_not(is_alone, ends_at):
     def peers(now):
         return [peer(900, idle=True) if now < 30 else peer(900 + now // 10, idle=is_alone)]
 
