@@ -71,7 +71,7 @@ def main(arguments: argparse.Namespace) -> None:
                 other.add(step)
             report.compare(k, other)
         if page:
-            page.write(report.html(file.reading))
+            page.write(report.html(file.reading, strays))
     print(*file.reading.lines(), *_results(last, evaluation), sep="\n", file=sys.stderr)
     if strays:
         print(sentence(strays, settings), file=sys.stderr)

@@ -7,9 +7,11 @@ from typing import Any
 from streams.events.geography import Geography
 from streams.files.reading import Reading
 from streams.observe import view
+from streams.observe.advice import sentence
 from streams.observe.evaluation import Evaluation, Outcome
 from streams.observe.pages import about, page
 from streams.rounds.region import Step
+from streams.rounds.remarks import Remark
 from streams.settings import Settings
 
 _FRAMES = 3_000  # Over all regions. A longer run shows every second round, or fourth, and so on.
@@ -59,7 +61,7 @@ class Report:
         for region, film in self._films.items():
             film.sizes.append({"k": k, **evaluation.regions[region].ours.figures()})
 
-    def html(self, reading: Reading) -> str:
+    def html(self, reading: Reading, strays: Remark | None) -> str:
         left_out = [
             {
                 "reason": reason,
@@ -70,6 +72,9 @@ class Report:
             }
             for reason, count in reading.reasons.most_common()
         ]
+        if strays:
+            examples = [sentence(strays, self._settings)]
+            left_out.append({"reason": "strays", "count": strays.events, "examples": examples})
         regions = [_region(name, film) for name, film in sorted(self._films.items())]
         file = {"name": PurePath(reading.name).name, "rows": reading.rows, "leftOut": left_out}
         return page("report", about(self._settings) | {"file": file, "regions": regions})

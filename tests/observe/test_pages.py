@@ -128,6 +128,16 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     check_phone_and_dark(page)
 
 
+def test_the_report_names_strays(placements, page):
+    sent = events(100, 120)
+    lost = sent[-1] | {"client_id": MARKUP, "lon": 0}
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, [*sent, lost])))
+    placements("in.jsonl", "--report", "r.html")
+    page.goto(Path("r.html").resolve().as_uri())
+    expect(page.locator("#left-out")).to_contain_text("strays: 1")
+    expect(page.locator("#left-out")).to_contain_text(MARKUP)
+
+
 def test_the_report_tells_the_local_time_of_rounds_that_follow_it(placements, page):
     Path("in.csv").write_text("ts,lat,lon\n2025-10-25 13:59,59,10\n2025-10-26 06:00,59,10\n")
     flags = ("--window", "8h", "--round-start", "06:00", "--timezone", "Europe/Oslo")
