@@ -16,8 +16,7 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 soak: .venv/dev
-	DYNCLUST_SOAK=1 $(BIN)/pytest -n 2 --timeout 3600 tests/rounds/test_simulation.py \
-		$(addprefix tests/broker/test_,buses.py crashes.py outages.py pipeline.py)
+	DYNCLUST_SOAK=1 $(BIN)/pytest -n 2 --dist loadgroup --timeout 3600 $(ARGS)
 
 bench: .venv/bench
 	$(BIN)/python -m benchmarks.placement

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import settings
 
 from streams.cli.main import main
-from streams.local.broker import KAFKA_VERSION, Broker
-from tests.support.live import Deployment
+from tests.support.kafka import shared_broker
+from tests.support.live import SOAK, Deployment
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -16,51 +16,18 @@ settings.load_profile("seeded")
 os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
 
 
-def _docker_answers():
-    import docker
-
-    with contextlib.suppress(Exception):
-        return docker.from_env(timeout=3).ping()
-    return False
+def pytest_collection_modifyitems(config, items):
+    long = [] if SOAK else [item for item in items if item.get_closest_marker("soak")]
+    config.hook.pytest_deselected(items=long)
+    items[:] = [item for item in items if item not in long]
 
 
 @pytest.fixture(scope="session")
 def kafka(tmp_path_factory):
     """The address of a real Apache Kafka: in a container where Docker answers, else local."""
-    if _docker_answers():
-        from testcontainers.core.container import DockerContainer
-        from testcontainers.core.waiting_utils import wait_for_logs
-
-        from streams.local.broker import free_port
-
-        port = free_port()
-        container = DockerContainer(f"apache/kafka:{KAFKA_VERSION}").with_bind_ports(
-            9092, ("127.0.0.1", port)
-        )
-        for key, value in {
-            "NODE_ID": "1",
-            "PROCESS_ROLES": "broker,controller",
-            "CONTROLLER_QUORUM_VOTERS": "1@localhost:9093",
-            "CONTROLLER_LISTENER_NAMES": "CONTROLLER",
-            "INTER_BROKER_LISTENER_NAME": "INSIDE",
-            "LISTENERS": "OUTSIDE://:9092,CONTROLLER://:9093,INSIDE://:9094",
-            "ADVERTISED_LISTENERS": f"OUTSIDE://127.0.0.1:{port},INSIDE://localhost:9094",
-            "LISTENER_SECURITY_PROTOCOL_MAP": (
-                "OUTSIDE:PLAINTEXT,INSIDE:PLAINTEXT,CONTROLLER:PLAINTEXT"
-            ),
-            "OFFSETS_TOPIC_REPLICATION_FACTOR": "1",
-            "TRANSACTION_STATE_LOG_REPLICATION_FACTOR": "1",
-            "TRANSACTION_STATE_LOG_MIN_ISR": "1",
-            "GROUP_INITIAL_REBALANCE_DELAY_MS": "0",
-        }.items():
-            container.with_env(f"KAFKA_{key}", value)
-        with container:
-            wait_for_logs(container, "Kafka Server started")
-            yield f"127.0.0.1:{port}"
-    else:
-        with Broker(tmp_path_factory.mktemp("kafka")) as broker:
-            yield broker.address
-            broker.stop(gently=False)
+    own = tmp_path_factory.getbasetemp()
+    with shared_broker(own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) as address:
+        yield address
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import time
 import pytest
 
 from tests.support.data import DATA, needs_data
-from tests.support.live import SOAK, Sent, until
+from tests.support.live import Sent, until
 
 BUSES = DATA / "tracks" / "austin_buses.csv.gz"
 FLAGS = ("--k", 8, "--presence", "3m")
@@ -38,7 +38,8 @@ def disturbed(keeps_times):
 
 
 @needs_data
-@pytest.mark.parametrize("keeps_times", [False, True] if SOAK else [False])
+@pytest.mark.soak
+@pytest.mark.parametrize("keeps_times", [False, True])
 def test_delays_wrong_clocks_a_stall_and_a_kill_lose_no_honest_fix(live, placements, keeps_times):
     expected = placements(BUSES, *FLAGS)
     before, after, skews = disturbed(keeps_times)

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from tests.support.live import PATIENT, SOAK, check_exactly_once, ending, until, with_bad_records
+from tests.support.live import PATIENT, check_exactly_once, ending, until, with_bad_records
 from tests.support.samples import events
 
 REGIONS = tuple("abcdef")
@@ -38,12 +38,13 @@ def test_a_kill_at_each_step_of_a_transaction(live, stage):
     check_exactly_once(live, expected, bad)
 
 
-@pytest.mark.parametrize("seed", range(10 if SOAK else 1))
+@pytest.mark.soak
+@pytest.mark.parametrize("seed", range(10))
 def test_kills_at_random_moments(live, seed):
     messages, bad, expected = traffic(live, 3_000, seed)
     chance, workers = random.Random(seed), [live.worker(*PATIENT) for _ in range(2)]
     workers[0].ready()
-    with live.flowing(messages, 120 if SOAK else 25) as flow:
+    with live.flowing(messages, 120) as flow:
         while flow.is_alive():
             time.sleep(chance.uniform(0.5, 3))
             workers.pop(chance.randrange(2)).stop(signal.SIGKILL)

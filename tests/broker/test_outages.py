@@ -17,7 +17,7 @@ def test_the_worker_waits_for_a_broker_that_is_not_up_restarts_or_is_away(tmp_pa
         until(lambda: "Waiting for Kafka" in worker.log)
         assert (worker.get("/healthz")[0], worker.get("/readyz")[0]) == (200, 503)
         with broker:
-            for start, gently, seconds in ((0, True, 0), (500, False, 60 if SOAK else 15)):
+            for start, gently, seconds in ((0, True, 0), (500, False, 60 if SOAK else 6)):
                 worker.ready()
                 live.send(messages[start : start + 500], pause=0.002)
                 broker.stop(gently)

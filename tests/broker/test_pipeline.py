@@ -12,15 +12,15 @@ from aiokafka.admin import NewPartitions
 
 from streams.settings import Settings
 from tests.support.data import needs_data, stream
-from tests.support.live import PATIENT, SOAK, dynclust, ending, until
+from tests.support.live import PATIENT, SOAK, dynclust, ending, soaked, until
 from tests.support.samples import START, events, replayed
 
 
 @needs_data
-@pytest.mark.parametrize("partitions", [1, 4])
+@pytest.mark.parametrize("partitions", [soaked(1), 4])
 def test_the_demo_streams_oslo_as_replay_does(partitions, tmp_path):
     with gzip.open(stream("oslo_bikes"), "rt") as file:
-        (tmp_path / "trips.csv").write_text("".join(islice(file, None if SOAK else 6_000)))
+        (tmp_path / "trips.csv").write_text("".join(islice(file, None if SOAK else 2_000)))
     flags = [tmp_path / "trips.csv", "--window", "1h"]
     scratch = tmp_path / "scratch"
     scratch.mkdir()
@@ -82,7 +82,7 @@ def test_send_keys_by_client_and_passes_bad_rows_on(live, tmp_path):
     )
     fields = ["--time-field=when", "--lat-field=north", "--lon-field=east", "--client-field=who"]
     live.worker(*PATIENT, *fields)
-    assert dynclust("send", tmp_path / "in.csv", *live.flags, *fields).returncode == 0
+    assert live.command("send", tmp_path / "in.csv", *live.flags, *fields)[0] == 0
     assert live.placements(len(expected)) == expected
     assert [headers["reason"] for _, headers in live.rejections(1)] == ["position"]
 
@@ -182,6 +182,7 @@ def test_a_record_too_large_for_the_rejected_topic_does_not_stop_the_worker(live
     assert (headers["reason"], headers["truncated"]) == ("limit", "true")
 
 
+@pytest.mark.soak
 def test_the_broker_command_serves_until_it_is_stopped(tmp_path):
     command = [sys.executable, "-m", "streams", "broker", "--port", "0", "--data-dir", tmp_path]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as broker:

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 from types import SimpleNamespace
 
 import pytest
@@ -11,7 +10,7 @@ from aiokafka.protocol.admin import CreateAclsRequest
 from cryptography.hazmat.primitives import serialization as pem
 
 from streams.local.broker import Broker, free_port
-from tests.support.live import Deployment, dynclust, ending
+from tests.support.live import Deployment, ending
 from tests.support.samples import events
 
 pytestmark = pytest.mark.xdist_group("security")
@@ -84,7 +83,7 @@ def check_works(live, login, tmp_path):
     good, expected = ending(events(100, 200))
     (tmp_path / "in.jsonl").write_text("\n".join(map(json.dumps, good)))
     worker = live.worker(*login, "--idle-timeout", "1h").ready()
-    assert dynclust("send", tmp_path / "in.jsonl", *live.flags, *login).returncode == 0
+    assert live.command("send", tmp_path / "in.jsonl", *live.flags, *login)[0] == 0
     assert live.placements(len(expected)) == expected
     assert PASSWORD not in worker.get("/metrics")[1] + worker.get("/")[1] + worker.log
     assert worker.stop() == 0
@@ -100,7 +99,7 @@ def check_works(live, login, tmp_path):
 )
 def test_every_client_logs_in(secure, live, tmp_path, words):
     check_works(live, flags(secure, words), tmp_path)
-    assert dynclust("reset", "--yes", *live.flags, *flags(secure, words)).returncode == 0
+    assert live.command("reset", "--yes", *live.flags, *flags(secure, words))[0] == 0
 
 
 @pytest.mark.parametrize(
@@ -116,12 +115,12 @@ def test_every_client_logs_in(secure, live, tmp_path, words):
         (sasl("SCRAM-SHA-256"), "does not offer SASL SCRAM-SHA-256"),
     ],
 )
-def test_a_failed_login_says_which_part(secure, words, says):
+def test_a_failed_login_says_which_part(secure, live, words, says):
     secret = {"DYNCLUST_SASL_PASSWORD": "wr0ng-w0rd"} if "username" in words else {}
-    done = dynclust("reset", "--yes", *flags(secure, words), env=os.environ | secret)
-    assert done.returncode != 0
-    assert says in done.stderr.splitlines()[-1]
-    assert "wr0ng" not in done.stderr and "Traceback" not in done.stderr
+    code, said = live.command("reset", "--yes", *flags(secure, words), environment=secret)
+    assert code != 0
+    assert says in said.splitlines()[-1]
+    assert "wr0ng" not in said and "Traceback" not in said
 
 
 def test_the_documented_topics_and_acls_suffice_and_a_missing_one_is_named(secure, live, tmp_path):

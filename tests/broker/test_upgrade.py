@@ -36,7 +36,8 @@ def test_no_client_is_lost_or_doubled(live, released):
     live.send(
         [*calls[: stop - 9], *late, *(Sent(e, START) for e in early), *calls[stop - 9 : stop]]
     )
-    old = live.worker(*PATIENT, source=released)
+    # Its kernels are compiled afresh, which is quicker with no optimizing.
+    old = live.worker(*PATIENT, source=released, environment={"NUMBA_OPT": "0"})
     until(lambda: old.total("rounds") == 2 * 4 and live.has_read(stop + 12), 300)
     old.stop(signal.SIGKILL)
     assert {json.loads(text)["v"] for text in live.bookmarks()} == {1}

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from tests.support.data import needs_data, stream
-from tests.support.live import dynclust
+from tests.support.live import dynclust, soaked
 from tests.support.samples import events
 
 LINES = "\n".join(map(json.dumps, events(100, 300, regions=("=cmd()",))))
@@ -98,7 +98,9 @@ def test_the_plane(placements):
 
 
 @needs_data
-@pytest.mark.parametrize("name", ["bergen_bikes", "seattle_fire", "nyc_crashes", "usgs_quakes"])
+@pytest.mark.parametrize(
+    "name", [soaked("bergen_bikes"), "seattle_fire", soaked("nyc_crashes"), "usgs_quakes"]
+)
 def test_the_public_streams_replay(placements, name):
     found = placements(stream(name), "--window", "1d")
     assert np.diff([p["round"] for p in found]).tolist() == [1] * (len(found) - 1)

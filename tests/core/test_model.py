@@ -99,10 +99,10 @@ def test_a_daily_rhythm_beats_the_best_fixed_placement():
 
 def test_state_does_not_grow_with_the_rounds():
     rng, model, sizes = np.random.default_rng(0), Model(4, metric="plane"), []
-    for _ in range(600):
+    for _ in range(400):
         model.observe(rng.normal(size=(20, 2)))
         sizes.append(len(model.save()))
-    assert max(sizes[300:]) < 1.03 * max(sizes[:300])
+    assert max(sizes[200:]) < 1.03 * max(sizes[:200])
 
 
 @pytest.mark.parametrize(

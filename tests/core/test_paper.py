@@ -5,9 +5,10 @@ import pytest
 
 from dynclust_core.paper.adversary import regret_factors, worst_clients
 from dynclust_core.paper.hardness import min_p_union
+from tests.support.live import soaked
 
 
-@pytest.mark.parametrize("k", [2, 7])
+@pytest.mark.parametrize("k", [2, soaked(7)])
 def test_the_adversary_forces_k_plus_1_on_the_deterministic_learner_alone(k):
     clients = worst_clients(k, 400)
     assert regret_factors(k, clients, "deterministic")[-1] >= k + 1

@@ -7,12 +7,13 @@ from scipy.sparse.csgraph import shortest_path
 from dynclust_core import Model
 from dynclust_core.learners import NAMES
 from tests.support.data import CITIES, DATA, hourly_rounds, needs_data
+from tests.support.live import soaked
 from tests.support.oracles import best_fixed_cost, haversine, swap_search_cost
 
 pytestmark = needs_data
 
 
-@pytest.mark.parametrize("city", CITIES)
+@pytest.mark.parametrize("city", [c if c == "seattle_fire" else soaked(c) for c in CITIES])
 def test_the_deterministic_learner_is_within_5_percent_of_the_best_fixed_placement(city):
     rounds, model = hourly_rounds(city, 1_500), Model(8, learner="deterministic")
     cost = sum([model.observe(clients).cost for clients in rounds][48:])

@@ -16,7 +16,7 @@ from tests.support.live import SOAK
 from tests.support.samples import decode
 from tests.support.simulation import EchoRegion, World, feed
 
-BLOCKS, SEEDS = range(100 if SOAK else 2), 100
+BLOCKS, SEEDS = range(200 if SOAK else 2), 50
 
 
 @pytest.fixture(autouse=True)

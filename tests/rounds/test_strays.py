@@ -6,6 +6,7 @@ import pytest
 from streams.rounds.strays import Strays
 from streams.settings import Settings
 from tests.support.data import CITIES, needs_data, stream
+from tests.support.live import soaked
 from tests.support.oracles import haversine
 from tests.support.samples import START, events, replayed
 
@@ -127,7 +128,7 @@ def test_a_stray_is_neither_scored_nor_learned_unless_it_is_kept(p):
 
 @needs_data
 @pytest.mark.parametrize("name", [*CITIES, "usgs_quakes"])
-@pytest.mark.parametrize("per_round", [1, 6, 20])
+@pytest.mark.parametrize("per_round", [soaked(1), 6, 20])
 def test_real_cities_and_earthquakes_have_none(name, per_round):
     positions = np.genfromtxt(stream(name), delimiter=",", usecols=(1, 2), max_rows=3_000)
     positions = positions[np.isfinite(positions[:, 0]) & positions.any(axis=1)]

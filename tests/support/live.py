@@ -18,6 +18,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from prometheus_client.parser import text_string_to_metric_families
@@ -28,6 +29,13 @@ from tests.support.forked import Forked
 from tests.support.samples import encoded, replayed
 
 SOAK = bool(os.environ.get("DYNCLUST_SOAK"))
+
+
+def soaked(*values):
+    """A case that only `make soak` runs."""
+    return pytest.param(*values, marks=pytest.mark.soak)
+
+
 # For tests that are not about silence, so that a busy machine closes no round.
 PATIENT = ("--idle-timeout", "1h")
 
@@ -140,6 +148,12 @@ class Deployment:
         flags = [*self.flags, "--k", 3, "--partitions", 2, *flags]
         self.workers.append(WorkerProcess(flags, log, environment or {}, fault, source))
         return self.workers[-1]
+
+    def command(self, *arguments, environment=None):
+        """Its exit code and all that it printed."""
+        log = self._folder / f"{self.name}-{uuid.uuid4().hex}.log"
+        process = Forked(list(map(str, arguments)), None, log, os.environ | (environment or {}))
+        return process.wait(200), log.read_text()
 
     def close(self):
         for worker in self.workers:
