@@ -17,3 +17,6 @@ EMPTY_ROUNDS = 60
 
 # Summaries that one input partition may write ahead of the slowest before it pauses.
 LEAD_BYTES = 32 << 20
+
+# A takeover that waits longer on a transaction says so. Kafka aborts ours after 60 s, give or take.
+OPEN_TRANSACTION_SECONDS = 75

@@ -1,6 +1,8 @@
 """Questions to the cluster that are outside any transaction."""
 
 import asyncio
+import logging
+import time
 from collections.abc import AsyncIterator, Iterable, Mapping
 from contextlib import asynccontextmanager
 from typing import Any
@@ -9,11 +11,18 @@ from aiokafka import AIOKafkaConsumer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
+from streams import limits
 from streams.errors import Failure
 from streams.kafka import internals
 from streams.kafka.connection import Connection
 
+_log = logging.getLogger(__name__)
+
 _DENIED = (errors.TopicAuthorizationFailedError, errors.ClusterAuthorizationFailedError)
+_HANGING = (
+    "Cannot read %s[%d] past offset %d, where a transaction is still open. If this goes on, Kafka "
+    'has left it hanging: see "A hanging transaction" in docs/clusters.md.'
+)
 
 
 class Cluster:
@@ -74,8 +83,14 @@ class Cluster:
         end, values = (await self.bounds([partition]))[partition], {}
         if not end:
             return {}
+        reached, since = -1, time.monotonic()
         async with self.reader([partition]) as consumer:
-            while await consumer.position(partition) < end.stop:
+            while (position := await consumer.position(partition)) < end.stop:
+                if position > reached:
+                    reached, since = position, time.monotonic()
+                elif time.monotonic() > since + limits.OPEN_TRANSACTION_SECONDS:
+                    _log.warning(_HANGING, *partition, position)
+                    since = time.monotonic()
                 for record in (await consumer.getmany(timeout_ms=50)).get(partition, []):
                     values[record.key] = record.value
         return {key: value for key, value in values.items() if value is not None}

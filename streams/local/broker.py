@@ -144,6 +144,9 @@ class Broker:
             "advertised.listeners": listeners,
             "log.dirs": (self._folder / "data").as_posix(),
             "transaction.state.log.min.isr": "1",
+            # One node has nobody to hand over to. Kafka 4.4.0 would take its partitions offline
+            # first, and then lose the markers of any transaction that ends (KAFKA-20734).
+            "controlled.shutdown.enable": "false",
             "group.initial.rebalance.delay.ms": "0",
             "log.cleaner.dedupe.buffer.size": str(16 << 20),
             **internal,

@@ -1,3 +1,4 @@
+import asyncio
 import json
 
 import msgspec
@@ -5,7 +6,7 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from tests.support.live import dynclust, ending
+from tests.support.live import ending, until
 from tests.support.samples import START, events
 
 FLAGS = ("--idle-timeout", "1h", "--partitions", 1)
@@ -46,10 +47,10 @@ def test_another_window_is_refused_until_a_reset(learned):
     assert "--window 1m" in (line := refused(learned, "--window", "5m", code=2))
     assert "dynclust reset" in line
     assert "--metric geo" in refused(learned, "--metric", "plane", code=2)
-    assert dynclust("reset", *learned.flags, "--yes").returncode == 0
+    assert learned.command("reset", *learned.flags, "--yes")[0] == 0
     learned.worker(*FLAGS, "--window", "5m").ready()
     assert json.loads(learned.placements(11)[10])["round"] == START // 300 + 1
-    assert "still running" in dynclust("reset", *learned.flags, "--yes").stderr
+    assert "still running" in learned.command("reset", *learned.flags, "--yes")[1]
 
 
 def test_a_damaged_or_newer_checkpoint_is_reported(learned):
@@ -81,3 +82,18 @@ def test_the_limit_on_regions_outlives_a_restart(learned):
 def test_a_state_topic_that_expires_is_refused(live):
     live.create(f"{live.name}-state", 1)
     assert "cleanup.policy" in refused(live, code=2)
+
+
+def test_a_transaction_that_holds_up_a_takeover_is_named(learned):
+    topic = f"{learned.name}-regions"
+
+    async def hold_open(producer):
+        async with producer.transaction():
+            held = await producer.send_and_wait(topic, b"", b"other", 0)
+            worker = learned.worker(*FLAGS, fault="impatient")
+            said = f"Cannot read {topic}[0] past offset {held.offset}, where a transaction"
+            await asyncio.to_thread(until, lambda: said in worker.log)
+            assert worker.get("/readyz")[0] == 503
+
+    learned.producing(hold_open, transactional_id=f"{learned.name}-other")
+    learned.workers[-1].ready()

@@ -2,6 +2,7 @@
 
 `raise:ingest` and `raise:learn` make that agent raise on its second and fourth batch.
 `lead:N` lets a partition get only N bytes ahead of the slowest.
+`impatient` reports an open transaction after a second.
 `STAGE:METHOD:WHEN` kills the process before or after a step of a transaction that has output.
 """
 
@@ -56,6 +57,8 @@ def run(fault, arguments):
     match (fault or "").split(":"):
         case ["lead", most]:
             limits.LEAD_BYTES = int(most)
+        case ["impatient"]:
+            limits.OPEN_TRANSACTION_SECONDS = 1
         case ["raise", stage]:
             raise_in(stage)
         case [stage, method, when]:
