@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Points = NDArray[Any]  # Vectors in space, or the numbers of zones.
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 

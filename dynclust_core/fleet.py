@@ -8,8 +8,9 @@ from scipy.optimize import linear_sum_assignment
 
 from dynclust_core.arrays import Floats, Ints
 from dynclust_core.demand.history import LASTING
-from dynclust_core.geometry.ground import Ground, Place
-from dynclust_core.learners.base import Scene
+from dynclust_core.geometry.drawing import Listener
+from dynclust_core.geometry.space import Place, Space
+from dynclust_core.learners.base import Learner, NextRound
 from dynclust_core.results import Center, Placement
 from dynclust_core.search import best_swap, swapped
 
@@ -20,55 +21,75 @@ class Rules:
     move_cost: float
 
 
-def dispatch(
-    scene: Scene, before: Placement, wish: Ints, anywhere: bool, rules: Rules
+class Fleet(Listener):
+    def __init__(self, space: Space, rules: Rules) -> None:
+        self._space, self._rules = space, rules
+        self.placement = Placement((), 0, 0.0)
+        self.is_placed = False  # For the coming round.
+
+    @property
+    def places(self) -> list[Place]:
+        return [Place(center.site, center.position) for center in self.placement.centers]
+
+    def dispatch(self, coming: NextRound, learner: Learner) -> None:
+        self.placement = _next_placement(
+            coming, self.placement, learner.sites, learner.heeds_forecast, self._rules
+        )
+        self.is_placed = True
+
+    def sites_in_use(self) -> Ints:
+        return _sites_of(self._space, self.places)
+
+
+def _next_placement(
+    coming: NextRound, before: Placement, wish: Ints, anywhere: bool, rules: Rules
 ) -> Placement:
     """The placement after `before`: a learner's `wish`, as far as the rules allow."""
-    ground = scene.ground
+    space = coming.space
     stood = {Place(center.site, center.position): center.id for center in before.centers}
-    movable = [place for place in stood if place not in ground.fixed]
-    rows, columns, trips = _assign(ground, movable, wish)
+    movable = [place for place in stood if place not in space.fixed]
+    rows, columns, trips = _assign(space, movable, wish)
     sites = wish
-    moves = sum(movable[r] != ground.place(wish[c]) for r, c in zip(rows, columns, strict=True))
+    moves = sum(movable[r] != space.place(wish[c]) for r, c in zip(rows, columns, strict=True))
     if rules.move_cost > 0 or (rules.max_moves is not None and moves > rules.max_moves):
-        now = sites_of(ground, [movable[row] for row in rows])
+        now = _sites_of(space, [movable[row] for row in rows])
         # Where k has grown, or learned sites were too few, the new centers enter for free.
         joining = [site for site in [*np.delete(wish, columns), *wish] if site not in now]
         now = np.array(list(dict.fromkeys([*now, *joining]))[: len(wish)], np.int64)
-        sites = _restrain(scene, now, wish, anywhere, rules)
-        rows, columns, trips = _assign(ground, movable, sites)
-    places = [ground.place(site) for site in sites]
-    ids = {place: stood[place] for place in ground.fixed if place in stood}
+        sites = _restrain(coming, now, wish, anywhere, rules)
+        rows, columns, trips = _assign(space, movable, sites)
+    places = [space.place(site) for site in sites]
+    ids = {place: stood[place] for place in space.fixed if place in stood}
     ids |= {places[c]: stood[movable[r]] for r, c in zip(rows, columns, strict=True)}
     moved = sum(stood.get(place) != number for place, number in ids.items())
     taken = set(ids.values())
     unused = (number for number in count() if number not in taken)
-    ids |= {place: next(unused) for place in ground.fixed + places if place not in ids}
+    ids |= {place: next(unused) for place in space.fixed + places if place not in ids}
     centers = [Center(number, *place) for place, number in ids.items()]
     return Placement(tuple(sorted(centers, key=lambda c: c.id)), moved, float(trips.sum()))
 
 
-def sites_of(ground: Ground, places: list[Place]) -> Ints:
+def _sites_of(space: Space, places: list[Place]) -> Ints:
     """The site of each place, or a near one where it is no longer on offer."""
-    return _assign(ground, places, np.arange(len(ground.labels)))[1]
+    return _assign(space, places, np.arange(len(space.labels)))[1]
 
 
-def _assign(ground: Ground, origins: list[Place], sites: Ints) -> tuple[Ints, Ints, Floats]:
+def _assign(space: Space, origins: list[Place], sites: Ints) -> tuple[Ints, Ints, Floats]:
     """Match origins to sites: whoever can stays, and the others travel least in all.
 
     Returns the matched origins, the positions in `sites` that they go to, and their trips.
     """
     if not origins:
         return np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
-    trips = ground.trips(origins, sites)
-    labels = np.array([ground.labels[site] for site in sites], object)
+    trips = space.trips(origins, sites)
+    labels = np.array([space.labels[site] for site in sites], object)
     stays = np.array([origin.label for origin in origins], object)[:, None] == labels
     stays &= trips == 0
     rows, columns = linear_sum_assignment(np.where(stays, -1 - trips.sum(), trips))
     return rows.astype(np.int64), columns.astype(np.int64), trips[rows, columns]
 
 
-def _restrain(scene: Scene, now: Ints, wish: Ints, anywhere: bool, rules: Rules) -> Ints:
+def _restrain(coming: NextRound, now: Ints, wish: Ints, anywhere: bool, rules: Rules) -> Ints:
     """Where each center goes from `now`, given a learner's `wish` and the rules.
 
     Moves are made one by one, the best first, to the wished sites or `anywhere`. A move pays if
@@ -76,20 +97,20 @@ def _restrain(scene: Scene, now: Ints, wish: Ints, anywhere: bool, rules: Rules)
     would have gained its price over the last few dozen, as a lasting shift of demand does.
     """
     budget = len(now) if rules.max_moves is None else min(rules.max_moves, len(now))
-    trips = scene.ground.trips([scene.ground.place(site) for site in now])
+    trips = coming.space.trips([coming.space.place(site) for site in now])
     tolls = rules.move_cost * trips
     if not anywhere:
         tolls[:, np.setdiff1d(np.arange(trips.shape[1]), wish)] = np.inf
-    expected, sites = scene.expected, now
+    expected, sites = coming.expected, now
     passes = [(expected, 1.0)]
     if rules.move_cost > 0:
-        rounds = max(float(scene.forecast.history.faded_rounds[LASTING]), 1.0)
-        passes.append((scene.view(LASTING), rounds))
-    for outlook, rounds in passes:
+        rounds = max(float(coming.forecast.history.faded_rounds[LASTING]), 1.0)
+        passes.append((coming.view(LASTING), rounds))
+    for view, rounds in passes:
         while budget:
-            swap = best_swap(outlook, sites, tolls / rounds)
+            swap = best_swap(view, sites, tolls / rounds)
             after = swapped(sites, swap.center, swap.site)
-            is_noise = swap.gain <= scene.least_gain * outlook.cost(sites)
+            is_noise = swap.gain <= coming.least_gain * view.cost(sites)
             if is_noise or expected.cost(after) >= expected.cost(sites) * (1 - 1e-12):
                 break
             sites, budget = after, budget - 1

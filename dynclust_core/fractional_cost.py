@@ -1,16 +1,14 @@
-"""Algorithm 1: the fractional cost of a round, and a subgradient of it.
+"""The steps of Algorithm 1: the fractional cost of a round, and a subgradient of it.
 
 In the paper's letters: `opening` is y, `costs` are the beta_j, `radii` the D_j, `prices` the
 lambda_j, `base` is the sum of the A_j, and `gains` holds the sum over j of k_ij, which is -g_i.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from dynclust_core.arrays import Floats, kernel
-from dynclust_core.cost import norm
 
 _ONE = 1 - 1e-12
 _BINS = 32
@@ -23,23 +21,6 @@ class Tangent:
     value: float
     base: float
     gains: Floats
-
-
-def tangent(table: Floats, weights: Floats, opening: Floats, p: float) -> Tangent:
-    costs, radii = water_fill(table, opening)
-    value = norm(costs, weights, p)
-    if p == 1:
-        prices = weights
-    elif value == 0:
-        prices = np.zeros(len(costs))
-    elif math.isinf(p):
-        farthest = (costs == value) & (weights > 0)
-        prices = farthest / farthest.sum()
-    else:
-        # Scaled by the largest cost, not the norm, so that a huge p cannot round the sum past 1.
-        ratios = np.where(weights > 0, costs, 0.0) / costs[weights > 0].max()
-        prices = weights * ratios ** (p - 1) / (weights * ratios**p).sum() ** (1 - 1 / p)
-    return Tangent(value, float((prices * radii).sum()), _gains(table, prices, radii))
 
 
 @kernel
@@ -91,11 +72,11 @@ def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def _gains(table: Floats, prices: Floats, radii: Floats) -> Floats:
-    gains = np.zeros(table.shape[1])
+def gains(table: Floats, prices: Floats, radii: Floats) -> Floats:
+    total = np.zeros(table.shape[1])
     for j in range(len(table)):
         price, radius, row = prices[j], radii[j], table[j]
         if price > 0:
-            for i in range(len(gains)):
-                gains[i] += price * max(radius - row[i], 0.0)
-    return gains
+            for i in range(len(total)):
+                total[i] += price * max(radius - row[i], 0.0)
+    return total

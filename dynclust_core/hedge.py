@@ -9,12 +9,9 @@ import math
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
-from dynclust_core.state import Stateful
 
 
-class Hedge(Stateful):
-    STORED = ("losses", "gap")
-
+class Hedge:
     def __init__(self, count: int, step: float | None = None, boldness: float = 1.0) -> None:
         # An option left long ago must be able to return, so losses are kept and not weights.
         self.losses = np.zeros(count)

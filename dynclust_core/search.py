@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
-from dynclust_core.demand.outlook import Outlook, reach
+from dynclust_core.nearest import reach
+from dynclust_core.objectives.base import ExpectedCost
 
 
 class Swap(NamedTuple):
@@ -14,27 +15,27 @@ class Swap(NamedTuple):
     gain: float  # Less its toll.
 
 
-def best_swap(outlook: Outlook, sites: Ints, tolls: Floats | None = None) -> Swap:
+def best_swap(expected: ExpectedCost, sites: Ints, tolls: Floats | None = None) -> Swap:
     """`tolls` is the price of each move, by center and site. An infinite one forbids it."""
-    promise = outlook.swap_costs(sites)
+    promise = expected.swap_costs(sites)
     if tolls is not None:
         promise += tolls
     promise[:, sites] = np.inf
     flat = promise.ravel()
-    if outlook.trials == 1:
+    if expected.trials == 1:
         trials = [int(flat.argmin())]
     else:
         # The best for each center too: the overall best are often near copies of one move.
-        count = min(outlook.trials, len(flat)) // 2
+        count = min(expected.trials, len(flat)) // 2
         by_center = promise.argmin(axis=1) + promise.shape[1] * np.arange(len(sites))
         by_center = by_center[np.argsort(flat[by_center], kind="stable")[:count]]
         trials = sorted({*np.argpartition(flat, count)[:count].tolist(), *by_center.tolist()})
-    now, best = outlook.cost(sites), Swap(0, int(sites[0]), 0.0)
+    now, best = expected.cost(sites), Swap(0, int(sites[0]), 0.0)
     for trial in trials:
         if np.isfinite(flat[trial]):
             center, site = divmod(trial, promise.shape[1])
             toll = 0.0 if tolls is None else float(tolls[center, site])
-            gain = now - outlook.cost(swapped(sites, center, site)) - toll
+            gain = now - expected.cost(swapped(sites, center, site)) - toll
             best = max(best, Swap(center, site, gain), key=lambda swap: swap.gain)
     return best
 
@@ -45,33 +46,33 @@ def swapped(sites: Ints, center: int, site: int) -> Ints:
     return moved
 
 
-def descend(outlook: Outlook, sites: Ints, least_gain: float, most_swaps: int) -> Ints:
+def descend(expected: ExpectedCost, sites: Ints, least_gain: float, most_swaps: int) -> Ints:
     """Swap while a swap gains more than the share `least_gain` of the cost."""
     for _ in range(most_swaps):
-        swap = best_swap(outlook, sites)
-        if swap.gain <= max(least_gain, 1e-12) * outlook.cost(sites):
+        swap = best_swap(expected, sites)
+        if swap.gain <= max(least_gain, 1e-12) * expected.cost(sites):
             break
         sites = swapped(sites, swap.center, swap.site)
     return sites
 
 
-def fill(outlook: Outlook, sites: Ints, k: int) -> Ints:
+def fill(expected: ExpectedCost, sites: Ints, k: int) -> Ints:
     """Drop repeats, then add sites greedily until there are k."""
     sites = np.array(list(dict.fromkeys(sites.tolist()))[:k], np.int64)
     if not len(sites):
-        sites = np.array([np.einsum("j,ji->i", outlook.demand, outlook.table).argmin()])
+        sites = np.array([np.einsum("j,ji->i", expected.demand, expected.table).argmin()])
     while len(sites) < k:
         # Moving a second copy of an open site is adding a site.
-        costs = outlook.swap_costs(np.append(sites, sites[0]))[-1]
+        costs = expected.swap_costs(np.append(sites, sites[0]))[-1]
         costs[sites] = np.inf
         sites = np.append(sites, costs.argmin())
     return sites
 
 
-def kick(outlook: Outlook, sites: Ints, rng: np.random.Generator) -> Ints:
+def kick(expected: ExpectedCost, sites: Ints, rng: np.random.Generator) -> Ints:
     """Move a center chosen at random to demand that is poorly served, to leave a local optimum."""
-    need = np.cumsum(outlook.demand * reach(outlook.table, sites) ** 2)
+    need = np.cumsum(expected.demand * reach(expected.table, sites) ** 2)
     if need[-1] <= 0:
         return sites
-    site = int(outlook.table[np.searchsorted(need, rng.random() * need[-1])].argmin())
+    site = int(expected.table[np.searchsorted(need, rng.random() * need[-1])].argmin())
     return sites if site in sites else swapped(sites, int(rng.integers(len(sites))), site)

@@ -8,7 +8,7 @@ store can write only the blocks that changed.
 
 import struct
 import zlib
-from typing import Any, ClassVar
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -21,24 +21,6 @@ _WORD = struct.Struct("<I")
 
 class StateError(ValueError):
     """Saved state is damaged, comes from a newer release, or belongs to another problem."""
-
-
-class Stateful:
-    """A part whose state is exactly the attributes named in STORED. The names are the format."""
-
-    STORED: ClassVar[tuple[str, ...]] = ()
-
-    def state(self) -> dict[str, Any]:
-        values = {name: getattr(self, name) for name in self.STORED}
-        return {name: v.state() if isinstance(v, Stateful) else v for name, v in values.items()}
-
-    def adopt(self, state: dict[str, Any]) -> None:
-        for name in self.STORED:
-            part = getattr(self, name)
-            if isinstance(part, Stateful):
-                part.adopt(state[name])
-            else:
-                setattr(self, name, state[name])
 
 
 def pack(tree: dict[str, Any]) -> bytes:

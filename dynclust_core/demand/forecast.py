@@ -11,21 +11,21 @@ from scipy.optimize import nnls
 
 from dynclust_core.arrays import Floats
 from dynclust_core.demand.history import EVERYTHING, History
-from dynclust_core.state import Stateful
+from dynclust_core.geometry.drawing import Drawing, Listener
 
 _KEPT_PER_ROUND = np.array([0.998, 0.5])
 _RIDGES = (1e-2, 1e-5)
-_MOST_SAY = 10.0  # Usual rounds that one may count for in the long memory, however far off it is.
+_MOST_WEIGHT = (
+    10.0  # Usual rounds that one may count for in the long memory, however far off it is.
+)
 
 
-class Mix(Stateful):
+class Mix:
     """Weights from 0 up, adding up to 1, that would have erred least.
 
     There are two sets. One has a long memory, which finds a weak rhythm under the noise. The other
     has a short one, and takes over while it errs under half as much, as when demand has moved.
     """
-
-    STORED = ("products", "both", "erred", "usual")
 
     def __init__(self, count: int) -> None:
         self.products = np.zeros((2, count, count))
@@ -42,13 +42,13 @@ class Mix(Stateful):
         """`errors` has a row for each view."""
         products = np.einsum("af,bf->ab", errors, errors)
         size = float(np.trace(products))
-        say = min(1.0, _MOST_SAY * self.usual / size) if size and self.usual else 1.0
-        self.usual += (say * size - self.usual) * (0.05 if self.usual else 1.0)
-        self.erred = 0.7 * self.erred + say * np.einsum(
+        weight = min(1.0, _MOST_WEIGHT * self.usual / size) if size and self.usual else 1.0
+        self.usual += (weight * size - self.usual) * (0.05 if self.usual else 1.0)
+        self.erred = 0.7 * self.erred + weight * np.einsum(
             "ma,ab,mb->m", self.both, products, self.both
         )
         self.products *= _KEPT_PER_ROUND[:, None, None]
-        self.products += say * products
+        self.products += weight * products
         if size > 0:
             self.both = np.array(list(map(_least_error, self.products, _RIDGES)))
 
@@ -63,9 +63,7 @@ def _least_error(products: Floats, ridge: float) -> Floats:
     return weights / float(weights.sum())
 
 
-class Forecast(Stateful):
-    STORED = ("history", "where", "volume", "surprise")
-
+class Forecast(Listener):
     def __init__(self, anchors: int, round_seconds: float) -> None:
         self.history = History(anchors, round_seconds)
         count = History.VIEWS
@@ -90,6 +88,13 @@ class Forecast(Stateful):
             self.where.update(np.einsum("va,af->vf", misses, savings) * np.sqrt(total))
             self.volume.update((volumes[:, None] - total) / np.sqrt(total + volumes.mean()))
         self.history.add(demand, at)
+
+    def learn_of_nobody(self, at: float) -> None:
+        self.history.add(np.zeros(self.history.faded.shape[1]), at)
+
+    def follow(self, drawing: Drawing) -> None:
+        if drawing.anchors is not None:
+            self.history.inherit(drawing.anchors.merged_into, len(drawing.anchors.after))
 
     def _split(self, at: float) -> tuple[Floats, Floats]:
         views = self.history.views(at)

@@ -7,7 +7,6 @@ hour of the week, and a view weighs those hours by how like the hour in question
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints, kernel
-from dynclust_core.state import Stateful
 
 _HOUR = 3_600.0
 _WEEK_HOURS = 168
@@ -17,9 +16,8 @@ _KEPT_PER_WEEK = 0.9
 EVERYTHING, LASTING = 0, 3  # The views of all rounds, and of the last few dozen.
 
 
-class History(Stateful):
+class History:
     VIEWS = 13
-    STORED = ("faded", "faded_rounds", "hours", "hour_rounds", "hour_weeks")
 
     def __init__(self, anchors: int, round_seconds: float) -> None:
         day = 24 * _HOUR / round_seconds
@@ -56,9 +54,9 @@ class History(Stateful):
         seen = rounds[:, None] > 1e-3
         return np.where(seen, sums / np.maximum(rounds, 1e-3)[:, None], self.mean(EVERYTHING))
 
-    def inherit(self, heirs: Ints, anchors: int) -> None:
-        self.faded = pooled(self.faded, heirs, anchors)
-        self.hours = pooled(self.hours.astype(np.float64), heirs, anchors).astype(np.float32)
+    def inherit(self, merged_into: Ints, anchors: int) -> None:
+        self.faded = pooled(self.faded, merged_into, anchors)
+        self.hours = pooled(self.hours.astype(np.float64), merged_into, anchors).astype(np.float32)
 
 
 def _likeness(now: float) -> Floats:
@@ -86,10 +84,10 @@ def _weigh(likeness: Floats, hours: "np.ndarray[tuple[int, ...], np.dtype[np.flo
 
 
 @kernel
-def pooled(rows: Floats, heirs: Ints, anchors: int) -> Floats:
+def pooled(rows: Floats, merged_into: Ints, anchors: int) -> Floats:
     """Rows over old anchors as rows over the new ones."""
     out = np.zeros((len(rows), anchors))
     for row in range(len(rows)):
-        for old in range(len(heirs)):
-            out[row, heirs[old]] += rows[row, old]
+        for old in range(len(merged_into)):
+            out[row, merged_into[old]] += rows[row, old]
     return out

@@ -9,16 +9,13 @@ import numpy as np
 from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.grouping import group, means
 from dynclust_core.geometry.metric import Metric
-from dynclust_core.state import Stateful
 
 _REDRAW_EVERY = 128
 _STRAY_FACTOR = 2.5
 _KEPT_PER_ROUND = 0.999
 
 
-class Anchors(Stateful):
-    STORED = ("vectors", "mass", "pull", "usual_gap", "rounds")
-
+class Anchors:
     def __init__(self, metric: Metric, most: int) -> None:
         self._metric = metric
         self._most = most
@@ -29,11 +26,11 @@ class Anchors(Stateful):
         self.rounds = 0
 
     def book(self, vectors: Floats, weights: Floats) -> tuple[Ints, Ints | None]:
-        """Each client's anchor and, after a new drawing, the heir of each old anchor."""
+        """Each client's anchor and, after a new drawing, the one that each old anchor joined."""
         self.rounds += 1
-        heirs = None
+        merged_into = None
         if not len(self.vectors):
-            heirs = self._redraw(vectors, weights, strayed=False)
+            merged_into = self._redraw(vectors, weights, strayed=False)
         index, gaps = self._metric.nearest(vectors, self.vectors)
         gap = float(np.average(gaps, weights=weights))
         # Drawn positions are rounded, so a client this close is on its anchor.
@@ -41,8 +38,8 @@ class Anchors(Stateful):
         strayed = is_new and gap > _STRAY_FACTOR * self.usual_gap
         has_room = is_new and len(self.vectors) < self._most
         on_schedule = self.rounds % _REDRAW_EVERY == 0 or self.rounds.bit_count() == 1
-        if heirs is None and (strayed or has_room or on_schedule):
-            heirs = self._redraw(vectors, weights, bool(strayed))
+        if merged_into is None and (strayed or has_room or on_schedule):
+            merged_into = self._redraw(vectors, weights, bool(strayed))
             index, gaps = self._metric.nearest(vectors, self.vectors)
         if strayed and self.usual_gap > 0:
             gap = _STRAY_FACTOR * self.usual_gap
@@ -51,16 +48,16 @@ class Anchors(Stateful):
         self.pull *= _KEPT_PER_ROUND
         np.add.at(self.mass, index, weights)
         np.add.at(self.pull, index, weights[:, None] * (vectors - self.vectors[index]))
-        return index, heirs
+        return index, merged_into
 
     def _redraw(self, vectors: Floats, weights: Floats, strayed: bool) -> Ints:
         old = len(self.vectors)
         mass = np.maximum(self.mass, 1e-9 * weights.mean())
         pool = np.concatenate([self.vectors + self.pull / mass[:, None], vectors])
         pool = self._metric.vectors(self._metric.positions(pool))
-        # Demand in a new place has no history yet, so it is given a voice as if it had.
-        voice = max(1.0, 0.02 * mass.sum() / weights.sum()) if strayed else 1.0
-        labels = group(pool, np.sqrt(np.concatenate([mass, weights * voice])), self._most)
+        # Demand in a new place has no history yet, so it is weighed as if it had.
+        boost = max(1.0, 0.02 * mass.sum() / weights.sum()) if strayed else 1.0
+        labels = group(pool, np.sqrt(np.concatenate([mass, weights * boost])), self._most)
         centers, _ = means(pool, np.concatenate([mass, weights]), labels)
         self.vectors = self._metric.vectors(self._metric.positions(centers))
         self.mass = np.bincount(labels[:old], mass, len(centers)).astype(np.float64)

@@ -1,4 +1,4 @@
-"""From a caller's description of the sites to a ground."""
+"""From a caller's description of the sites to a space."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 
 from dynclust_core import checks
-from dynclust_core.geometry.ground import Ground, place_at
 from dynclust_core.geometry.learned import LearnedSurface
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.geometry.network import Network
+from dynclust_core.geometry.space import Space, place_at
 from dynclust_core.geometry.surface import Surface
 
 
-def make_ground(
+def make_space(
     k: int, geo: bool, sites: Any, site_ids: Sequence[str] | None, fixed: Any, distances: Any
-) -> Ground:
+) -> Space:
     if sites is None and distances is None:
         if site_ids is not None or len(fixed):
             raise ValueError("site_ids and fixed need sites or distances")

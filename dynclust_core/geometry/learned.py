@@ -3,13 +3,12 @@
 The best center often lies where no client does, above all at p = inf.
 """
 
-from typing import Any
-
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
-from dynclust_core.geometry.ground import SiteChange
+from dynclust_core.geometry.drawing import Drawing, SiteChange
 from dynclust_core.geometry.metric import Metric
+from dynclust_core.geometry.space import Choice
 from dynclust_core.geometry.surface import ANCHORS, Surface
 
 _BETWEEN = 64
@@ -19,34 +18,33 @@ _NEIGHBOURS = 12
 
 
 class LearnedSurface(Surface):
-    STORED = ("anchors", "labels", "positions", "usage", "named", "added")
-
     def __init__(self, metric: Metric, k: int) -> None:
         super().__init__(metric, k, [], np.zeros((0, 2)), [])
         self.usage = np.zeros(0)
         self.named = 0
         self.added = 0
 
-    def adopt(self, state: dict[str, Any]) -> None:
-        super().adopt(state)
-        self._vectors = self._metric.vectors(self.positions)
-
-    def carry_over(self, state: dict[str, Any], rng: np.random.Generator) -> None:
-        if "named" in state:
-            self.adopt(state)
-            return
-        super().carry_over(state, rng)
-        if self.anchor_count:
-            self.redraw(np.zeros(0, np.int64), rng)
-
     def site_table(self) -> None:
         return None
 
-    def is_crowded(self) -> bool:
-        return self.added > max(_ADDED_BEFORE_REDRAW, 2 * self._k)
+    def nudge(self, centers: Ints, choose: Choice, rng: np.random.Generator) -> Ints:
+        positions, table = self._neighbourhood(centers, rng)
+        change, sites = self._include(positions[choose(table)])
+        self._announce(Drawing(None, change))
+        return sites
 
-    def redraw(self, keep: Ints, rng: np.random.Generator) -> SiteChange:
-        """Draw the sites again. Those in `keep` stay, and so do the most used."""
+    def draw_first_sites(self, rng: np.random.Generator) -> None:
+        if self.anchor_count and not self.labels:
+            self._draw_sites(np.zeros(0, np.int64), rng)
+
+    def _draw_sites_if_due(self, new_anchors: bool, rng: np.random.Generator) -> SiteChange | None:
+        if not new_anchors and self.added <= max(_ADDED_BEFORE_REDRAW, 2 * self._k):
+            return None
+        in_use = [listener.sites_in_use() for listener in self.listeners]
+        return self._draw_sites(np.concatenate(in_use), rng)
+
+    def _draw_sites(self, keep: Ints, rng: np.random.Generator) -> SiteChange:
+        """Those in `keep` stay, and so do the most used."""
         favourites = np.argsort(-self.usage, kind="stable")[: max(_FAVOURITES, 2 * self._k)]
         keep = np.union1d(keep, favourites[self.usage[favourites] > 0])
         self.usage *= 0.9
@@ -54,7 +52,7 @@ class LearnedSurface(Surface):
         drawn = np.concatenate([self.anchor_points(), self._between(keep, rng)])
         return self._offer(keep, self._metric.positions(drawn))
 
-    def neighbourhood(self, centers: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    def _neighbourhood(self, centers: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
         """The centers' positions, then some close by; and the anchors' distances to them all."""
         anchors, homes = self.anchor_points(), self._vectors[centers]
         served_by, distances = self._metric.nearest(anchors, homes)
@@ -66,7 +64,7 @@ class LearnedSurface(Surface):
         positions = np.concatenate([self.positions[centers], near])
         return positions, self._metric.table(anchors, self._metric.vectors(positions))
 
-    def include(self, positions: Floats) -> tuple[SiteChange, Ints]:
+    def _include(self, positions: Floats) -> tuple[SiteChange, Ints]:
         """Make sites of those positions that are none yet. Also returns each position's site."""
         matches = (positions[:, None] == self.positions).all(axis=2)
         sites, new = matches.argmax(axis=1), ~matches.any(axis=1)
@@ -77,7 +75,6 @@ class LearnedSurface(Surface):
         self.labels = self.labels + [str(self.named + i) for i in range(count)]
         self.named, self.added = self.named + count, self.added + count
         self.positions = np.concatenate([self.positions, positions[new]])
-        self._vectors = self._metric.vectors(self.positions)
         self.usage = np.concatenate([self.usage, np.zeros(count)])
         self.usage[sites] += 1
         return SiteChange(parents, old), sites
@@ -94,7 +91,6 @@ class LearnedSurface(Surface):
         self.labels = [labels[position] for position in positions]
         self.usage = np.array([usage.get(label, 0.0) for label in self.labels])
         self.positions = np.array(list(positions))
-        self._vectors = self._metric.vectors(self.positions)
         parents = self._metric.nearest(self._vectors, old)[0]
         return SiteChange(parents, self._metric.nearest(old, self._vectors)[0])
 

@@ -1,4 +1,4 @@
-"""A ground given as a table of distances from zones to sites: roads, or travel times."""
+"""A space given as a table of distances from zones to sites: roads, or travel times."""
 
 import zlib
 from typing import Any
@@ -7,13 +7,13 @@ import numpy as np
 
 from dynclust_core import checks
 from dynclust_core.arrays import Floats, Ints
-from dynclust_core.geometry.ground import Demand, Ground, Place
+from dynclust_core.geometry.space import Demand, Place, Space
 
 # A client whom no center can reach costs this many times the table's longest distance.
 UNREACHABLE_FACTOR = 1_000.0
 
 
-class Network(Ground):
+class Network(Space):
     """The zones are their own anchors, so nothing is aggregated or drawn."""
 
     def __init__(
@@ -24,7 +24,8 @@ class Network(Ground):
         positions: Floats | None,
         fixed: list[Place],
     ) -> None:
-        self.labels, self.positions, self.fixed = labels, positions, fixed
+        super().__init__(labels, fixed)
+        self.name, self.positions = f"{len(distances)} zones", positions
         self._distances = distances  # Shared between models, so never copied or changed.
         self._column = {label: i for i, label in enumerate(columns)}
         self._sites = np.array([self._column[label] for label in labels], np.int64)
@@ -43,12 +44,12 @@ class Network(Ground):
         nearest: Floats = self._distances[:, columns].min(axis=1, initial=self._unreachable)
         return nearest[points]
 
-    def aggregate(self, points: Ints, weights: Floats, p: float) -> Demand:
+    def aggregate(self, points: Ints, weights: Floats, extremes: bool) -> Demand:
         zones, index = np.unique(points, return_inverse=True)
         return Demand(zones, np.bincount(index, weights).astype(np.float64))
 
-    def book(self, demand: Demand) -> tuple[Ints, None]:
-        return demand.points, None
+    def book(self, demand: Demand, rng: np.random.Generator) -> Floats:
+        return np.bincount(demand.points, demand.weights, self.anchor_count).astype(np.float64)
 
     def anchor_points(self) -> Ints:
         return np.arange(len(self._distances))

@@ -3,36 +3,44 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
 from dynclust_core.demand.forecast import Forecast
 from dynclust_core.demand.history import EVERYTHING
-from dynclust_core.demand.outlook import Outlook, outlook
 from dynclust_core.fractional_cost import water_fill
-from dynclust_core.geometry.ground import Ground
+from dynclust_core.geometry.drawing import Drawing, Listener
+from dynclust_core.geometry.space import Space
+from dynclust_core.objectives.base import ExpectedCost, Objective
 from dynclust_core.rounding.charikar_li import cap
-from dynclust_core.state import Stateful
 
 _LEAST_GAIN = 0.0003
 
 
-class Scene:
+class NextRound:
     """All that is known before a round. Each table is built if a learner asks for it."""
 
     def __init__(
-        self, ground: Ground, forecast: Forecast, opening: Floats, k: int, p: float, at: float
+        self,
+        space: Space,
+        forecast: Forecast,
+        objective: Objective,
+        opening: Floats,
+        k: int,
+        at: float,
     ) -> None:
-        self.ground, self.forecast, self.k, self.p = ground, forecast, k, p
-        self.opening = cap(opening)
-        self._at = at
+        self.space, self.forecast, self.objective, self.k = space, forecast, objective, k
+        self._shares, self._at = opening, at
+
+    @cached_property
+    def opening(self) -> Floats:
+        return cap(self._shares)
 
     @property
     def least_gain(self) -> float:
         """The share of the cost that a move must gain to be more than the forecast's noise."""
-        return _LEAST_GAIN * min(self.p, 3) * self.forecast.surprise
+        return _LEAST_GAIN * self.objective.noise * self.forecast.surprise
 
     @cached_property
     def demand(self) -> Floats:
@@ -41,7 +49,7 @@ class Scene:
     @cached_property
     def points(self) -> Floats:
         """Distances to the sites from the points for which a rounding keeps its promise."""
-        table = self.ground.site_table()
+        table = self.space.site_table()
         return self._anchors if table is None else table
 
     @cached_property
@@ -50,42 +58,47 @@ class Scene:
         return water_fill(self.points, self.opening)
 
     @cached_property
-    def expected(self) -> Outlook:
+    def expected(self) -> ExpectedCost:
         if not self.forecast.history.faded[EVERYTHING].any():
             return self.past
-        return outlook(self._anchors, self.demand, self.p)
+        return self.objective.expected(self._anchors, self.demand)
 
     @cached_property
-    def past(self) -> Outlook:
+    def past(self) -> ExpectedCost:
         return self.view(EVERYTHING)
 
-    def view(self, view: int) -> Outlook:
-        if not self.ground.anchor_count:
-            return outlook(self.points, np.full(len(self.points), 1 / len(self.points)), self.p)
-        return outlook(self._anchors, self.forecast.history.mean(view), self.p)
+    def view(self, view: int) -> ExpectedCost:
+        if not self.space.anchor_count:
+            evenly = np.full(len(self.points), 1 / len(self.points))
+            return self.objective.expected(self.points, evenly)
+        return self.objective.expected(self._anchors, self.forecast.history.mean(view))
 
     @cached_property
     def _anchors(self) -> Floats:
-        return self.ground.table(self.ground.anchor_points())
+        return self.space.table(self.space.anchor_points())
 
 
-class Learner(Stateful, ABC):
-    STORED: ClassVar[tuple[str, ...]] = ("sites",)
-
+class Learner(Listener, ABC):
     def __init__(self) -> None:
         self.sites: Ints = np.zeros(0, np.int64)  # Its latest choice.
 
     @abstractmethod
-    def choose(self, scene: Scene, rng: np.random.Generator) -> None:
-        """Set `sites` to at most `scene.k` different sites."""
+    def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
+        """Set `sites` to at most `coming.k` different sites."""
+
+    def refine(self, coming: NextRound, rng: np.random.Generator) -> None:
+        """Improve a choice that is about to be published. This may add sites."""
+
+    @property
+    def heeds_forecast(self) -> bool:
+        """Whether any move that the forecast favours is in the spirit of its choice."""
+        return False
 
     def learn(self, cost_of: Callable[[Ints], float]) -> None:
-        """Hear what any choice would have cost in the round. Most need only the next scene."""
+        """Hear what any choice would have cost in the round. Most have no need to."""
 
-    def follow(self, successors: Ints) -> None:
-        """The sites were drawn again."""
-        self.sites = successors[self.sites]
+    def sites_in_use(self) -> Ints:
+        return self.sites
 
-    def leader(self) -> "Learner":
-        """The learner whose choice this one repeats."""
-        return self
+    def follow(self, drawing: Drawing) -> None:
+        self.sites = drawing.successors(self.sites)

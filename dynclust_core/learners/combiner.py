@@ -5,13 +5,13 @@ keeps that guarantee.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from dynclust_core.arrays import Ints
+from dynclust_core.geometry.drawing import Drawing
 from dynclust_core.hedge import Hedge
-from dynclust_core.learners.base import Learner, Scene
+from dynclust_core.learners.base import Learner, NextRound
 
 # The first learner starts ahead by the cost of this many rounds, so that luck in the first few
 # does not send the centers from one learner to another. It adds a constant to the regret.
@@ -19,8 +19,6 @@ _HEAD_START = 3.0
 
 
 class Combiner(Learner):
-    STORED = ("sites", "hedge", "odds", "followed", "scale")
-
     def __init__(self, learners: list[Learner]) -> None:
         super().__init__()
         self.learners = learners
@@ -29,36 +27,39 @@ class Combiner(Learner):
         self.followed = 0
         self.scale = 0.0
 
-    def choose(self, scene: Scene, rng: np.random.Generator) -> None:
+    def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
         for learner in self.learners:
-            learner.choose(scene, rng)
+            learner.choose(coming, rng)
         odds = self.hedge.weights() if self.scale > 0 else self.odds
         # Coupled to the last draw: the right odds each round, with the fewest switches.
         risen = np.maximum(odds - self.odds, 0.0)
         if rng.random() * self.odds[self.followed] > odds[self.followed] and risen.any():
             self.followed = int(rng.choice(len(odds), p=risen / risen.sum()))
         self.odds = odds
-        self.sites = self.leader().sites
+        self.sites = self._leader.sites
+
+    def refine(self, coming: NextRound, rng: np.random.Generator) -> None:
+        self._leader.refine(coming, rng)
+        self.sites = self._leader.sites
+
+    @property
+    def heeds_forecast(self) -> bool:
+        return self._leader.heeds_forecast
 
     def learn(self, cost_of: Callable[[Ints], float]) -> None:
+        if not len(self.sites):  # The centers were placed under other settings.
+            return
         costs = np.array([cost_of(learner.sites) for learner in self.learners])
         if self.scale == 0:
             self.scale = float(costs.mean())
             self.hedge.losses[1:] += _HEAD_START * self.scale
         self.hedge.update(costs)
 
-    def follow(self, successors: Ints) -> None:
-        super().follow(successors)
+    def follow(self, drawing: Drawing) -> None:
+        super().follow(drawing)
         for learner in self.learners:
-            learner.follow(successors)
+            learner.follow(drawing)
 
-    def leader(self) -> Learner:
+    @property
+    def _leader(self) -> Learner:
         return self.learners[self.followed]
-
-    def state(self) -> dict[str, Any]:
-        return super().state() | {"learners": [learner.state() for learner in self.learners]}
-
-    def adopt(self, state: dict[str, Any]) -> None:
-        super().adopt(state)
-        for learner, saved in zip(self.learners, state["learners"], strict=True):
-            learner.adopt(saved)

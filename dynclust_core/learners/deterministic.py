@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynclust_core.learners.base import Learner, Scene
+from dynclust_core.learners.base import Learner, NextRound
 from dynclust_core.rounding.threshold import round_literally, round_tightly
 from dynclust_core.search import fill
 
@@ -12,9 +12,9 @@ class Deterministic(Learner):
         super().__init__()
         self._literal = literal
 
-    def choose(self, scene: Scene, rng: np.random.Generator) -> None:
-        costs, _ = scene.served
+    def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
+        costs, _ = coming.served
         if self._literal:
-            self.sites = round_literally(scene.points, costs, scene.k)
+            self.sites = round_literally(coming.points, costs, coming.k)
         else:
-            self.sites = fill(scene.past, round_tightly(scene.points, costs, scene.k), scene.k)
+            self.sites = fill(coming.past, round_tightly(coming.points, costs, coming.k), coming.k)

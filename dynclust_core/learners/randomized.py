@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dynclust_core.learners.base import Learner, Scene
+from dynclust_core.learners.base import Learner, NextRound
 from dynclust_core.rounding.charikar_li import draw
 
 
 class Randomized(Learner):
-    def choose(self, scene: Scene, rng: np.random.Generator) -> None:
-        self.sites = draw(scene.points, scene.opening, *scene.served, rng)
+    def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
+        self.sites = draw(coming.points, coming.opening, *coming.served, rng)

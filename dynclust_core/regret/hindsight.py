@@ -4,30 +4,30 @@ A swap search on the remembered demand keeps one fixed placement. What is estima
 more it would have paid than the centers did, both measured at the anchors, so that the error of
 moving clients to anchors mostly cancels.
 
-At p = 1 costs add up, and the sum of all rounds serves. Otherwise a sample of rounds does: all of
+Where costs add up, the sum of all rounds serves. Otherwise a sample of rounds does: all of
 them at first, then a priority sample (Duffield, Lund and Thorup), which favours costly rounds.
 """
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints
+from dynclust_core.arrays import Floats, Ints, Points
 from dynclust_core.demand.history import pooled
-from dynclust_core.demand.outlook import Outlook
+from dynclust_core.geometry.drawing import Drawing
+from dynclust_core.geometry.space import Place, Space
+from dynclust_core.objectives.base import ExpectedCost, Objective
 from dynclust_core.search import descend, fill, kick
-from dynclust_core.state import Stateful
 
 SAMPLE = 256
 _SEARCH_EVERY = 8
 
 
-class Hindsight(Stateful):
-    STORED = ("sites", "sample", "paid", "sizes", "priorities", "threshold", "rounds", "cost")
-
-    def __init__(self, anchors: int, p: float) -> None:
-        self._p = p
+class Hindsight:
+    def __init__(self, space: Space, objective: Objective) -> None:
+        self._space, self._objective = space, objective
         self.sites: Ints = np.zeros(0, np.int64)
-        slots = 1 if p == 1 else SAMPLE
-        self.sample = np.zeros((slots, anchors), np.float64 if p == 1 else np.float32)
+        slots = 1 if objective.adds_up else SAMPLE
+        kind = np.float64 if objective.adds_up else np.float32
+        self.sample = np.zeros((slots, space.anchor_count), kind)
         self.paid = np.zeros(slots)
         self.sizes = np.zeros(slots)
         self.priorities = np.zeros(slots)
@@ -35,11 +35,14 @@ class Hindsight(Stateful):
         self.rounds = 0
         self.cost = 0.0
 
-    def add(self, demand: Floats, paid: float, cost: float, rng: np.random.Generator) -> None:
-        """A round's demand on the anchors, what the centers `paid` there, and its true cost."""
+    def add(
+        self, demand: Floats, places: list[Place], cost: float, rng: np.random.Generator
+    ) -> None:
+        """A round's demand on the anchors, where the centers stood, and their true cost."""
+        paid = self._objective.score(self._space, self._space.anchor_points(), demand, places)
         self.rounds += 1
         self.cost += cost
-        if self._p == 1:
+        if self._objective.adds_up:
             self.sample[0] += demand
             self.paid[0] += paid
             return
@@ -53,39 +56,34 @@ class Hindsight(Stateful):
     def is_due(self) -> bool:
         return self.rounds <= 2 * _SEARCH_EVERY or self.rounds % _SEARCH_EVERY == 0
 
-    def search(self, past: Outlook, rival: Ints, k: int, rng: np.random.Generator) -> None:
+    def search(self, past: ExpectedCost, rival: Ints, k: int, rng: np.random.Generator) -> None:
         """Improve the fixed placement, and try one from near `rival` as well."""
         kept = fill(past, self.sites, k)
         starts = (kept, kick(past, fill(past, rival, k), rng))
         found = [kept, *(descend(past, start, 1e-5, k) for start in starts)]
-        self.sites = min(found, key=lambda sites: self._excess(past.table[:, sites].min(axis=1)))
+        self.sites = min(found, key=lambda sites: self._excess(past.table[:, sites]))
 
-    def estimate(self, distances: Floats) -> float:
-        """The fixed placement's total cost, given each anchor's distance to it."""
-        return self.cost + self._excess(distances)
+    def estimate(self) -> float:
+        """The fixed placement's total cost."""
+        return self.cost + self._excess(self._table(self._space.anchor_points()))
 
-    def inherit(self, heirs: Ints, before: Floats, after: Floats) -> None:
-        """Move to new anchors, given the old and the new ones' distances to the fixed placement.
+    def follow(self, drawing: Drawing) -> None:
+        """New anchors are taken to change the centers' cost as much as the fixed placement's."""
+        self.sites = drawing.successors(self.sites)
+        if (anchors := drawing.anchors) is not None:
+            was = self._objective.costs(self._table(anchors.before), self.sample)
+            moved = pooled(self.sample.astype(np.float64), anchors.merged_into, len(anchors.after))
+            self.sample = moved.astype(self.sample.dtype)
+            self.paid += self._objective.costs(self._table(anchors.after), self.sample) - was
 
-        What that does to its cost is taken to happen to the centers' too, so the estimate holds.
-        """
-        was = self._costs(before)
-        moved = pooled(self.sample.astype(np.float64), heirs, len(after))
-        self.sample = moved.astype(self.sample.dtype)
-        self.paid += self._costs(after) - was
+    def _table(self, points: Points) -> Floats:
+        if not len(self.sites):
+            return np.zeros((len(points), 1))
+        return self._space.table(points, self.sites)
 
-    def _excess(self, distances: Floats) -> float:
-        gaps = self._costs(distances) - self.paid
-        if self._p == 1:
+    def _excess(self, table: Floats) -> float:
+        gaps = self._objective.costs(table, self.sample) - self.paid
+        if self._objective.adds_up:
             return float(gaps[0])
         taken = self.sizes > 0
         return float((np.maximum(self.threshold / self.sizes[taken], 1.0) * gaps[taken]).sum())
-
-    def _costs(self, distances: Floats) -> Floats:
-        """Of each round in the sample."""
-        reached = np.where(self.sample > 0, distances, 0.0)
-        costs: Floats = reached.max(axis=1, initial=0.0)
-        if np.isfinite(self._p):
-            reached /= np.maximum(costs, 1e-300)[:, None]
-            costs *= (self.sample * reached**self._p).sum(axis=1) ** (1 / self._p)
-        return costs

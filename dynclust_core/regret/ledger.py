@@ -1,37 +1,49 @@
 """The running totals: what the centers paid, against what a fixed placement would have."""
 
-from dynclust_core.geometry.ground import SiteChange
+import numpy as np
+
+from dynclust_core.arrays import Ints
+from dynclust_core.geometry.drawing import Drawing, Listener
+from dynclust_core.geometry.space import Space
+from dynclust_core.learners.base import NextRound
+from dynclust_core.objectives.base import Objective
 from dynclust_core.regret.certificate import Certificate
 from dynclust_core.regret.hindsight import Hindsight
 from dynclust_core.results import Totals
-from dynclust_core.state import Stateful
 
 
-class Ledger(Stateful):
-    """`banked` is what fixed placements came to under earlier settings: bound, then estimate."""
+class Ledger(Listener):
+    def __init__(self, space: Space, objective: Objective) -> None:
+        self._space, self._objective = space, objective
+        self.rounds, self.cost = 0, 0.0
+        self.lower_bound = self.static_cost = 0.0
+        self.start_over()
 
-    STORED = ("rounds", "cost", "lower_bound", "static_cost", "banked", "certificate", "hindsight")
-
-    def __init__(self, sites: int, anchors: int, p: float, before: Totals | None = None) -> None:
-        before = before or Totals(0, 0.0, 0.0, 0.0)
-        self.rounds, self.cost = before.rounds, before.cost
-        self.lower_bound, self.static_cost = before.static_lower_bound, before.static_cost
+    def start_over(self) -> None:
+        """For another problem. What fixed placements came to so far is banked."""
         self.banked = [self.lower_bound, self.static_cost]
-        self.certificate = Certificate(sites)
-        self.hindsight = Hindsight(anchors, p)
+        self.certificate = Certificate(len(self._space.labels), self._objective)
+        self.hindsight = Hindsight(self._space, self._objective)
 
     def charge(self, cost: float) -> None:
         self.rounds += 1
         self.cost += cost
 
-    def settle(self, k: int, estimate: float) -> None:
-        bound = self.certificate.bound(k)
+    def settle(self, known: NextRound, rival: Ints, rng: np.random.Generator) -> None:
+        """Bring the fixed placement's figures up to date, and try one from near `rival`."""
+        if self.hindsight.is_due():
+            self.hindsight.search(known.past, rival, known.k, rng)
+        bound = self.certificate.bound(known.k)
         self.lower_bound = self.banked[0] + bound
-        self.static_cost = self.banked[1] + max(estimate, bound)
+        self.static_cost = self.banked[1] + max(self.hindsight.estimate(), bound)
 
-    def follow(self, change: SiteChange) -> None:
-        self.certificate.inherit(change.parents)
-        self.hindsight.sites = change.successors[self.hindsight.sites]
+    def sites_in_use(self) -> Ints:
+        return self.hindsight.sites
+
+    def follow(self, drawing: Drawing) -> None:
+        if drawing.sites is not None:
+            self.certificate.inherit(drawing.sites.parents)
+        self.hindsight.follow(drawing)
 
     def totals(self) -> Totals:
         return Totals(self.rounds, self.cost, self.lower_bound, self.static_cost)

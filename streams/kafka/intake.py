@@ -1,6 +1,5 @@
 """One input partition between two commits: records in, a transaction out. No I/O and no clock."""
 
-import math
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from dynclust_core.objectives import norm_of
 from streams.events.geography import Geography
 from streams.kafka.decoder import Decoder
 from streams.kafka.formats import Bookmark
@@ -68,7 +68,7 @@ class Intake:
         self._journal = Journal(partition, journal, this_round)
         self._journal.erase_from(bookmark.read)
         self._admission = Admission(timing, settings.max_regions, self._journal.regions)
-        self._ingest = Ingest(timing, math.isinf(settings.p), self._admission, progress)
+        self._ingest = Ingest(timing, norm_of(settings.p).keeps_extremes, self._admission, progress)
         self._silence = Silence(settings.idle_timeout, timing.grace, now.steady)
         self._decoder, self._outbox, self._lead = Decoder(settings, geography), Outbox(), Lead()
         self._marked = self._ingest.closed if bookmark.growth else NEVER

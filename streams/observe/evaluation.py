@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dynclust_core.arrays import Floats
-from dynclust_core.cost import norm
-from dynclust_core.geometry.ground import Place, place_at
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.geometry.network import Network
+from dynclust_core.geometry.space import Place, place_at
+from dynclust_core.objectives import norm_of
 from streams.errors import UsageError, quoted
 from streams.events.geography import Geography, Sites
 from streams.rounds.region import Step
@@ -26,8 +26,8 @@ class Service:
     bins: dict[int, float] = field(default_factory=dict)
 
     def add(self, distances: Floats, weights: Floats, p: float) -> None:
-        self.cost += norm(distances, weights, p)
-        self.distance += norm(distances, weights, 1)
+        self.cost += norm_of(p).of(distances, weights)
+        self.distance += norm_of(1).of(distances, weights)
         bins, index = np.unique(np.searchsorted(_EDGES[:-1], distances), return_inverse=True)
         for number, weight in zip(bins.tolist(), np.bincount(index, weights).tolist(), strict=True):
             self.bins[number] = self.bins.get(number, 0.0) + weight

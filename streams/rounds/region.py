@@ -1,7 +1,6 @@
 """One region's step: score the round that closed, learn from it, and place for the next."""
 
 import hashlib
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 from dynclust_core import Model, Placement, Score
 from dynclust_core.arrays import Floats
 from dynclust_core.geometry.summary import COUNT, merge
+from dynclust_core.objectives import norm_of
 from streams import limits
 from streams.events.geography import Geography
 from streams.events.times import iso
@@ -126,7 +126,7 @@ class Region:
         """The positions and weights to score and learn, and the strays that are not among them."""
         if not parts:
             return np.zeros((0, 2)), np.zeros(0), None
-        summary = merge([part.summary for part in parts], math.isinf(self._settings.p))
+        summary = merge([part.summary for part in parts], norm_of(self._settings.p).keeps_extremes)
         positions, weights = summary.demand()
         # A position that was snapped to a zone is as near as any other in that zone.
         if self._settings.keep_strays or self._by_zone:

@@ -1,8 +1,8 @@
 """Both stages over locations in time order, as if they were one partition of a topic."""
 
-import math
 from collections.abc import Callable, Iterable, Iterator
 
+from dynclust_core.objectives import norm_of
 from streams.events.geography import Geography
 from streams.events.locations import Locations, Rejection
 from streams.rounds.admission import Admission
@@ -22,7 +22,9 @@ def replay(
 ) -> Iterator[Step]:
     """The end of the input closes the round of the last event, and none after it."""
     timing = Timing.of(settings)
-    ingest = Ingest(timing, math.isinf(settings.p), Admission(timing, settings.max_regions, {}))
+    ingest = Ingest(
+        timing, norm_of(settings.p).keeps_extremes, Admission(timing, settings.max_regions, {})
+    )
     learn = Learn(lambda name: Region(name, settings, geography), timing)
 
     def steps(parts: list[Part]) -> Iterator[Step]:

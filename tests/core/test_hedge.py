@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from dynclust_core.fractional_cost import tangent, water_fill
+from dynclust_core.fractional_cost import water_fill
 from dynclust_core.hedge import Hedge
+from dynclust_core.objectives import norm_of
 from dynclust_core.paper.scenarios import printed_step
 from tests.support.oracles import best_fixed_cost
 
@@ -29,7 +30,7 @@ def test_algorithm_2_stays_under_the_theorems_bound(adversary, printed, k):
     for t in range(ROUNDS):
         opening = k * hedge.weights()
         tables.append(TABLE[[ADVERSARIES[adversary](t, opening)]])
-        found = tangent(tables[-1], np.ones(1), opening, 1)
+        found = norm_of(1).tangent(tables[-1], np.ones(1), opening)
         paid += found.value
         hedge.update(-found.gains)
     # k D r sqrt(T log n), with the constant of Hedge's own bound.

@@ -1,4 +1,4 @@
-"""One contract for every learner, on every kind of ground."""
+"""One contract for every learner, on every kind of space."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from tests.support.strategies import NORMS
 pytestmark = pytest.mark.parametrize("learner", NAMES)
 
 SITES = np.random.default_rng(0).random((9, 2))
-GROUNDS = {
+SPACES = {
     "learned": {},
     "listed": {"sites": SITES},
     "ruled": {"sites": SITES, "fixed": [4], "max_moves": 1, "move_cost": 0.2},
@@ -21,37 +21,37 @@ GROUNDS = {
 }
 
 
-def rounds_for(ground, count, seed=0):
+def rounds_for(space, count, seed=0):
     rng = np.random.default_rng(seed)
     sizes = rng.choice([0, 1, 4, 30], count)
-    return [rng.integers(30, size=n) if ground == "table" else rng.random((n, 2)) for n in sizes]
+    return [rng.integers(30, size=n) if space == "table" else rng.random((n, 2)) for n in sizes]
 
 
-def make(learner, ground, p=1, k=3, **more):
-    return Model(k, p, metric="plane", learner=learner, **GROUNDS[ground], **more)
+def make(learner, space, p=1, k=3, **more):
+    return Model(k, p, metric="plane", learner=learner, **SPACES[space], **more)
 
 
 def play(model, rounds):
     return [(model.place(), model.observe(clients), model.totals) for clients in rounds]
 
 
-@pytest.mark.parametrize("ground", GROUNDS)
+@pytest.mark.parametrize("space", SPACES)
 @pytest.mark.parametrize("p", [1, np.inf])
-def test_k_centers_no_peeking_a_seed_repeats_and_state_resumes(learner, ground, p):
-    rounds = rounds_for(ground, 24)
-    whole = play(make(learner, ground, p), rounds)
+def test_k_centers_no_peeking_a_seed_repeats_and_state_resumes(learner, space, p):
+    rounds = rounds_for(space, 24)
+    whole = play(make(learner, space, p), rounds)
     assert all(
         len({c.site for c in placement.centers}) == len(placement.centers) <= 3
         for placement, *_ in whole
     )
     assert [center.id for center in whole[-1][0].centers] == [0, 1, 2]
-    other_future = play(make(learner, ground, p), rounds[:12] + rounds_for(ground, 2, seed=1))
+    other_future = play(make(learner, space, p), rounds[:12] + rounds_for(space, 2, seed=1))
     assert (other_future[:12], other_future[12][0]) == (whole[:12], whole[12][0])
-    model = make(learner, ground, p)
+    model = make(learner, space, p)
     for t, clients in enumerate(rounds):
         if t % 2:
             model.place()
-        saved, model = model.save(), make(learner, ground, p)
+        saved, model = model.save(), make(learner, space, p)
         model.restore(saved)
         assert play(model, [clients]) == [whole[t]]
 

@@ -7,17 +7,18 @@ problem with fewer centers, so a *site* below is one of those left to choose fro
 
 import hashlib
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
-from numpy.typing import NDArray
 
-from dynclust_core.arrays import Floats, Ints
-from dynclust_core.state import Stateful
+from dynclust_core.arrays import Floats, Ints, Points
+from dynclust_core.geometry.drawing import Drawing, Listener
 
-Points = NDArray[Any]  # Vectors in space, or the numbers of zones.
+# Given the anchors' distances to some spots, of which the centers' are the first, the best ones.
+Choice = Callable[[Floats], Ints]
 
 
 class Place(NamedTuple):
@@ -33,21 +34,18 @@ class Demand:
 
     points: Points
     weights: Floats
-    error: float = 0.0  # The most by which aggregation can have raised any placement's cost.
+    shifts: Floats | None = None  # How far each client was moved, if any was.
 
 
-@dataclass(frozen=True)
-class SiteChange:
-    """How state per site carries over to newly drawn sites."""
+class Space(ABC):
+    """It alone draws anchors and sites again, and tells its `listeners` when it has."""
 
-    parents: Ints  # For each new site, the nearest old one.
-    successors: Ints  # For each old site, the nearest new one.
-
-
-class Ground(Stateful, ABC):
-    labels: list[str]
+    name: str  # State carries over between spaces of one name.
     positions: Floats | None
-    fixed: list[Place]
+
+    def __init__(self, labels: list[str], fixed: list[Place]) -> None:
+        self.labels, self.fixed = labels, fixed
+        self.listeners: list[Listener] = []
 
     def place(self, site: int) -> Place:
         return place_at(self.labels, self.positions, site)
@@ -65,11 +63,11 @@ class Ground(Stateful, ABC):
         """Each client's distance to the nearest of `places`."""
 
     @abstractmethod
-    def aggregate(self, points: Points, weights: Floats, p: float) -> Demand: ...
+    def aggregate(self, points: Points, weights: Floats, extremes: bool) -> Demand: ...
 
     @abstractmethod
-    def book(self, demand: Demand) -> tuple[Ints, Ints | None]:
-        """Each point's anchor and, where the anchors were drawn again, each old one's heir."""
+    def book(self, demand: Demand, rng: np.random.Generator) -> Floats:
+        """The weight that is nearest to each anchor. Anchors and sites may be drawn again first."""
 
     @abstractmethod
     def anchor_points(self) -> Points: ...
@@ -86,13 +84,22 @@ class Ground(Stateful, ABC):
         """Distances between sites, where rounding should cover the sites and not the anchors."""
         return None
 
-    def carry_over(self, state: dict[str, Any], rng: np.random.Generator) -> None:
-        """Adopt what still holds of the state of a ground with other sites."""
+    def nudge(self, centers: Ints, choose: Choice, rng: np.random.Generator) -> Ints:
+        """Where centers may stand anywhere, make sites of the spots near them that do better."""
+        return centers
+
+    def draw_first_sites(self, rng: np.random.Generator) -> None:
+        """Where sites are learned, and anchors were taken over from a space that listed them."""
+        return None
 
     def digest(self) -> str:
-        """Differs between grounds that offer different choices. Call it before any drawing."""
+        """Differs between spaces that offer different choices. Call it before any drawing."""
         positions = None if self.positions is None else self.positions.tolist()
         return hashlib.sha256(msgspec.json.encode([self.labels, positions, self.fixed])).hexdigest()
+
+    def _announce(self, drawing: Drawing) -> None:
+        for listener in self.listeners:
+            listener.follow(drawing)
 
 
 def place_at(labels: list[str], positions: Floats | None, site: int) -> Place:

@@ -1,0 +1,23 @@
+"""A round that has been seen, in the form that the parts learn from."""
+
+from dynclust_core.arrays import Floats, Ints, Points
+from dynclust_core.geometry.space import Space
+from dynclust_core.objectives.base import Objective
+
+
+class SeenRound:
+    def __init__(self, space: Space, objective: Objective, points: Points, weights: Floats) -> None:
+        self.weights = weights
+        self.demand = space.aggregate(points, weights, objective.keeps_extremes)
+        self._space, self._objective = space, objective
+        self._table: tuple[list[str], Floats] | None = None
+
+    @property
+    def table(self) -> Floats:
+        """From the demand to the sites as they are now. Each drawing makes a new list of labels."""
+        if self._table is None or self._table[0] is not self._space.labels:
+            self._table = self._space.labels, self._space.table(self.demand.points)
+        return self._table[1]
+
+    def cost(self, sites: Ints) -> float:
+        return self._objective.cost(self.table, self.demand.weights, sites)

@@ -1,0 +1,88 @@
+"""The paper's objective: a weighted p-norm of the distances to the nearest centers."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from dynclust_core.arrays import Floats, Ints, Points
+from dynclust_core.fractional_cost import Tangent, gains, water_fill
+from dynclust_core.geometry.space import Place, Space
+from dynclust_core.nearest import reach, swap_sums
+from dynclust_core.objectives.base import ExpectedCost, Objective
+
+
+class Norm(Objective):
+    @abstractmethod
+    def of(self, distances: Floats, weights: Floats) -> float: ...
+
+    @abstractmethod
+    def prices(self, distances: Floats, weights: Floats) -> Floats:
+        """The norm's slope in each distance, at distances that are not all zero."""
+
+    def score(self, space: Space, points: Points, weights: Floats, places: list[Place]) -> float:
+        return self.of(space.reach(points, places), weights)
+
+    def cost(self, table: Floats, weights: Floats, sites: Ints) -> float:
+        return self.of(reach(table, sites), weights)
+
+    def shifted(self, shifts: Floats, weights: Floats) -> float:
+        return self.of(shifts, weights)
+
+    def tangent(self, table: Floats, weights: Floats, opening: Floats) -> Tangent:
+        """Algorithm 1."""
+        costs, radii = water_fill(table, opening)
+        value = self.of(costs, weights)
+        prices = self.prices(costs, weights) if value or self.adds_up else np.zeros(len(costs))
+        return Tangent(value, float((prices * radii).sum()), gains(table, prices, radii))
+
+
+class PNorm(Norm):
+    """(sum of w * d^p)^(1/p). Scaling by the largest distance keeps d^p in range for any p.
+
+    >>> PNorm(2).of(np.array([3.0, 4.0]), np.ones(2))
+    5.0
+    """
+
+    def __init__(self, p: float) -> None:
+        self.signature = self._p = p
+        self.noise = min(p, 3)
+
+    def of(self, distances: Floats, weights: Floats) -> float:
+        counted = weights > 0
+        largest = float(distances.max(initial=0.0, where=counted))
+        if largest == 0:
+            return largest
+        scaled = distances[counted] / largest
+        return largest * float((weights[counted] * scaled**self._p).sum() ** (1 / self._p))
+
+    def prices(self, distances: Floats, weights: Floats) -> Floats:
+        p = self._p
+        # Scaled by the largest, not the norm, so that a huge p cannot round the sum past 1.
+        ratios = np.where(weights > 0, distances, 0.0) / distances[weights > 0].max()
+        prices: Floats = weights * ratios ** (p - 1) / (weights * ratios**p).sum() ** (1 - 1 / p)
+        return prices
+
+    def costs(self, table: Floats, rounds: Floats) -> Floats:
+        reached = np.where(rounds > 0, table.min(axis=1), 0.0)
+        costs: Floats = reached.max(axis=1, initial=0.0)
+        reached /= np.maximum(costs, 1e-300)[:, None]
+        costs *= (rounds * reached**self._p).sum(axis=1) ** (1 / self._p)
+        return costs
+
+    def expected(self, table: Floats, demand: Floats) -> ExpectedCost:
+        return ExpectedNorm(table, demand, self._p)
+
+
+class ExpectedNorm(ExpectedCost):
+    """`demand` is the expected weight at each point."""
+
+    def __init__(self, table: Floats, demand: Floats, p: float) -> None:
+        self.table, self.demand, self._p = table, demand, p
+        self._powers = table if p == 1 else table**p
+
+    def cost(self, sites: Ints) -> float:
+        return float((self.demand * reach(self._powers, sites)).sum() ** (1 / self._p))
+
+    def swap_costs(self, sites: Ints) -> Floats:
+        sums = swap_sums(self._powers, self.demand, sites)
+        return sums if self._p == 1 else np.maximum(sums, 0.0) ** (1 / self._p)

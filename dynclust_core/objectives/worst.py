@@ -1,0 +1,124 @@
+"""p = inf: the distance of the farthest client who has any weight, as in k-center."""
+
+import math
+
+import numpy as np
+
+from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.fractional_cost import Tangent, water_fill
+from dynclust_core.nearest import reach, swap_sums
+from dynclust_core.objectives.base import ExpectedCost
+from dynclust_core.objectives.norm import ExpectedNorm, Norm
+
+_KNOTS = 256
+_BANDS = 48
+
+
+class WorstDistance(Norm):
+    signature = math.inf
+    keeps_extremes = True
+    noise = 3.0
+
+    def of(self, distances: Floats, weights: Floats) -> float:
+        return float(distances.max(initial=0.0, where=weights > 0))
+
+    def prices(self, distances: Floats, weights: Floats) -> Floats:
+        farthest = (distances == self.of(distances, weights)) & (weights > 0)
+        prices: Floats = farthest / farthest.sum()
+        return prices
+
+    def costs(self, table: Floats, rounds: Floats) -> Floats:
+        costs: Floats = np.where(rounds > 0, table.min(axis=1), 0.0).max(axis=1, initial=0.0)
+        return costs
+
+    def expected(self, table: Floats, demand: Floats) -> ExpectedCost:
+        return ExpectedWorst(table, demand)
+
+    def forecast_of(self, weights: Floats) -> Floats:
+        return np.sign(weights)
+
+    def tighter_tangent(self, table: Floats, opening: Floats) -> Tangent:
+        """The cost is the integral over r of "some client has no center within r".
+
+        Algorithm 1 picks one client for all r. This picks, for each band of r, the client who is
+        least covered there.
+        """
+        top = float(water_fill(table, opening)[1].max())
+        gains = _band_gains(table, opening, top) if top > 0 else np.zeros(len(opening))
+        return Tangent(top - float((gains * opening).sum()), top, gains)
+
+
+class ExpectedWorst(ExpectedCost):
+    """`demand` is the chance that each point has a client, taken as independent.
+
+    The expected largest distance is the integral over r of 1 - exp(-H(r)), where H(r) adds up
+    -log(1 - chance) beyond r. That is concave in H, so its tangent at the current placement lies
+    above it. The tangent is a plain weighted sum of bent distances, and prices all swaps at once.
+    """
+
+    trials = 12
+
+    def __init__(self, table: Floats, demand: Floats) -> None:
+        self.table, self.demand = table, np.minimum(demand, 0.999)
+        self._hazards = -np.log1p(-self.demand)
+
+    def cost(self, sites: Ints) -> float:
+        distances, clear = self._profile(sites)
+        return float(((distances[1:] - distances[:-1]) * (1 - clear)).sum())
+
+    def swap_costs(self, sites: Ints) -> Floats:
+        corners, clear = self._profile(sites)
+        farthest = float(corners[-1]) or 1.0
+        # bent(d) is the integral, up to d, of the chance that no client is farther.
+        areas = np.concatenate([[0.0], np.cumsum(np.diff(corners) * clear)])
+        knots = np.interp(np.linspace(0, farthest, _KNOTS + 1), corners, areas)
+        bent = _bend(self.table, knots, farthest)
+        before = float((self._hazards * reach(bent, sites)).sum())
+        return self.cost(sites) + swap_sums(bent, self._hazards, sites) - before
+
+    def smoothed(self, rng: np.random.Generator) -> ExpectedCost:
+        return ExpectedNorm(self.table, self.demand, 2 ** int(rng.integers(2, 5)))
+
+    def _profile(self, sites: Ints) -> tuple[Floats, Floats]:
+        """0 and the distances in order; for each step between, the chance of nobody beyond."""
+        distances = reach(self.table, sites)
+        order = np.argsort(distances)
+        beyond = np.cumsum(self._hazards[order[::-1]])[::-1]
+        return np.concatenate([[0.0], distances[order]]), np.exp(-beyond)
+
+
+@kernel
+def _bend(table: Floats, knots: Floats, farthest: float) -> Floats:
+    bent, scale = np.empty_like(table), _KNOTS / farthest
+    for j in range(len(table)):
+        for i in range(table.shape[1]):
+            at = min(table[j, i] * scale, _KNOTS - 1e-9)
+            knot = np.uint32(at)
+            inside = knots[knot] + (at - knot) * (knots[knot + np.uint32(1)] - knots[knot])
+            bent[j, i] = inside + max(table[j, i] - farthest, 0.0)
+    return bent
+
+
+@kernel
+def _band_gains(table: Floats, opening: Floats, top: float) -> Floats:
+    width = top / _BANDS
+    least, neediest = np.full(_BANDS, np.inf), np.zeros(_BANDS, np.int64)
+    partly, whole = np.empty(_BANDS), np.empty(_BANDS)
+    for j in range(len(table)):
+        partly[:], whole[:] = 0.0, 0.0
+        for i in range(len(opening)):
+            at = table[j, i] / width
+            if at < _BANDS:
+                whole[int(at)] += opening[i]
+                partly[int(at)] += opening[i] * (int(at) + 1 - at)
+        covered = 0.0
+        for band in range(_BANDS):
+            if covered + partly[band] < least[band]:
+                least[band], neediest[band] = covered + partly[band], j
+            covered += whole[band]
+    gains = np.zeros(len(opening))
+    for band in range(_BANDS):
+        row = table[neediest[band]]
+        for i in range(len(opening)):
+            gains[i] += min(max((band + 1) * width - row[i], 0.0), width)
+    return gains

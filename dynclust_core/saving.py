@@ -1,0 +1,128 @@
+"""What is saved of a model, and how a new model takes it over. `state.py` has the bytes."""
+
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from dynclust_core.demand.forecast import Forecast, Mix
+from dynclust_core.demand.history import EVERYTHING, History
+from dynclust_core.geometry.anchors import Anchors
+from dynclust_core.geometry.learned import LearnedSurface
+from dynclust_core.geometry.network import Network
+from dynclust_core.geometry.surface import Surface
+from dynclust_core.hedge import Hedge
+from dynclust_core.learners.combiner import Combiner
+from dynclust_core.learners.deterministic import Deterministic
+from dynclust_core.learners.forecaster import Forecaster
+from dynclust_core.learners.randomized import Randomized
+from dynclust_core.parts import Parts
+from dynclust_core.regret.certificate import Certificate
+from dynclust_core.regret.hindsight import Hindsight
+from dynclust_core.regret.ledger import Ledger
+from dynclust_core.results import Center, Placement
+from dynclust_core.state import StateError, pack, unpack
+
+
+def _names(*alike: str, **attributes: str) -> dict[str, str]:
+    return {name: name for name in alike} | attributes
+
+
+# The format: each stored name, and the attribute that holds it. After renaming an attribute, write
+# `stored_name="new_attribute"` here, and nothing that is stored changes.
+_TOTALS = _names("rounds", "cost", "lower_bound", "static_cost")
+_STORED: dict[type, dict[str, str]] = {
+    Anchors: _names("vectors", "mass", "pull", "usual_gap", "rounds"),
+    Surface: _names("anchors"),
+    LearnedSurface: _names("anchors", "labels", "positions", "usage", "named", "added"),
+    Network: {},
+    Hedge: _names("losses", "gap"),
+    Deterministic: _names("sites"),
+    Randomized: _names("sites"),
+    Forecaster: _names("sites", "scout"),
+    Combiner: _names("sites", "hedge", "odds", "followed", "scale", "learners"),
+    Mix: _names("products", "both", "erred", "usual"),
+    History: _names("faded", "faded_rounds", "hours", "hour_rounds", "hour_weeks"),
+    Forecast: _names("history", "where", "volume", "surprise"),
+    Certificate: _names("bases", "gains", "hedge"),
+    Hindsight: _names(
+        "sites", "sample", "paid", "sizes", "priorities", "threshold", "rounds", "cost"
+    ),
+    Ledger: _TOTALS | _names("banked", "certificate", "hindsight"),
+}
+
+
+def save(parts: Parts) -> bytes:
+    tree = {name: _state(part) for name, part in _stored_parts(parts).items()}
+    tree |= {
+        "placement": astuple(parts.fleet.placement),
+        "is_placed": parts.fleet.is_placed,
+        "rounds": parts.rounds,
+        "settings": parts.settings,
+    }
+    return pack(tree)
+
+
+def restore(parts: Parts, saved: bytes) -> None:
+    state, fleet = unpack(saved), parts.fleet
+    before, now = state["settings"], parts.settings
+    if before["space"] != now["space"]:
+        raise StateError(f"the saved state is for {before['space']}, not {now['space']}")
+    if parts.rounds or fleet.is_placed:
+        raise StateError("restore needs a new model, but this one has been used")
+    centers, moved, travelled = state["placement"]
+    centers = [Center(i, site, at and tuple(at)) for i, site, at in centers]
+    fleet.placement = Placement(tuple(centers), moved, travelled)
+    fleet.is_placed, parts.rounds = state["is_placed"], state["rounds"]
+    if before["problem"] != now["problem"]:
+        _carry_over(parts, state)
+        return
+    for name, part in _stored_parts(parts).items():
+        if name != "learner" or before["learner"] == now["learner"]:
+            _adopt(part, state[name])
+
+
+def _carry_over(parts: Parts, state: dict[str, Any]) -> None:
+    """The anchors, the demand on them and the totals hold for another problem too."""
+    space, stored = parts.space, _STORED[type(parts.space)]
+    _adopt(space, state["ground"], {n: a for n, a in stored.items() if n in state["ground"]})
+    space.draw_first_sites(parts.rng("carry"))
+    _adopt(parts.forecast, state["forecast"])
+    _adopt(parts.ledger, state["ledger"], _TOTALS)
+    parts.ledger.start_over()
+    usual = parts.forecast.history.mean(EVERYTHING) if space.anchor_count else np.zeros(0)
+    parts.opening.start_over(usual)
+
+
+def _stored_parts(parts: Parts) -> dict[str, Any]:
+    return {
+        "ground": parts.space,
+        "learner": parts.learner,
+        "hedge": parts.opening.hedge,
+        "forecast": parts.forecast,
+        "ledger": parts.ledger,
+    }
+
+
+def _state(value: Any) -> Any:
+    if _is_list_of_parts(value):
+        return [_state(part) for part in value]
+    if (names := _STORED.get(type(value))) is None:
+        return value
+    return {name: _state(getattr(value, attribute)) for name, attribute in names.items()}
+
+
+def _adopt(part: Any, state: dict[str, Any], names: dict[str, str] | None = None) -> None:
+    for name, attribute in (_STORED[type(part)] if names is None else names).items():
+        value = getattr(part, attribute)
+        if _is_list_of_parts(value):
+            for each, its_state in zip(value, state[name], strict=True):
+                _adopt(each, its_state)
+        elif type(value) in _STORED:
+            _adopt(value, state[name])
+        else:
+            setattr(part, attribute, state[name])
+
+
+def _is_list_of_parts(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and type(value[0]) in _STORED
