@@ -1,6 +1,7 @@
 """Checks on what a caller passes. Each error names the argument."""
 
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,27 @@ def weights(value: Any, count: int) -> Floats:
     return array
 
 
+def ids(value: Any, count: int) -> list[str | None]:
+    """As text. None, a NaN and an empty text are no id."""
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    if not is_list or len(given := list(value)) != count:
+        raise ValueError(f"ids must be a list of {count}, one for each row of clients")
+    return [None if _is_missing(each) else str(each) or None for each in given]
+
+
+def times(value: Any, count: int, round_seconds: float) -> Floats:
+    if value is None:
+        return np.full(count, round_seconds / 2)
+    array = _numbers("times", value)
+    if array.shape != (count,):
+        raise ValueError(f"times must have shape ({count},), one per row, not {array.shape}")
+    if not ((array > -1e9) & (array <= 2 * round_seconds)).all():
+        raise ValueError(
+            f"times must be seconds since the round's start, and round_seconds is {round_seconds:g}"
+        )
+    return array
+
+
 def indices(name: str, value: Any, count: int) -> Ints:
     array = _numbers(name, value)
     if array.ndim != 1 or not ((array >= 0) & (array < count) & (array == np.floor(array))).all():
@@ -65,6 +87,13 @@ def distances(value: Any) -> Floats:
     if not (array >= 0).all():
         raise ValueError("distances must hold no NaN or negative number; inf means unreachable")
     return array
+
+
+def _is_missing(value: Any) -> bool:
+    try:
+        return value is None or bool(value != value)
+    except TypeError:  # pandas' NA is neither equal nor unequal to itself.
+        return True
 
 
 def _numbers(name: str, value: Any) -> Floats:

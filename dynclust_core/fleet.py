@@ -7,10 +7,9 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dynclust_core.arrays import Floats, Ints
-from dynclust_core.demand.history import LASTING
 from dynclust_core.geometry.drawing import Listener
 from dynclust_core.geometry.space import Place, Space
-from dynclust_core.learners.base import Learner, NextRound
+from dynclust_core.learners.base import Learner, NextRound, Price
 from dynclust_core.results import Center, Placement
 from dynclust_core.search import best_swap, swapped
 
@@ -30,6 +29,12 @@ class Fleet(Listener):
     @property
     def places(self) -> list[Place]:
         return [Place(center.site, center.position) for center in self.placement.centers]
+
+    def price(self) -> Price | None:
+        if not self._rules.move_cost:
+            return None
+        movable = [place for place in self.places if place not in self._space.fixed]
+        return Price(self._rules.move_cost, _sites_of(self._space, movable))
 
     def dispatch(self, coming: NextRound, learner: Learner) -> None:
         self.placement = _next_placement(
@@ -51,7 +56,8 @@ def _next_placement(
     rows, columns, trips = _assign(space, movable, wish)
     sites = wish
     moves = sum(movable[r] != space.place(wish[c]) for r, c in zip(rows, columns, strict=True))
-    if rules.move_cost > 0 or (rules.max_moves is not None and moves > rules.max_moves):
+    is_unpriced = rules.move_cost > 0 and not anywhere
+    if is_unpriced or (rules.max_moves is not None and moves > rules.max_moves):
         now = _sites_of(space, [movable[row] for row in rows])
         # Where k has grown, or learned sites were too few, the new centers enter for free.
         joining = [site for site in [*np.delete(wish, columns), *wish] if site not in now]
@@ -94,18 +100,17 @@ def _restrain(coming: NextRound, now: Ints, wish: Ints, anywhere: bool, rules: R
 
     Moves are made one by one, the best first, to the wished sites or `anywhere`. A move pays if
     it gains its price in the next round. Failing that, it pays if it helps in the next round and
-    would have gained its price over the last few dozen, as a lasting shift of demand does.
+    will gain its price over many, as after a lasting shift of demand.
     """
     budget = len(now) if rules.max_moves is None else min(rules.max_moves, len(now))
-    trips = coming.space.trips([coming.space.place(site) for site in now])
+    trips = coming.space.trips_from(now)
     tolls = rules.move_cost * trips
     if not anywhere:
         tolls[:, np.setdiff1d(np.arange(trips.shape[1]), wish)] = np.inf
     expected, sites = coming.expected, now
     passes = [(expected, 1.0)]
     if rules.move_cost > 0:
-        rounds = max(float(coming.forecast.history.faded_rounds[LASTING]), 1.0)
-        passes.append((coming.view(LASTING), rounds))
+        passes.append((coming.lasting, coming.forecast.horizon()))
     for view, rounds in passes:
         while budget:
             swap = best_swap(view, sites, tolls / rounds)

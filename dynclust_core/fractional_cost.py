@@ -4,7 +4,8 @@ In the paper's letters: `opening` is y, `costs` are the beta_j, `radii` the D_j,
 lambda_j, `base` is the sum of the A_j, and `gains` holds the sum over j of k_ij, which is -g_i.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -15,12 +16,29 @@ _BINS = 32
 
 
 @dataclass(frozen=True)
-class Tangent:
-    """`base - gains . y` is at most the round's cost for every y, and `value` at the y given."""
+class Bound:
+    """`base - gains . y` is at most the round's cost, for every y."""
 
-    value: float
     base: float
     gains: Floats
+
+
+@dataclass(frozen=True)
+class Tangent(Bound):
+    """A bound that meets the fractional cost, `value`, at the y given."""
+
+    value: float
+    prices: Floats
+    radii: Floats
+
+    @staticmethod
+    def mean(tangents: Sequence["Tangent"]) -> "Tangent":
+        """Of several in one round. It is a bound too."""
+        base, gains, value, prices, radii = (
+            np.mean([getattr(tangent, field.name) for tangent in tangents], axis=0)
+            for field in fields(Tangent)
+        )
+        return Tangent(float(base), gains, float(value), prices, radii)
 
 
 @kernel

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from dynclust_core import checks, saving
-from dynclust_core.arrays import Floats, Points
-from dynclust_core.demand.savings import savings
+from dynclust_core.demand.savings import Savings
 from dynclust_core.demand.seen import SeenRound
 from dynclust_core.fleet import Rules
 from dynclust_core.geometry.build import make_space
+from dynclust_core.given import Given, Ids, checked_round
 from dynclust_core.learners import NAMES
 from dynclust_core.objectives import norm_of
 from dynclust_core.parts import Parts
@@ -102,22 +102,39 @@ class Model:
         return parts.fleet.placement
 
     def observe(
-        self, clients: ArrayLike, weights: ArrayLike | None = None, at: float | None = None
+        self,
+        clients: ArrayLike,
+        weights: ArrayLike | None = None,
+        at: float | None = None,
+        ids: Ids | None = None,
+        times: ArrayLike | None = None,
     ) -> Score:
-        """Score the round's clients against its placement, and learn from them."""
+        """Score the round's clients against its placement, and learn from them.
+
+        With `ids`, one for each row or None, the model follows each client and places for where
+        it is heading. `times` says when each row was reported, in seconds since the round's start.
+        Where an id has several rows, only its latest is scored.
+        """
         parts, cost = self._parts, None
-        points, masses = self._checked(clients, weights)
+        given = self._given(clients, weights, ids, times)
         if self.place(at).centers:
-            cost = parts.objective.score(parts.space, points, masses, parts.fleet.places)
+            cost = parts.objective.score(
+                parts.space, given.points, given.weights, parts.fleet.places
+            )
             parts.ledger.charge(cost)
-        fractional_cost = self._learn(points, masses, self._middle(at), cost)
+        fractional_cost = self._learn(given, self._middle(at), cost)
         return Score(None, None) if cost is None else Score(cost, fractional_cost)
 
     def warm_up(
-        self, clients: ArrayLike, weights: ArrayLike | None = None, at: float | None = None
+        self,
+        clients: ArrayLike,
+        weights: ArrayLike | None = None,
+        at: float | None = None,
+        ids: Ids | None = None,
+        times: ArrayLike | None = None,
     ) -> None:
         """Learn from a round for which no centers stood, such as one from history."""
-        self._learn(*self._checked(clients, weights), self._middle(at), None)
+        self._learn(self._given(clients, weights, ids, times), self._middle(at), None)
 
     def save(self) -> bytes:
         """Everything learned, for `restore`. Later releases read it too."""
@@ -131,19 +148,19 @@ class Model:
         """
         saving.restore(self._parts, saved)
 
-    def _learn(self, points: Points, weights: Floats, at: float, cost: float | None) -> float:
+    def _learn(self, given: Given, at: float, cost: float | None) -> float:
         """Returns the round's fractional cost. `cost` is None where no centers stood."""
         parts, fractional_cost = self._parts, 0.0
         space, objective, learner = parts.space, parts.objective, parts.learner
-        if len(points):
-            seen = SeenRound(space, objective, points, weights)
+        if len(given.points):
+            seen = SeenRound(space, objective, given)
             fractional_cost = parts.opening.pay(seen)  # Algorithm 1
             if cost is not None:
                 learner.learn(seen.cost)  # The combiner weighs its learners.
-            booked = space.book(seen.demand, parts.rng("redraw"))
+            booked = space.book(seen.demand, parts.forecast.absence.presence(), parts.rng("redraw"))
             tangent = parts.opening.learn(seen)  # Algorithm 2
-            worth = savings(space, parts.fleet.places, learner.sites, parts.rounds)
-            parts.forecast.learn(objective.forecast_of(booked), worth, at)
+            savings = Savings(space, parts.fleet.places, learner.sites, parts.rounds)
+            parts.forecast.learn(seen, booked, savings, at)
             if cost is not None:
                 rng = parts.rng("hindsight")
                 parts.ledger.certificate.add(seen, tangent, parts.opening.k)
@@ -151,14 +168,19 @@ class Model:
                 parts.ledger.settle(parts.next_round(at), learner.sites, rng)
         else:
             parts.forecast.learn_of_nobody(at)
+        parts.forecast.tracker.learn(given.reports, at)
         parts.rounds += 1
         parts.fleet.is_placed = False
         return fractional_cost
 
-    def _checked(self, clients: ArrayLike, weights: ArrayLike | None) -> tuple[Points, Floats]:
-        points = self._parts.space.points(clients)
-        masses = checks.weights(weights, len(points))
-        return (points, masses) if masses.all() else (points[masses > 0], masses[masses > 0])
+    def _given(
+        self,
+        clients: ArrayLike,
+        weights: ArrayLike | None,
+        ids: Ids | None,
+        times: ArrayLike | None,
+    ) -> Given:
+        return checked_round(self._parts.space, self._round_seconds, clients, weights, ids, times)
 
     def _middle(self, at: float | None) -> float:
         if at is None:

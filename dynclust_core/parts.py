@@ -32,7 +32,7 @@ class Parts:
         self.opening = Opening(space, objective, k, step)
         self.learner = make_learner(learner, literal)
         self.fleet = Fleet(space, rules)
-        self.forecast = Forecast(space.anchor_count, round_seconds)
+        self.forecast = Forecast(space, objective, round_seconds)
         self.ledger = Ledger(space, objective)
         space.listeners += [self.opening, self.learner, self.fleet, self.forecast, self.ledger]
         self.rounds = 0
@@ -45,8 +45,8 @@ class Parts:
         }
 
     def next_round(self, at: float) -> NextRound:
-        opening = self.opening
-        return NextRound(self.space, self.forecast, self.objective, opening.shares, opening.k, at)
+        shares, k, price = self.opening.shares, self.opening.k, self.fleet.price()
+        return NextRound(self.space, self.forecast, self.objective, shares, k, at, price)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Draws depend on the seed and the round alone, so no generator needs saving."""

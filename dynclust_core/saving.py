@@ -5,8 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from dynclust_core.demand.forecast import Forecast, Mix
+from dynclust_core.demand.absence import Absence
+from dynclust_core.demand.forecast import Forecast
 from dynclust_core.demand.history import EVERYTHING, History
+from dynclust_core.demand.mix import Mix
+from dynclust_core.demand.newcomers import Newcomers
 from dynclust_core.geometry.anchors import Anchors
 from dynclust_core.geometry.learned import LearnedSurface
 from dynclust_core.geometry.network import Network
@@ -15,6 +18,7 @@ from dynclust_core.hedge import Hedge
 from dynclust_core.learners.combiner import Combiner
 from dynclust_core.learners.deterministic import Deterministic
 from dynclust_core.learners.forecaster import Forecaster
+from dynclust_core.learners.planner import Planner
 from dynclust_core.learners.randomized import Randomized
 from dynclust_core.parts import Parts
 from dynclust_core.regret.certificate import Certificate
@@ -22,6 +26,9 @@ from dynclust_core.regret.hindsight import Hindsight
 from dynclust_core.regret.ledger import Ledger
 from dynclust_core.results import Center, Placement
 from dynclust_core.state import StateError, pack, unpack
+from dynclust_core.tracks.motion import Motion
+from dynclust_core.tracks.schedule import Attendance
+from dynclust_core.tracks.tracker import Tracker
 
 
 def _names(*alike: str, **attributes: str) -> dict[str, str]:
@@ -39,12 +46,20 @@ _STORED: dict[type, dict[str, str]] = {
     Hedge: _names("losses", "gap"),
     Deterministic: _names("sites"),
     Randomized: _names("sites"),
-    Forecaster: _names("sites", "scout"),
+    Forecaster: _names("sites", "scout", "posts"),
+    Planner: _names("sites", "scout"),
     Combiner: _names("sites", "hedge", "odds", "followed", "scale", "learners"),
     Mix: _names("products", "both", "erred", "usual"),
     History: _names("faded", "faded_rounds", "hours", "hour_rounds", "hour_weeks"),
-    Forecast: _names("history", "where", "volume", "surprise"),
-    Certificate: _names("bases", "gains", "hedge"),
+    Forecast: _names("history", "where", "volume", "surprise")
+    | _names("tracker", "sources", "absence", "newcomers"),
+    Newcomers: _names("faded"),
+    Absence: _names("owed"),
+    Tracker: _names("attendance", "motion", "at", "has_returns", "keys", "times", "vectors")
+    | _names("weights", "intervals", "missed"),
+    Attendance: _names("coefficients", "curvature"),
+    Motion: _names("coefficients", "curvature"),
+    Certificate: _names("bases", "gains", "hedge", "large_rounds"),
     Hindsight: _names(
         "sites", "sample", "paid", "sizes", "priorities", "threshold", "rounds", "cost"
     ),
@@ -84,8 +99,8 @@ def restore(parts: Parts, saved: bytes) -> None:
 
 def _carry_over(parts: Parts, state: dict[str, Any]) -> None:
     """The anchors, the demand on them and the totals hold for another problem too."""
-    space, stored = parts.space, _STORED[type(parts.space)]
-    _adopt(space, state["ground"], {n: a for n, a in stored.items() if n in state["ground"]})
+    space = parts.space
+    _adopt(space, state["ground"])
     space.draw_first_sites(parts.rng("carry"))
     _adopt(parts.forecast, state["forecast"])
     _adopt(parts.ledger, state["ledger"], _TOTALS)
@@ -114,6 +129,8 @@ def _state(value: Any) -> Any:
 
 def _adopt(part: Any, state: dict[str, Any], names: dict[str, str] | None = None) -> None:
     for name, attribute in (_STORED[type(part)] if names is None else names).items():
+        if name not in state:  # An earlier format lacks it, so it stays as in a new model.
+            continue
         value = getattr(part, attribute)
         if _is_list_of_parts(value):
             for each, its_state in zip(value, state[name], strict=True):

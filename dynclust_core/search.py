@@ -46,11 +46,25 @@ def swapped(sites: Ints, center: int, site: int) -> Ints:
     return moved
 
 
-def descend(expected: ExpectedCost, sites: Ints, least_gain: float, most_swaps: int) -> Ints:
-    """Swap while a swap gains more than the share `least_gain` of the cost."""
+def descend(
+    expected: ExpectedCost,
+    sites: Ints,
+    least_gain: float,
+    most_swaps: int,
+    tolls: Floats | None = None,
+) -> Ints:
+    """Swap while a swap gains more than the share `least_gain` of the cost.
+
+    `tolls` is the price of each center's ending up at each site.
+    """
+    least_gain = max(least_gain, 1e-12)
+    if tolls is None:
+        tolls = np.zeros((len(sites), expected.table.shape[1]))
+    if (found := expected.descended(sites, tolls, least_gain, most_swaps)) is not None:
+        return found
     for _ in range(most_swaps):
-        swap = best_swap(expected, sites)
-        if swap.gain <= max(least_gain, 1e-12) * expected.cost(sites):
+        swap = best_swap(expected, sites, tolls - tolls[np.arange(len(sites)), sites, None])
+        if swap.gain <= least_gain * expected.cost(sites):
             break
         sites = swapped(sites, swap.center, swap.site)
     return sites
@@ -67,6 +81,15 @@ def fill(expected: ExpectedCost, sites: Ints, k: int) -> Ints:
         costs[sites] = np.inf
         sites = np.append(sites, costs.argmin())
     return sites
+
+
+def best_of(expected: ExpectedCost, sites: Ints, k: int) -> Ints:
+    """At most k of those sites."""
+    if len(sites) <= k:
+        return sites
+    tolls = np.full((k, expected.table.shape[1]), np.inf)
+    tolls[:, sites] = 0.0
+    return descend(expected, sites[:k], 0.0, 2 * k, tolls)
 
 
 def kick(expected: ExpectedCost, sites: Ints, rng: np.random.Generator) -> Ints:

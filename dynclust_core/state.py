@@ -13,7 +13,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-VERSION = 1
+VERSION = 2
 _MAGIC = b"DYNC"
 _HEAD = struct.Struct("<4sH")
 _WORD = struct.Struct("<I")

@@ -1,105 +1,124 @@
-"""The next round's demand, as a mix of the views of past demand.
+"""The next round's demand, as a mix of the views of past demand and of the clients' tracks.
 
 Where the demand will be and how much there will be are mixed apart. Each mix is the one with the
 least squared error over recent rounds. For the first, errors are measured on what a swap search
 acts on (`savings.py`). A view that puts a client on the next street is then nearly right, where a
-likelihood would call it wholly wrong.
+likelihood would call it wholly wrong. The result is mixed in the same way with the tracks, and with
+the demand that they did not foretell.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.optimize import nnls
 
 from dynclust_core.arrays import Floats
-from dynclust_core.demand.history import EVERYTHING, History
+from dynclust_core.demand.absence import Absence
+from dynclust_core.demand.history import EVERYTHING, LASTING, TIME_OF_DAY, WEEK, History
+from dynclust_core.demand.mix import Mix
+from dynclust_core.demand.newcomers import Newcomers
+from dynclust_core.demand.savings import Savings
+from dynclust_core.demand.seen import SeenRound
 from dynclust_core.geometry.drawing import Drawing, Listener
+from dynclust_core.geometry.space import Demand, Space
+from dynclust_core.objectives.base import Objective
+from dynclust_core.tracks.tracker import Tracker
 
-_KEPT_PER_ROUND = np.array([0.998, 0.5])
-_RIDGES = (1e-2, 1e-5)
-_MOST_WEIGHT = (
-    10.0  # Usual rounds that one may count for in the long memory, however far off it is.
-)
-
-
-class Mix:
-    """Weights from 0 up, adding up to 1, that would have erred least.
-
-    There are two sets. One has a long memory, which finds a weak rhythm under the noise. The other
-    has a short one, and takes over while it errs under half as much, as when demand has moved.
-    """
-
-    def __init__(self, count: int) -> None:
-        self.products = np.zeros((2, count, count))
-        self.both = np.full((2, count), 1 / count)
-        self.erred = np.zeros(2)
-        self.usual = 0.0
-
-    @property
-    def weights(self) -> Floats:
-        weights: Floats = self.both[int(self.erred[1] < self.erred[0] / 2)]
-        return weights
-
-    def update(self, errors: Floats) -> None:
-        """`errors` has a row for each view."""
-        products = np.einsum("af,bf->ab", errors, errors)
-        size = float(np.trace(products))
-        weight = min(1.0, _MOST_WEIGHT * self.usual / size) if size and self.usual else 1.0
-        self.usual += (weight * size - self.usual) * (0.05 if self.usual else 1.0)
-        self.erred = 0.7 * self.erred + weight * np.einsum(
-            "ma,ab,mb->m", self.both, products, self.both
-        )
-        self.products *= _KEPT_PER_ROUND[:, None, None]
-        self.products += weight * products
-        if size > 0:
-            self.both = np.array(list(map(_least_error, self.products, _RIDGES)))
+_LEAST_SHARE = 0.1  # Tracks that deserve less of the mix are noise, and are left out.
+_STEADY_ROUNDS, _DRIFTING_ROUNDS = 200.0, 25.0
 
 
-def _least_error(products: Floats, ridge: float) -> Floats:
-    """Minimizing w'Pw on the simplex is minimizing w'Pw - 2 sum(w) for w >= 0, then scaling."""
-    sizes = products.diagonal()
-    root = np.linalg.cholesky(
-        (products + np.diag(ridge * sizes + 1e-12 * sizes.max())) / sizes.max()
-    )
-    weights: Floats = nnls(root.T, np.linalg.solve(root, np.ones(len(sizes))), maxiter=1_000)[0]
-    return weights / float(weights.sum())
+class Expectation(NamedTuple):
+    on_anchors: Floats
+    of_tracks: Demand | None = None
+    tracked: float = 0.0  # The tracks' share of it all.
 
 
 class Forecast(Listener):
-    def __init__(self, anchors: int, round_seconds: float) -> None:
-        self.history = History(anchors, round_seconds)
-        count = History.VIEWS
-        self.where, self.volume = Mix(count), Mix(count)
-        self.surprise = 1.0  # The share of the last round's demand that the forecast misplaced.
+    def __init__(self, space: Space, objective: Objective, round_seconds: float) -> None:
+        self._space, self._objective = space, objective
+        self.history = History(space.anchor_count, round_seconds)
+        self.tracker = Tracker(space, round_seconds)
+        self.absence, self.newcomers = Absence(space), Newcomers()
+        self.where, self.volume, self.sources = Mix(History.VIEWS), Mix(History.VIEWS), Mix(3)
+        self.surprise = 1.0  # The share of the last round's demand that the history misplaced.
 
-    def expect(self, at: float) -> Floats:
-        """Demand on each anchor in the round around `at`, should that round have any."""
-        shapes, volumes = self._split(at)
+    def expect(self, at: float) -> Expectation:
+        """For the round around `at`, should it have any demand."""
+        shapes, volumes = self._split(self.history.views(at))
         volume = max(float((self.volume.weights * volumes).sum()), 0.02 * volumes[EVERYTHING])
-        demand: Floats = volume * np.einsum("v,va->a", self.where.weights, shapes)
+        shape = np.einsum("v,va->a", self.where.weights, shapes)
+        past, new, tracked = self.sources.weights.tolist()
+        if tracked < _LEAST_SHARE or (tracks := self._tracks(at)) is None:
+            return Expectation(volume * shape)
+        # The tracks may be a sample, so the volume is the history's.
+        scale = tracked * max(volume / float(tracks.weights.sum()), 1.0)
+        on_anchors = volume * (past * shape + new * self.newcomers.shape(shape))
+        return Expectation(on_anchors, Demand(tracks.points, scale * tracks.weights), tracked)
+
+    def lasting(self) -> Floats:
+        """Demand on the anchors in an average round, up to the horizon."""
+        views = np.array([self.history.mean(view) for view in (EVERYTHING, WEEK, LASTING)])
+        (shapes, volumes), drift = self._split(views), self._drift()
+        shares = np.array([(1 - drift) / 2, (1 - drift) / 2, drift])
+        demand: Floats = (shares * volumes).sum() * np.einsum("v,va->a", shares, shapes)
         return demand
 
-    def learn(self, demand: Floats, savings: Floats, at: float) -> None:
+    def horizon(self) -> float:
+        """For how many rounds lasting demand can be expected to last."""
+        drift, rounds = self._drift(), float(self.history.faded_rounds[EVERYTHING])
+        return max(min(_STEADY_ROUNDS ** (1 - drift) * _DRIFTING_ROUNDS**drift, 4 * rounds), 1.0)
+
+    def learn(self, seen: SeenRound, booked: Floats, savings: Savings, at: float) -> None:
+        """`booked` is the round's weight at each anchor."""
+        demand = self._objective.forecast_of(booked)
         total = float(demand.sum())
         if self.history.faded[EVERYTHING].any():
-            shapes, volumes = self._split(at)
+            views = self.history.views(at)
+            shapes, volumes = self._split(views)
+            shape = np.einsum("v,va->a", self.where.weights, shapes)
+            if (tracks := self._tracks(at)) is not None:
+                self._weigh_sources(seen, booked, shape, tracks, savings)
+            self.surprise = float(np.abs(shape - demand / total).sum() / 2)
             misses = shapes - demand / total
-            self.surprise = float(
-                np.abs(np.einsum("v,va->a", self.where.weights, misses)).sum() / 2
-            )
-            self.where.update(np.einsum("va,af->vf", misses, savings) * np.sqrt(total))
+            self.where.update(np.einsum("va,af->vf", misses, savings.at_anchors) * np.sqrt(total))
             self.volume.update((volumes[:, None] - total) / np.sqrt(total + volumes.mean()))
+            slow = views[[EVERYTHING, TIME_OF_DAY]]
+            shares = slow / np.maximum(slow.sum(axis=1), 1e-300)[:, None]
+            self.absence.learn(demand, shares.min(axis=0))
         self.history.add(demand, at)
 
     def learn_of_nobody(self, at: float) -> None:
-        self.history.add(np.zeros(self.history.faded.shape[1]), at)
+        self.history.add(np.zeros(self._space.anchor_count), at)
 
     def follow(self, drawing: Drawing) -> None:
-        if drawing.anchors is not None:
-            self.history.inherit(drawing.anchors.merged_into, len(drawing.anchors.after))
+        if (anchors := drawing.anchors) is not None:
+            for part in (self.history, self.absence, self.newcomers):
+                part.inherit(anchors.merged_into, len(anchors.after))
 
-    def _split(self, at: float) -> tuple[Floats, Floats]:
-        views = self.history.views(at)
+    def _weigh_sources(
+        self, seen: SeenRound, booked: Floats, shape: Floats, tracks: Demand, savings: Savings
+    ) -> None:
+        forecast_of, worth = self._objective.forecast_of, savings.at_anchors
+        on_anchors = np.einsum("va,af->vf", [shape, self.newcomers.shape(shape)], worth)
+        came = Demand(seen.demand.points, forecast_of(seen.demand.weights))
+        errors = np.vstack([on_anchors, savings.mean(tracks)]) - savings.mean(came)
+        self.sources.update(errors * np.sqrt(came.weights.sum()))
+        rest = booked - self._space.on_anchors(self.tracker.returning(seen.reports))
+        self.newcomers.add(forecast_of(np.where(rest > 1e-3 * booked, rest, 0.0)))
+
+    def _drift(self) -> float:
+        """Near 1 where only recent rounds foretell the next. A little weight on them is noise."""
+        return float(self.where.weights[LASTING : len(self.history.faded)].sum()) ** 3
+
+    def _tracks(self, at: float) -> Demand | None:
+        if (expected := self.tracker.expect(at)) is None:
+            return None
+        clients, chances = expected
+        return Demand(clients.points, chances * self._objective.forecast_of(clients.weights))
+
+    def _split(self, views: Floats) -> tuple[Floats, Floats]:
         volumes = views.sum(axis=1)
         usual = self.history.mean(EVERYTHING)
         # A view with next to nothing in it leans on the view of all rounds.
-        shapes = views + 1e-6 * usual
+        shapes = (views + 1e-6 * usual) * self.absence.presence()
         return shapes / shapes.sum(axis=1)[:, None], volumes

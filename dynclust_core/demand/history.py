@@ -13,7 +13,8 @@ _WEEK_HOURS = 168
 _MONDAY_HOURS = 72  # Unix time starts on a Thursday.
 _KEPT_PER_WEEK = 0.9
 
-EVERYTHING, LASTING = 0, 3  # The views of all rounds, and of the last few dozen.
+# The views of all rounds, the last week, the last few dozen rounds, and about this time of day.
+EVERYTHING, WEEK, LASTING, TIME_OF_DAY = 0, 1, 3, 7
 
 
 class History:

@@ -13,6 +13,7 @@ from dynclust_core.geometry.metric import Metric
 _REDRAW_EVERY = 128
 _STRAY_FACTOR = 2.5
 _KEPT_PER_ROUND = 0.999
+_MOST_IDLE = 0.2  # The share of anchors that may stay where demand has left.
 
 
 class Anchors:
@@ -25,21 +26,22 @@ class Anchors:
         self.usual_gap = 0.0
         self.rounds = 0
 
-    def book(self, vectors: Floats, weights: Floats) -> tuple[Ints, Ints | None]:
+    def book(self, vectors: Floats, weights: Floats, presence: Floats) -> tuple[Ints, Ints | None]:
         """Each client's anchor and, after a new drawing, the one that each old anchor joined."""
         self.rounds += 1
         merged_into = None
         if not len(self.vectors):
-            merged_into = self._redraw(vectors, weights, strayed=False)
+            merged_into = self._redraw(vectors, weights, presence, strayed=False)
         index, gaps = self._metric.nearest(vectors, self.vectors)
         gap = float(np.average(gaps, weights=weights))
         # Drawn positions are rounded, so a client this close is on its anchor.
         is_new = gaps.max() > (0.02 if self._metric.geo else 1e-10 * np.abs(self.vectors).max())
         strayed = is_new and gap > _STRAY_FACTOR * self.usual_gap
-        has_room = is_new and len(self.vectors) < self._most
+        idle = np.count_nonzero(presence < 0.01)
+        has_room = is_new and (len(self.vectors) < self._most or idle > _MOST_IDLE * self._most)
         on_schedule = self.rounds % _REDRAW_EVERY == 0 or self.rounds.bit_count() == 1
         if merged_into is None and (strayed or has_room or on_schedule):
-            merged_into = self._redraw(vectors, weights, bool(strayed))
+            merged_into = self._redraw(vectors, weights, presence, bool(strayed))
             index, gaps = self._metric.nearest(vectors, self.vectors)
         if strayed and self.usual_gap > 0:
             gap = _STRAY_FACTOR * self.usual_gap
@@ -50,14 +52,15 @@ class Anchors:
         np.add.at(self.pull, index, weights[:, None] * (vectors - self.vectors[index]))
         return index, merged_into
 
-    def _redraw(self, vectors: Floats, weights: Floats, strayed: bool) -> Ints:
+    def _redraw(self, vectors: Floats, weights: Floats, presence: Floats, strayed: bool) -> Ints:
         old = len(self.vectors)
         mass = np.maximum(self.mass, 1e-9 * weights.mean())
         pool = np.concatenate([self.vectors + self.pull / mass[:, None], vectors])
         pool = self._metric.vectors(self._metric.positions(pool))
+        wanted = mass * presence
         # Demand in a new place has no history yet, so it is weighed as if it had.
-        boost = max(1.0, 0.02 * mass.sum() / weights.sum()) if strayed else 1.0
-        labels = group(pool, np.sqrt(np.concatenate([mass, weights * boost])), self._most)
+        boost = max(1.0, 0.02 * wanted.sum() / weights.sum()) if strayed else 1.0
+        labels = group(pool, np.sqrt(np.concatenate([wanted, weights * boost])), self._most)
         centers, _ = means(pool, np.concatenate([mass, weights]), labels)
         self.vectors = self._metric.vectors(self._metric.positions(centers))
         self.mass = np.bincount(labels[:old], mass, len(centers)).astype(np.float64)

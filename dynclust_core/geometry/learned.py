@@ -8,7 +8,8 @@ import numpy as np
 from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.drawing import Drawing, SiteChange
 from dynclust_core.geometry.metric import Metric
-from dynclust_core.geometry.space import Choice
+from dynclust_core.geometry.middles import middles
+from dynclust_core.geometry.space import Choice, Demand
 from dynclust_core.geometry.surface import ANCHORS, Surface
 
 _BETWEEN = 64
@@ -27,9 +28,14 @@ class LearnedSurface(Surface):
     def site_table(self) -> None:
         return None
 
-    def nudge(self, centers: Ints, choose: Choice, rng: np.random.Generator) -> Ints:
-        positions, table = self._neighbourhood(centers, rng)
-        change, sites = self._include(positions[choose(table)])
+    def nudge(
+        self, centers: Ints, demand: Demand, choose: Choice, rng: np.random.Generator
+    ) -> Ints:
+        positions = np.concatenate([self.positions[centers], self._near(centers, demand, rng)])
+        spots = self._metric.vectors(positions)
+        table = self._metric.table(demand.points, spots)
+        chosen = choose(table, lambda sites: self._metric.table(self._vectors[sites], spots))
+        change, sites = self._include(positions[chosen])
         self._announce(Drawing(None, change))
         return sites
 
@@ -52,17 +58,16 @@ class LearnedSurface(Surface):
         drawn = np.concatenate([self.anchor_points(), self._between(keep, rng)])
         return self._offer(keep, self._metric.positions(drawn))
 
-    def _neighbourhood(self, centers: Ints, rng: np.random.Generator) -> tuple[Floats, Floats]:
-        """The centers' positions, then some close by; and the anchors' distances to them all."""
-        anchors, homes = self.anchor_points(), self._vectors[centers]
-        served_by, distances = self._metric.nearest(anchors, homes)
+    def _near(self, centers: Ints, demand: Demand, rng: np.random.Generator) -> Floats:
+        """Positions to try: the middles of what each center serves, and some at random."""
+        homes = self._vectors[centers]
+        served_by, distances = self._metric.nearest(demand.points, homes)
         sums = np.bincount(served_by, distances, len(homes))
         radii = sums / np.maximum(np.bincount(served_by, minlength=len(homes)), 1)
         steps = rng.normal(size=(_NEIGHBOURS, len(homes), 3))
         steps *= radii[:, None] * 10 ** rng.uniform(-1.7, -0.6, (_NEIGHBOURS, len(homes), 1))
-        near = self._metric.positions((homes + steps).reshape(-1, 3))
-        positions = np.concatenate([self.positions[centers], near])
-        return positions, self._metric.table(anchors, self._metric.vectors(positions))
+        spots = np.concatenate([homes + steps, middles(demand.points, demand.weights, homes)])
+        return self._metric.positions(spots.reshape(-1, 3))
 
     def _include(self, positions: Floats) -> tuple[SiteChange, Ints]:
         """Make sites of those positions that are none yet. Also returns each position's site."""

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.arrays import Flags, Floats, Ints, kernel
 
 EARTH_RADIUS_M = 6_371_008.8
 
@@ -43,6 +43,25 @@ class Metric:
         """For each row, the closest of `columns` and its distance."""
         index, squares = _nearest(np.ascontiguousarray(rows.T), columns)
         return index, self._lengths(squares)
+
+    def inside(
+        self,
+        rows: Floats,
+        groups: Ints,
+        near: Flags,
+        columns: Floats,
+        prices: Floats,
+        radii: Floats,
+    ) -> Floats:
+        """For each column, how far inside the rows' radii it is, added up at their prices.
+
+        `near` says which columns to try for each group of rows. On the Earth a distance of
+        thousands of kilometres is taken a little short, so the sums are never too low.
+        """
+        order = np.argsort(groups.astype(np.uint16), kind="stable")
+        ends = np.cumsum(np.bincount(groups, minlength=len(near)))
+        bend = 1 / (2 * EARTH_RADIUS_M) ** 2 if self.geo else 0.0
+        return _inside(rows, order, ends, near, columns, prices, radii, bend)
 
     def _lengths(self, squares: Floats) -> Floats:
         chords = np.sqrt(squares)
@@ -100,3 +119,36 @@ def _nearest(rows: Floats, columns: Floats) -> tuple[Ints, Floats]:
             index[j] = i if closer else index[j]
             best[j] = square if closer else best[j]
     return index, best
+
+
+@kernel
+def _inside(
+    rows: Floats,
+    order: Ints,
+    ends: Ints,
+    near: Flags,
+    columns: Floats,
+    prices: Floats,
+    radii: Floats,
+    bend: float,
+) -> Floats:
+    total, tried, start = np.zeros(len(columns)), np.empty(len(columns), np.int64), 0
+    xs, ys, zs = np.empty(len(columns)), np.empty(len(columns)), np.empty(len(columns))
+    sums = np.empty(len(columns))
+    for group in range(len(ends)):
+        count = 0
+        for i in range(len(columns)):
+            if near[group, i]:
+                xs[count], ys[count], zs[count] = columns[i, 0], columns[i, 1], columns[i, 2]
+                tried[count], sums[count] = i, 0.0
+                count += 1
+        for j in order[start : ends[group]]:
+            x, y, z, price, radius = rows[j, 0], rows[j, 1], rows[j, 2], prices[j], radii[j]
+            for i in range(count):
+                square = (xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2
+                arc = math.sqrt(square) * (1 + square * bend * (1 / 6 + square * bend * (3 / 40)))
+                sums[i] += price * max(radius - arc, 0.0)
+        for i in range(count):
+            total[tried[i]] += sums[i]
+        start = ends[group]
+    return total

@@ -39,6 +39,13 @@ class Network(Space):
     def points(self, clients: Any) -> Ints:
         return checks.indices("clients", clients, len(self._distances))
 
+    def embed(self, positions: Floats) -> Floats:
+        return np.column_stack([positions, np.zeros(len(positions))])
+
+    def moved(self, vectors: Floats, shifts: Floats) -> Ints:
+        """Zones have no directions, so a client is expected in its last."""
+        return vectors[:, 0].astype(np.int64)
+
     def reach(self, points: Ints, places: list[Place]) -> Floats:
         columns = [self._column[place.label] for place in places if place.label in self._column]
         nearest: Floats = self._distances[:, columns].min(axis=1, initial=self._unreachable)
@@ -48,11 +55,19 @@ class Network(Space):
         zones, index = np.unique(points, return_inverse=True)
         return Demand(zones, np.bincount(index, weights).astype(np.float64))
 
-    def book(self, demand: Demand, rng: np.random.Generator) -> Floats:
+    def book(self, demand: Demand, presence: Floats, rng: np.random.Generator) -> Floats:
+        return self.on_anchors(demand)
+
+    def on_anchors(self, demand: Demand) -> Floats:
         return np.bincount(demand.points, demand.weights, self.anchor_count).astype(np.float64)
 
     def anchor_points(self) -> Ints:
         return np.arange(len(self._distances))
+
+    def districts(self, count: int) -> Ints:
+        seats = self._distances[:, :: -(-self._distances.shape[1] // count)]
+        nearest: Ints = seats.argmin(axis=1)
+        return nearest
 
     def table(self, points: Ints, sites: Ints | None = None) -> Floats:
         columns = self._sites if sites is None else self._sites[sites]

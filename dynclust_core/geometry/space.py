@@ -17,8 +17,9 @@ import numpy as np
 from dynclust_core.arrays import Floats, Ints, Points
 from dynclust_core.geometry.drawing import Drawing, Listener
 
-# Given the anchors' distances to some spots, of which the centers' are the first, the best ones.
-Choice = Callable[[Floats], Ints]
+Trips = Callable[[Ints], Floats]  # From some sites to each of the spots in question.
+# The best of some spots, given the demand's distances to them. The centers' own are the first.
+Choice = Callable[[Floats, Trips], Ints]
 
 
 class Place(NamedTuple):
@@ -28,13 +29,21 @@ class Place(NamedTuple):
     position: tuple[float, float] | None
 
 
+class Members(NamedTuple):
+    """The clients that groups stand for."""
+
+    points: Points
+    weights: Floats
+    groups: Ints
+
+
 @dataclass(frozen=True)
 class Demand:
     """A round's clients, aggregated where there are more than a learner needs."""
 
     points: Points
     weights: Floats
-    shifts: Floats | None = None  # How far each client was moved, if any was.
+    members: Members | None = None  # Where the points are the means of groups.
 
 
 class Space(ABC):
@@ -59,6 +68,14 @@ class Space(ABC):
         """Check a round's clients, and give them the form that the other methods take."""
 
     @abstractmethod
+    def embed(self, positions: Floats) -> Floats:
+        """Positions as vectors. A zone's position is its number, and then 0."""
+
+    @abstractmethod
+    def moved(self, vectors: Floats, shifts: Floats) -> Points:
+        """Where clients get to, as far as the space can tell."""
+
+    @abstractmethod
     def reach(self, points: Points, places: list[Place]) -> Floats:
         """Each client's distance to the nearest of `places`."""
 
@@ -66,11 +83,22 @@ class Space(ABC):
     def aggregate(self, points: Points, weights: Floats, extremes: bool) -> Demand: ...
 
     @abstractmethod
-    def book(self, demand: Demand, rng: np.random.Generator) -> Floats:
-        """The weight that is nearest to each anchor. Anchors and sites may be drawn again first."""
+    def book(self, demand: Demand, presence: Floats, rng: np.random.Generator) -> Floats:
+        """The weight that is nearest to each anchor. Anchors and sites may be drawn again first.
+
+        Anchors with little `presence` are in places that demand has left.
+        """
+
+    @abstractmethod
+    def on_anchors(self, demand: Demand) -> Floats:
+        """The same with no drawing, and nothing remembered."""
 
     @abstractmethod
     def anchor_points(self) -> Points: ...
+
+    @abstractmethod
+    def districts(self, count: int) -> Ints:
+        """For each anchor, one of at most `count` parts of the space."""
 
     @abstractmethod
     def table(self, points: Points, sites: Ints | None = None) -> Floats:
@@ -80,11 +108,22 @@ class Space(ABC):
     def trips(self, origins: list[Place], sites: Ints | None = None) -> Floats:
         """How far a center travels from each of `origins` to each site."""
 
+    def trips_from(self, origins: Ints, sites: Ints | None = None) -> Floats:
+        return self.trips([self.place(site) for site in origins], sites)
+
+    def gains_of_members(
+        self, groups: Demand, table: Floats, prices: Floats, radii: Floats
+    ) -> tuple[float, Floats]:
+        """Algorithm 1's base and gains at the groups' members. `prices` are by weight."""
+        raise NotImplementedError("only a space that makes groups is asked")
+
     def site_table(self) -> Floats | None:
         """Distances between sites, where rounding should cover the sites and not the anchors."""
         return None
 
-    def nudge(self, centers: Ints, choose: Choice, rng: np.random.Generator) -> Ints:
+    def nudge(
+        self, centers: Ints, demand: Demand, choose: Choice, rng: np.random.Generator
+    ) -> Ints:
         """Where centers may stand anywhere, make sites of the spots near them that do better."""
         return centers
 

@@ -10,7 +10,7 @@ from dynclust_core.geometry.anchors import Anchors
 from dynclust_core.geometry.drawing import AnchorChange, Drawing, SiteChange
 from dynclust_core.geometry.grouping import group, means
 from dynclust_core.geometry.metric import Metric
-from dynclust_core.geometry.space import Demand, Place, Space
+from dynclust_core.geometry.space import Demand, Members, Place, Space
 
 ANCHORS = 320
 _ENTRIES_PER_ROUND = 200_000
@@ -43,6 +43,12 @@ class Surface(Space):
     def points(self, clients: Any) -> Floats:
         return self._metric.vectors(checks.positions("clients", clients, self._metric.geo))
 
+    def embed(self, positions: Floats) -> Floats:
+        return self._metric.vectors(positions)
+
+    def moved(self, vectors: Floats, shifts: Floats) -> Floats:
+        return self._metric.vectors(self._metric.positions(vectors + shifts))
+
     def reach(self, points: Floats, places: list[Place]) -> Floats:
         return self._metric.nearest(points, self._locate(places))[1]
 
@@ -60,12 +66,26 @@ class Surface(Space):
         labels = group(points, weights, most)
         centers, totals = means(points, weights, labels)
         centers = self._metric.vectors(self._metric.positions(centers))
-        shifts = self._metric.gaps(points, centers.take(labels, axis=0))
-        return Demand(centers, totals, shifts)
+        return Demand(centers, totals, Members(points, weights, labels))
 
-    def book(self, demand: Demand, rng: np.random.Generator) -> Floats:
+    def gains_of_members(
+        self, groups: Demand, table: Floats, prices: Floats, radii: Floats
+    ) -> tuple[float, Floats]:
+        assert groups.members is not None
+        points, weights, labels = groups.members
+        spans = np.zeros(len(radii))
+        np.maximum.at(spans, labels, self._metric.gaps(points, groups.points.take(labels, axis=0)))
+        # No other site is within the radius of any of a group's members.
+        near = table <= ((radii + spans) * (1 + 1e-9))[:, None]
+        prices, radii = prices[labels] * weights, radii[labels]
+        if self.fixed:
+            radii = np.minimum(radii, self.reach(points, self.fixed))
+        gains = self._metric.inside(points, labels, near, self._vectors, prices, radii)
+        return float((prices * radii).sum()), gains
+
+    def book(self, demand: Demand, presence: Floats, rng: np.random.Generator) -> Floats:
         before = self.anchor_points()
-        index, merged_into = self.anchors.book(demand.points, demand.weights)
+        index, merged_into = self.anchors.book(demand.points, demand.weights, presence)
         anchors = None
         if merged_into is not None:
             anchors = AnchorChange(before, self.anchor_points(), merged_into)
@@ -74,8 +94,15 @@ class Surface(Space):
             self._announce(Drawing(anchors, sites))
         return np.bincount(index, demand.weights, self.anchor_count).astype(np.float64)
 
+    def on_anchors(self, demand: Demand) -> Floats:
+        index = self._metric.nearest(demand.points, self.anchor_points())[0]
+        return np.bincount(index, demand.weights, self.anchor_count).astype(np.float64)
+
     def anchor_points(self) -> Floats:
         return self.anchors.vectors
+
+    def districts(self, count: int) -> Ints:
+        return group(self.anchors.vectors, np.ones(self.anchor_count), count)
 
     def table(self, points: Floats, sites: Ints | None = None) -> Floats:
         table = self._metric.table(points, self._vectors if sites is None else self._vectors[sites])
@@ -86,6 +113,10 @@ class Surface(Space):
     def trips(self, origins: list[Place], sites: Ints | None = None) -> Floats:
         targets = self._vectors if sites is None else self._vectors[sites]
         return self._metric.table(self._locate(origins), targets)
+
+    def trips_from(self, origins: Ints, sites: Ints | None = None) -> Floats:
+        targets = self._vectors if sites is None else self._vectors[sites]
+        return self._metric.table(self._vectors[origins], targets)
 
     def site_table(self) -> Floats | None:
         if len(self.labels) <= _MOST_SITES_TABLED:

@@ -1,21 +1,33 @@
 """What a learner is given, and what it must do."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
-from dynclust_core.demand.forecast import Forecast
+from dynclust_core.demand.forecast import Expectation, Forecast
 from dynclust_core.demand.history import EVERYTHING
 from dynclust_core.fractional_cost import water_fill
 from dynclust_core.geometry.drawing import Drawing, Listener
-from dynclust_core.geometry.space import Space
+from dynclust_core.geometry.space import Demand, Space
+from dynclust_core.nearest import reach
 from dynclust_core.objectives.base import ExpectedCost, Objective
 from dynclust_core.rounding.charikar_li import cap
 
-_LEAST_GAIN = 0.0003
+# These two trade cost for travel.
+_LEAST_GAIN, _TOLL = 0.00045, 0.013
+_LONGEST_TOLLED = 15.0  # Clients' trips. Or a center would stay for good where demand has left.
+
+
+class Price(NamedTuple):
+    """What the user pays for moves."""
+
+    per_unit: float
+    standing: Ints  # Where the centers are, whichever learner put them there.
 
 
 class NextRound:
@@ -29,9 +41,10 @@ class NextRound:
         opening: Floats,
         k: int,
         at: float,
+        price: Price | None,
     ) -> None:
         self.space, self.forecast, self.objective, self.k = space, forecast, objective, k
-        self._shares, self._at = opening, at
+        self._shares, self._at, self.price = opening, at, price
 
     @cached_property
     def opening(self) -> Floats:
@@ -40,11 +53,49 @@ class NextRound:
     @property
     def least_gain(self) -> float:
         """The share of the cost that a move must gain to be more than the forecast's noise."""
-        return _LEAST_GAIN * self.objective.noise * self.forecast.surprise
+        doubt = self.objective.noise * self.forecast.surprise * (1 - self.tracked)
+        # With more centers, a move touches fewer of the clients.
+        return _LEAST_GAIN * doubt * math.sqrt(min(8 / self.k, 1))
+
+    def toll(self, sites: Ints) -> tuple[float, float]:
+        """What a center must gain for each unit that it travels, and for any trip at most.
+
+        A trip as long as a client's must gain a small share of what one center usually costs.
+        """
+        if not self.has_history or not len(sites):
+            return 0.0, 0.0
+        usual, now = (_mean_distance(cost, sites) for cost in (self.past, self.expected))
+        share = _TOLL * self.objective.noise * (1 - self.tracked) / self.k
+        toll = share * self.past.cost(sites) / usual if usual else 0.0
+        return toll, toll * _LONGEST_TOLLED * now
 
     @cached_property
-    def demand(self) -> Floats:
-        return self.forecast.expect(self._at)
+    def lasting(self) -> ExpectedCost:
+        if not self.has_history:
+            return self.past
+        return self.objective.expected(self._anchors, self.lasting_demand.weights)
+
+    @cached_property
+    def lasting_demand(self) -> Demand:
+        """Of an average round, up to the forecast's horizon."""
+        return Demand(self.space.anchor_points(), self.forecast.lasting())
+
+    @property
+    def tracked(self) -> float:
+        """The share of the forecast that comes from the clients' tracks."""
+        return self._expectation.tracked if self.has_history else 0.0
+
+    @cached_property
+    def demand(self) -> Demand:
+        """All that is expected, at the anchors and where tracks lead."""
+        on_anchors, tracks, _ = self._expectation
+        anchors = Demand(self.space.anchor_points(), on_anchors)
+        if tracks is None:
+            return anchors
+        return Demand(
+            np.concatenate([anchors.points, tracks.points]),
+            np.concatenate([on_anchors, tracks.weights]),
+        )
 
     @cached_property
     def points(self) -> Floats:
@@ -59,23 +110,38 @@ class NextRound:
 
     @cached_property
     def expected(self) -> ExpectedCost:
-        if not self.forecast.history.faded[EVERYTHING].any():
+        if not self.has_history:
             return self.past
-        return self.objective.expected(self._anchors, self.demand)
+        table, (demand, tracks, _) = self._anchors, self._expectation
+        if tracks is not None:
+            extremes = self.objective.keeps_extremes
+            tracks = self.space.aggregate(tracks.points, tracks.weights, extremes)
+            table = np.concatenate([table, self.space.table(tracks.points)])
+            demand = np.concatenate([demand, tracks.weights])
+        return self.objective.expected(table, demand)
 
     @cached_property
     def past(self) -> ExpectedCost:
-        return self.view(EVERYTHING)
-
-    def view(self, view: int) -> ExpectedCost:
         if not self.space.anchor_count:
             evenly = np.full(len(self.points), 1 / len(self.points))
             return self.objective.expected(self.points, evenly)
-        return self.objective.expected(self._anchors, self.forecast.history.mean(view))
+        return self.objective.expected(self._anchors, self.forecast.history.mean(EVERYTHING))
+
+    @property
+    def has_history(self) -> bool:
+        return bool(self.forecast.history.faded[EVERYTHING].any())
+
+    @cached_property
+    def _expectation(self) -> Expectation:
+        return self.forecast.expect(self._at)
 
     @cached_property
     def _anchors(self) -> Floats:
         return self.space.table(self.space.anchor_points())
+
+
+def _mean_distance(expected: ExpectedCost, sites: Ints) -> float:
+    return float(np.average(reach(expected.table, sites), weights=expected.demand))
 
 
 class Learner(Listener, ABC):
@@ -91,7 +157,7 @@ class Learner(Listener, ABC):
 
     @property
     def heeds_forecast(self) -> bool:
-        """Whether any move that the forecast favours is in the spirit of its choice."""
+        """Whether it takes whatever moves the forecast favours, and pays their price itself."""
         return False
 
     def learn(self, cost_of: Callable[[Ints], float]) -> None:

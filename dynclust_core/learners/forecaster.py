@@ -1,51 +1,76 @@
-"""Place for the forecast: a swap search from where the centers stand. It has no guarantee.
+"""Place for the forecast. It has no guarantee.
 
-Beside the centers runs a scout, a second placement that is kicked out of its local optimum and
-searched again. The centers go over to the scout when that gains enough for the moves it takes.
+Every move pays a small toll by its length, so that noise in the forecast moves nothing far.
+
+Where moves have a price too, a second plan keeps a *post* for each center: the best placement for
+lasting demand, whose moves have many rounds to pay for themselves. A center leaves its post only
+for what will pay for the way there and back.
 """
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints
+from dynclust_core.arrays import Ints
 from dynclust_core.geometry.drawing import Drawing
-from dynclust_core.learners.base import Learner, NextRound
-from dynclust_core.search import descend, fill, kick
+from dynclust_core.learners.base import Learner, NextRound, Price
+from dynclust_core.learners.planner import Planner, Terms
+from dynclust_core.search import best_of
 
-_SCOUT_SWAPS = 3
+_SCOUT_SWAPS = 3  # In a round, where each is dear. Where they are quick, it takes up to k.
+# Tracks make each round a new problem, which a scout cannot work on over several.
+_SORTIES_ON_TRACKS = 4
+_ROUNDS_AWAY = 3.0  # For how long a center can expect to gain what it leaves its post for.
+_HOMEWARD = 1.2  # The way back weighs this much more, so that a center with no errand takes it.
+_POSTS_LEAST_GAIN = 1e-5
 
 
-class Forecaster(Learner):
+class Forecaster(Planner, Learner):
     def __init__(self) -> None:
         super().__init__()
-        self.scout: Ints = np.zeros(0, np.int64)
+        self.posts = Planner()
 
     def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
-        expected, k, least_gain = coming.expected, coming.k, coming.least_gain
-        self.sites = descend(expected, fill(expected, self.sites, k), least_gain, 2 * k + 4)
-        start = fill(expected, self.scout if len(self.scout) else self.sites, k)
-        if not len(self.scout):
-            for _ in range(rng.integers(1, 4)):
-                start = kick(expected, start, rng)
-            if smooth := expected.smoothed(rng):
-                start = descend(smooth, start, least_gain, 2 * k)
-        self.scout = descend(expected, start, least_gain, _SCOUT_SWAPS)
-        moves = len(set(self.scout.tolist()) - set(self.sites.tolist()))
-        if expected.cost(self.scout) < expected.cost(self.sites) * (1 - least_gain * moves - 1e-12):
-            self.sites = self.scout
-        if (self.scout != start).sum() < _SCOUT_SWAPS:
-            self.scout = self.scout[:0]
+        space, k = coming.space, coming.k
+        if price := coming.price:
+            self.sites = best_of(coming.lasting, price.standing, k)
+            if not len(self.posts.sites):
+                self.posts.sites = self.sites
+            self.posts.search(space, coming.lasting, k, _for_posts(coming, price), [2 * k], rng)
+        else:
+            self.posts = Planner()  # They would be stale by the time that moves have a price again.
+        sorties = [max(k, _SCOUT_SWAPS) if coming.expected.is_quick else _SCOUT_SWAPS]
+        if coming.tracked:
+            sorties = [2 * k + 4] * _SORTIES_ON_TRACKS if coming.expected.is_quick else [k]
+        self.search(space, coming.expected, k, self._terms(coming), sorties, rng)
 
     def refine(self, coming: NextRound, rng: np.random.Generator) -> None:
-        def choose(table: Floats) -> Ints:
-            expected = coming.objective.expected(table, coming.demand)
-            return descend(expected, np.arange(coming.k), coming.least_gain, coming.k)
-
-        self.sites = coming.space.nudge(self.sites, choose, rng)
+        if not coming.has_history:
+            return
+        space, objective, terms = coming.space, coming.objective, self._terms(coming)
+        if price := coming.price:
+            demand = coming.lasting_demand
+            self.posts.polish(space, objective, demand, _for_posts(coming, price), rng)
+        self.polish(space, objective, coming.demand, terms, rng)
 
     @property
     def heeds_forecast(self) -> bool:
         return True
 
+    def sites_in_use(self) -> Ints:
+        return np.concatenate([self.sites, self.posts.sites])
+
     def follow(self, drawing: Drawing) -> None:
         super().follow(drawing)
-        self.scout = drawing.successors(self.scout)
+        self.posts.follow(drawing)
+
+    def _terms(self, coming: NextRound) -> Terms:
+        toll, most = coming.toll(self.sites)
+        if coming.price is None:
+            return Terms(coming.least_gain, toll, most)
+        price = coming.price.per_unit / _ROUNDS_AWAY
+        if price > toll:
+            toll, most = price, np.inf
+        return Terms(coming.least_gain, toll, most, self.posts.sites, _HOMEWARD * price)
+
+
+def _for_posts(coming: NextRound, price: Price) -> Terms:
+    return Terms(_POSTS_LEAST_GAIN, price.per_unit / coming.forecast.horizon())

@@ -1,13 +1,12 @@
 """What the rest of the core asks of an objective. A *table* has distances, points by sites."""
 
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints, Points
-from dynclust_core.fractional_cost import Tangent
-from dynclust_core.geometry.space import Place, Space
+from dynclust_core.fractional_cost import Bound, Tangent
+from dynclust_core.geometry.space import Demand, Place, Space
 
 
 class ExpectedCost(ABC):
@@ -15,6 +14,7 @@ class ExpectedCost(ABC):
 
     table: Floats
     demand: Floats
+    is_quick = False  # Whether it has `descended`, so that many searches a round are cheap.
     trials = 1  # How many of the best-looking swaps to check with `cost`.
 
     @abstractmethod
@@ -23,6 +23,12 @@ class ExpectedCost(ABC):
     @abstractmethod
     def swap_costs(self, sites: Ints) -> Floats:
         """For each center and site, at least the cost after that center has moved there."""
+
+    def descended(
+        self, sites: Ints, tolls: Floats, least_gain: float, most_swaps: int
+    ) -> Ints | None:
+        """What `search.descend` would find, where there is a quicker way to it."""
+        return None
 
     def smoothed(self, rng: np.random.Generator) -> "ExpectedCost | None":
         """A cost to search on first, where this one is flat under most swaps."""
@@ -61,10 +67,10 @@ class Objective(ABC):
     def tangent(self, table: Floats, weights: Floats, opening: Floats) -> Tangent:
         """The fractional cost of the opening, and a plane through it under every placement's."""
 
-    def shifted(self, shifts: Floats, weights: Floats) -> float:
-        """The most by which moving the clients that far can change a placement's cost."""
-        return math.inf
-
-    def tighter_tangent(self, table: Floats, opening: Floats) -> Tangent | None:
-        """A plane from a closer relaxation than the one that the learners use, if there is one."""
+    def tighter_bound(self, table: Floats, opening: Floats) -> Bound | None:
+        """From a closer relaxation than the one that the learners use, if there is one."""
         return None
+
+    def ungrouped(self, space: Space, groups: Demand, table: Floats, tangent: Tangent) -> Bound:
+        """From the tangent at a large round's groups, a bound that holds at its clients."""
+        return Bound(0.0, np.zeros(table.shape[1]))

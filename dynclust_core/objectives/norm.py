@@ -5,9 +5,9 @@ from abc import abstractmethod
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints, Points
-from dynclust_core.fractional_cost import Tangent, gains, water_fill
-from dynclust_core.geometry.space import Place, Space
-from dynclust_core.nearest import reach, swap_sums
+from dynclust_core.fractional_cost import Bound, Tangent, gains, water_fill
+from dynclust_core.geometry.space import Demand, Place, Space
+from dynclust_core.nearest import descend_sum, reach, swap_sums
 from dynclust_core.objectives.base import ExpectedCost, Objective
 
 
@@ -25,15 +25,19 @@ class Norm(Objective):
     def cost(self, table: Floats, weights: Floats, sites: Ints) -> float:
         return self.of(reach(table, sites), weights)
 
-    def shifted(self, shifts: Floats, weights: Floats) -> float:
-        return self.of(shifts, weights)
-
     def tangent(self, table: Floats, weights: Floats, opening: Floats) -> Tangent:
         """Algorithm 1."""
         costs, radii = water_fill(table, opening)
         value = self.of(costs, weights)
         prices = self.prices(costs, weights) if value or self.adds_up else np.zeros(len(costs))
-        return Tangent(value, float((prices * radii).sum()), gains(table, prices, radii))
+        return Tangent(
+            float((prices * radii).sum()), gains(table, prices, radii), value, prices, radii
+        )
+
+    def ungrouped(self, space: Space, groups: Demand, table: Floats, tangent: Tangent) -> Bound:
+        """Any radii give a bound, and so do a group's price shared among its clients by weight."""
+        per_weight = tangent.prices / groups.weights
+        return Bound(*space.gains_of_members(groups, table, per_weight, tangent.radii))
 
 
 class PNorm(Norm):
@@ -76,6 +80,8 @@ class PNorm(Norm):
 class ExpectedNorm(ExpectedCost):
     """`demand` is the expected weight at each point."""
 
+    is_quick = True
+
     def __init__(self, table: Floats, demand: Floats, p: float) -> None:
         self.table, self.demand, self._p = table, demand, p
         self._powers = table if p == 1 else table**p
@@ -86,3 +92,9 @@ class ExpectedNorm(ExpectedCost):
     def swap_costs(self, sites: Ints) -> Floats:
         sums = swap_sums(self._powers, self.demand, sites)
         return sums if self._p == 1 else np.maximum(sums, 0.0) ** (1 / self._p)
+
+    def descended(self, sites: Ints, tolls: Floats, least_gain: float, most_swaps: int) -> Ints:
+        p = self._p
+        if p != 1:  # Tolls and gains, to first order, in the sum under the root.
+            tolls = tolls * max(p * self.cost(sites) ** (p - 1), 1e-300)
+        return descend_sum(self._powers, self.demand, sites, tolls, p * least_gain, most_swaps)

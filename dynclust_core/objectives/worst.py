@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints, kernel
-from dynclust_core.fractional_cost import Tangent, water_fill
+from dynclust_core.fractional_cost import Bound, water_fill
 from dynclust_core.nearest import reach, swap_sums
 from dynclust_core.objectives.base import ExpectedCost
 from dynclust_core.objectives.norm import ExpectedNorm, Norm
@@ -37,7 +37,7 @@ class WorstDistance(Norm):
     def forecast_of(self, weights: Floats) -> Floats:
         return np.sign(weights)
 
-    def tighter_tangent(self, table: Floats, opening: Floats) -> Tangent:
+    def tighter_bound(self, table: Floats, opening: Floats) -> Bound:
         """The cost is the integral over r of "some client has no center within r".
 
         Algorithm 1 picks one client for all r. This picks, for each band of r, the client who is
@@ -45,7 +45,7 @@ class WorstDistance(Norm):
         """
         top = float(water_fill(table, opening)[1].max())
         gains = _band_gains(table, opening, top) if top > 0 else np.zeros(len(opening))
-        return Tangent(top - float((gains * opening).sum()), top, gains)
+        return Bound(top, gains)
 
 
 class ExpectedWorst(ExpectedCost):

@@ -4,19 +4,22 @@ Each round gives a tangent: no placement F costs less than `base - sum of gains 
 tangents up, and none costs less in all than the bases less the k largest gains. This holds for
 any tangents, whoever placed the centers; good ones make it tight.
 
-Where the objective has a tighter relaxation than the learners', a second sequence of openings
-learns on that.
+There are two sums, and the better counts. One is of the learners' tangents. The other is from an
+opening of the certificate's own, which may look at the round that it bounds. It practises on the
+first large rounds, and learns on the objective's tighter relaxation where there is one.
 """
 
 import numpy as np
 
 from dynclust_core.arrays import Ints
 from dynclust_core.demand.seen import SeenRound
-from dynclust_core.fractional_cost import Tangent
+from dynclust_core.fractional_cost import Bound, Tangent
 from dynclust_core.hedge import Hedge
 from dynclust_core.objectives.base import Objective
 
 _BOLDNESS = 0.45  # A steadier opening gives tangents that agree more, and so a higher bound.
+_LARGE = 100  # Points in a round. On fewer, practice would learn their noise.
+_PRACTICE_ROUNDS, _PRACTICE_STEPS = 3, 30
 
 
 class Certificate:
@@ -25,17 +28,17 @@ class Certificate:
         self.bases = np.zeros(2)
         self.gains = np.zeros((2, sites))
         self.hedge = Hedge(sites, boldness=_BOLDNESS)
+        self.large_rounds = 0
 
     def add(self, seen: SeenRound, tangent: Tangent, k: int) -> None:
-        shifts = seen.demand.shifts
-        error = 0.0 if shifts is None else self._objective.shifted(shifts, seen.weights)
-        second = self._objective.tighter_tangent(seen.table, k * self.hedge.weights())
-        if second is None:
-            second = tangent
+        own = self._own(seen, k)
+        if own is None:
+            own = first = seen.bound(tangent)
         else:
-            self.hedge.update(-second.gains)
-        self.bases += (tangent.base - error, second.base - error)
-        self.gains += (tangent.gains, second.gains)
+            # One pass over a large round's clients is enough, and its own opening is the better.
+            first = tangent if seen.demand.members is None else own
+        self.bases += (first.base, own.base)
+        self.gains += (first.gains, own.gains)
 
     def bound(self, k: int) -> float:
         if k == 0:
@@ -49,3 +52,19 @@ class Certificate:
         known = self.gains.shape[1]
         self.gains = self.gains.take(parents, axis=1) if known else np.zeros((2, len(parents)))
         self.hedge.inherit(parents)
+
+    def _own(self, seen: SeenRound, k: int) -> Bound | None:
+        objective, table, weights = self._objective, seen.table, seen.demand.weights
+        if tighter := objective.tighter_bound(table, k * self.hedge.weights()):
+            self.hedge.update(-tighter.gains)
+            return tighter
+        if len(table) < _LARGE:
+            return None
+        self.large_rounds += 1
+        steps = _PRACTICE_STEPS if self.large_rounds <= _PRACTICE_ROUNDS else 1
+        tangents = []
+        for _ in range(steps):
+            tangents.append(objective.tangent(table, weights, k * self.hedge.weights()))
+            self.hedge.update(-tangents[-1].gains)
+        # Each is steep toward some site that the next then opens. Their mean is far flatter.
+        return seen.bound(Tangent.mean(tangents[steps // 3 :]))

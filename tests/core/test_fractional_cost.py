@@ -50,7 +50,7 @@ def test_the_band_tangent_is_below_every_placements_cost(instance, data):
     table, _, k, opening = instance
     sites, found = (
         data.draw(st.permutations(range(len(opening))))[:k],
-        norm_of(np.inf).tighter_tangent(table, opening),
+        norm_of(np.inf).tighter_bound(table, opening),
     )
     assert (
         found.base - found.gains[sites].sum() <= p_norm(table[:, sites].min(axis=1), np.inf) + 1e-9

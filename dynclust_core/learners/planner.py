@@ -1,0 +1,102 @@
+"""A placement that is improved from round to round by swap search, paying for its moves.
+
+Beside it runs a scout, a second placement that is kicked out of its local optimum and searched
+again. The centers go over to the scout when that gains enough for the moves it takes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from dynclust_core.arrays import Floats, Ints
+from dynclust_core.geometry.drawing import Drawing
+from dynclust_core.geometry.space import Demand, Space, Trips
+from dynclust_core.objectives.base import ExpectedCost, Objective
+from dynclust_core.search import descend, fill, kick
+
+
+class Terms(NamedTuple):
+    """What a move must gain."""
+
+    least_gain: float  # A share of the cost.
+    toll: float  # For each unit that the center travels.
+    most_toll: float = np.inf
+    posts: Ints = np.zeros(0, np.int64)  # Sites to which the centers will have to go back.
+    toll_back: float = 0.0
+
+    def tolls(self, stood: Ints, between: Floats, trips: Trips) -> Floats:
+        """For each center and spot. `between` has the trips from `posts` to where they `stood`."""
+        tolls = np.minimum(self.toll * trips(stood), self.most_toll)
+        if len(self.posts) == len(stood):
+            tolls += self.toll_back * trips(self.posts[linear_sum_assignment(between.T)[1]])
+        return tolls
+
+
+class Planner:
+    def __init__(self) -> None:
+        self.sites: Ints = np.zeros(0, np.int64)
+        self.scout: Ints = np.zeros(0, np.int64)
+
+    def search(
+        self,
+        space: Space,
+        expected: ExpectedCost,
+        k: int,
+        terms: Terms,
+        sorties: list[int],
+        rng: np.random.Generator,
+    ) -> None:
+        """`sorties` has the most swaps for each of the scout's turns."""
+        stood = fill(expected, self.sites, k)
+        tolls = terms.tolls(stood, space.trips_from(terms.posts, stood), space.trips_from)
+        tolls *= bool(len(self.sites))
+
+        def burden(sites: Ints) -> float:
+            moves, paid = len(set(sites.tolist()) - set(stood.tolist())), tolls[:, sites]
+            cost = expected.cost(sites) * (1 + terms.least_gain * moves)
+            return cost + float(paid[linear_sum_assignment(paid)].sum())
+
+        self.sites = descend(expected, stood, terms.least_gain, 2 * k + 4, tolls)
+        if len(terms.posts) == k:
+            self.sites = min(self.sites, fill(expected, terms.posts, k), key=burden)
+        for swaps in sorties:
+            found = self._sortie(expected, terms.least_gain, swaps, rng)
+            if burden(found) < burden(self.sites) * (1 - 1e-12):
+                self.sites = found
+
+    def polish(
+        self,
+        space: Space,
+        objective: Objective,
+        demand: Demand,
+        terms: Terms,
+        rng: np.random.Generator,
+    ) -> None:
+        """Try spots off the sites, where the space allows that."""
+        k = len(self.sites)
+
+        def choose(table: Floats, trips: Trips) -> Ints:
+            tolls = terms.tolls(self.sites, space.trips_from(terms.posts, self.sites), trips)
+            expected = objective.expected(table, demand.weights)
+            return descend(expected, np.arange(k), terms.least_gain, 2 * k, tolls)
+
+        self.sites = space.nudge(self.sites, demand, choose, rng)
+
+    def follow(self, drawing: Drawing) -> None:
+        self.sites, self.scout = drawing.successors(self.sites), drawing.successors(self.scout)
+
+    def _sortie(
+        self, expected: ExpectedCost, least_gain: float, swaps: int, rng: np.random.Generator
+    ) -> Ints:
+        """The scout searches on, or sets out anew from the centers once it has come to rest."""
+        k = len(self.sites)
+        start = fill(expected, self.scout if len(self.scout) else self.sites, k)
+        if not len(self.scout):
+            for _ in range(rng.integers(1, 4)):
+                start = kick(expected, start, rng)
+            if smooth := expected.smoothed(rng):
+                start = descend(smooth, start, least_gain, 2 * k)
+        found = descend(expected, start, least_gain, swaps)
+        self.scout = found if (found != start).sum() >= swaps else found[:0]
+        return found

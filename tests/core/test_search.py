@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.distance import cdist
+
+from dynclust_core.objectives import norm_of
+from dynclust_core.search import descend, swapped
+from tests.support.strategies import points
+
+
+@pytest.mark.parametrize(("p", "toll"), [(1, 0), (1, 0.7), (3, 0)])
+@given(points(1, 12), points(2, 9), st.data())
+def test_a_descent_ends_where_no_swap_pays_its_toll(p, toll, clients, sites, data):
+    start = np.array(data.draw(st.permutations(range(len(sites))))[: data.draw(st.integers(1, 4))])
+    weights = np.array([data.draw(st.sampled_from([0.0, 1.0, 2.5])) for _ in clients])
+    table, tolls = cdist(clients, sites), toll * cdist(sites[start], sites)
+
+    def burden(chosen):
+        return weights @ table[:, chosen].min(axis=1) ** p + tolls[range(len(start)), chosen].sum()
+
+    found = descend(norm_of(p).expected(table, weights), start, 0, 100, tolls)
+    others = set(range(len(sites))) - set(found)
+    rivals = [start, *(swapped(found, c, site) for c in range(len(start)) for site in others)]
+    assert len(set(found)) == len(start)
+    assert burden(found) <= min(map(burden, rivals)) + 1e-9
