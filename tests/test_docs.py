@@ -112,7 +112,7 @@ def test_the_worked_example_of_time():
     world.finish()
     assert closings == [(row[0], row[4]) for row in happenings if row[4]]
     steps = {clock(n * 60 * SECOND)[:5]: rest for n, _, *rest in world.learner.published}
-    fates = {int(lat) - 50: name for name, (lats, _) in steps.items() for lat in lats}
+    fates = {int(lat) - 50: name for name, (lats, *_) in steps.items() for lat in lats}
     fates |= dict(world.sources[0].rejected)
     assert [fates.get(i, "replaced") for i in range(len(sent))] == [row[3] for row in sent]
     assert [[r, str(len(steps[r][0])), str(steps[r][1])] for r, _, _ in rounds] == rounds != []

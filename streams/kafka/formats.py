@@ -14,6 +14,7 @@ import numpy as np
 from aiokafka import TopicPartition
 
 from dynclust_core.geometry.summary import COLUMNS, Summary
+from dynclust_core.tracks.reports import FIX, Reports
 from streams.errors import Failure, UsageError
 from streams.events.geography import Geography
 from streams.rounds.admission import Release
@@ -30,6 +31,7 @@ VERSION = 2
 START_OVER = "start over with `dynclust reset` or a new --name"
 
 _PARTIAL_BYTES = 400_000
+_FIELDS = ("key", "time", "weight", "position")
 
 Growth = list[tuple[int, int]]  # Each count of input partitions, and the watermark before it.
 
@@ -112,6 +114,7 @@ class _PackedPart(msgspec.Struct, array_like=True):
     rows: bytes
     carried: int = 0
     outliers: tuple[Outlier, ...] = ()
+    reports: bytes = b""  # Each field of FIX in turn.
 
 
 class Partial(Stored):
@@ -125,9 +128,12 @@ class Partial(Stored):
 
     def unpacked(self) -> Iterator[Part]:
         for part in self.parts:
-            columns = np.frombuffer(part.rows, "<i8").reshape(COLUMNS, -1)
+            columns = np.frombuffer(part.rows, "<i8").reshape(
+                COLUMNS, len(part.rows) // (8 * COLUMNS)
+            )
             summary = Summary(part.level, columns.T.astype(np.int64, order="C"))
-            yield Part(part.region, part.round, part.clients, summary, part.carried, part.outliers)
+            about = part.carried, part.outliers, _reports(part.reports)
+            yield Part(part.region, part.round, part.clients, summary, *about)
 
 
 class Head(Stored):
@@ -190,7 +196,8 @@ def partials(
             partial.releases.append(piece)
         else:
             partial.parts.append(piece)
-            size += len(piece.rows) + sum(4 * len(o.client) + 24 for o in piece.outliers)
+            size += len(piece.rows) + len(piece.reports)
+            size += sum(4 * len(o.client) + 24 for o in piece.outliers)
         size += 4 * len(piece.region) + 32
         if size >= _PARTIAL_BYTES:
             yield msgspec.msgpack.encode(partial)
@@ -200,7 +207,7 @@ def partials(
 
 
 def _pieces(part: Part) -> Iterator[_PackedPart]:
-    """The first has the counts and the names."""
+    """The first has the counts and the names. The reports follow in pieces of their own."""
     rows, most_rows = part.summary.rows, _PARTIAL_BYTES // (8 * COLUMNS)
     for start in range(0, max(len(rows), 1), most_rows):
         # Column by column, which compresses better.
@@ -209,3 +216,16 @@ def _pieces(part: Part) -> Iterator[_PackedPart]:
         if start == 0:
             piece.clients, piece.carried, piece.outliers = part.clients, part.carried, part.outliers
         yield piece
+    most_fixes = _PARTIAL_BYTES // FIX.itemsize
+    for start in range(0, len(part.reports), most_fixes):
+        fixes = part.reports[start : start + most_fixes]
+        data = b"".join(fixes[field].tobytes() for field in _FIELDS)
+        yield _PackedPart(part.region, part.round, 0, 0, b"", reports=data)
+
+
+def _reports(data: bytes) -> Reports:
+    fixes, offset = np.empty(len(data) // FIX.itemsize, FIX), 0
+    for field in _FIELDS:
+        fixes[field] = np.frombuffer(data, FIX[field], len(fixes), offset)
+        offset += len(fixes) * FIX[field].itemsize
+    return fixes

@@ -15,6 +15,7 @@ import numpy as np
 
 from dynclust_core.arrays import Flags, Ints
 from dynclust_core.geometry.summary import Summary, summarize
+from dynclust_core.tracks.reports import NO_REPORTS, Reports
 from streams.events.locations import Locations, groups
 from streams.rounds.roster import Roster
 from streams.rounds.strays import Outlier, outliers
@@ -30,6 +31,7 @@ class Part(NamedTuple):
     summary: Summary
     carried: int = 0
     outliers: tuple[Outlier, ...] = ()
+    reports: Reports = NO_REPORTS
 
 
 class OpenRounds:
@@ -64,9 +66,9 @@ class OpenRounds:
         parts, numbers = [], sorted(self._rosters, reverse=True)
         while numbers and (number := numbers.pop()) <= last:
             roster = self._rosters.pop(number)
-            for region, where, clients in roster.by_region():
+            for region, where, clients, reports in roster.by_region(self._calendar.start(number)):
                 summary = summarize(where[:, :2], where[:, 2], self._extremes)
-                about = roster.carried[region], outliers(where[:, :2], clients)
+                about = roster.carried[region], outliers(where[:, :2], clients), reports
                 parts.append(Part(region, number, len(where), summary, *about))
             staying = roster.seen_since(self._present_since(number + 1))
             if len(staying):

@@ -12,6 +12,7 @@ from dynclust_core import Model, Placement, Score
 from dynclust_core.arrays import Floats
 from dynclust_core.geometry.summary import COUNT, merge
 from dynclust_core.objectives import norm_of
+from dynclust_core.tracks.reports import NO_REPORTS, Reports, merge_reports
 from streams import limits
 from streams.events.geography import Geography
 from streams.events.times import iso
@@ -69,16 +70,16 @@ class Region:
 
     def close(self, number: int, parts: Sequence[Part]) -> Step:
         model, tally, calendar = self.model, self.tally, self._calendar
-        positions, weights, strays = self._demand(parts)
+        positions, weights, reports, strays = self._demand(parts)
         clients = positions[:, 0] if self._by_zone else positions
         if self._settings.geo and not self._by_zone:
             clients = np.clip(clients, (-90, -180), (90, 180))
         before, score = None, Score(None, None)
         if tally.rounds:
             before = model.place()
-            score = model.observe(clients, weights, self._local_seconds(number))
+            score = model.observe(clients, weights, self._local_seconds(number), reports)
         else:
-            model.warm_up(clients, weights, self._local_seconds(number))
+            model.warm_up(clients, weights, self._local_seconds(number), reports)
         after, count = model.place(self._local_seconds(number + 1)), sum(p.clients for p in parts)
         tally.rounds += 1
         tally.clients += count
@@ -122,22 +123,24 @@ class Region:
         began = calendar.start(number) / calendar.window
         return Step(self.name, message, positions, weights, before, after, began, strays)
 
-    def _demand(self, parts: Sequence[Part]) -> tuple[Floats, Floats, Remark | None]:
-        """The positions and weights to score and learn, and the strays that are not among them."""
+    def _demand(self, parts: Sequence[Part]) -> tuple[Floats, Floats, Reports, Remark | None]:
+        """What to score and learn from, and the strays that were left out of that."""
         if not parts:
-            return np.zeros((0, 2)), np.zeros(0), None
+            return np.zeros((0, 2)), np.zeros(0), NO_REPORTS, None
         summary = merge([part.summary for part in parts], norm_of(self._settings.p).keeps_extremes)
         positions, weights = summary.demand()
+        reports = merge_reports([part.reports for part in parts])
         # A position that was snapped to a zone is as near as any other in that zone.
         if self._settings.keep_strays or self._by_zone:
-            return positions, weights, None
+            return positions, weights, reports, None
         counts = summary.rows[:, COUNT].astype(np.float64)
         stray = self.strays.find(positions, counts, weights)
         if not stray.any():
-            return positions, weights, None
+            return positions, weights, reports, None
         outliers = (outlier for part in parts for outlier in part.outliers)
         about = self.strays.remark(self.name, positions[stray], int(counts[stray].sum()), outliers)
-        return positions[~stray], weights[~stray], about
+        reports = reports[~self.strays.among(reports["position"], positions, stray)]
+        return positions[~stray], weights[~stray], reports, about
 
     def _local_seconds(self, number: int) -> float:
         start = self._calendar.start(number)

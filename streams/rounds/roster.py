@@ -1,4 +1,4 @@
-"""One open round on one partition: each client's latest position."""
+"""One open round on one partition: each client's latest position, and the one before."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dynclust_core.arrays import Flags, Floats, Ints, kernel
+from dynclust_core.tracks.reports import NO_REPORTS, Reports, keys_of, reports_of, sampled
 from streams.events.locations import Locations, Names, factorized, groups
+from streams.rounds.timing import NEVER, SECOND
 
 _ANONYMOUS = 0  # The key of an event with no client. Each is a client of its own.
-_KEY, _TIME, _REGION, _OFFSET = range(4)
+_KEY, _TIME, _REGION, _OFFSET, _TIME_BEFORE = range(5)
+_WEIGHT, _BEFORE = 2, 3  # After the position comes its weight, and then the position before.
 _KEPT, _NEW, _FULL = range(3)
 _NO_LIMIT = 2**31 - 1
 
@@ -22,8 +25,8 @@ class Roster:
         self._regions: dict[str, int] = {}
         self._count = 0
         self._slots = np.zeros(0, np.int32)
-        self._who = np.zeros((0, 4), np.int64)
-        self._where = np.zeros((0, 3))  # Position, weight.
+        self._who = np.zeros((0, 5), np.int64)
+        self._where = np.zeros((0, 5))
         self._clients: Names = np.empty(0, object)
 
     def add(self, found: Locations, most: int | None) -> Flags:
@@ -33,8 +36,9 @@ class Roster:
         keys = np.fromiter(map(hash, found.clients.tolist()), np.int64, len(found))
         keys[keys == hash(None)] = _ANONYMOUS
         names, index = factorized(found.regions)
-        who = np.column_stack([keys, found.micros, self._numbers(names)[index], found.rows])
-        where = np.column_stack([found.positions, found.weights])
+        regions, none_before = self._numbers(names)[index], np.full(len(found), NEVER)
+        who = np.column_stack([keys, found.micros, regions, found.rows, none_before])
+        where = np.column_stack([found.positions, found.weights, found.positions])
         return self._put(who, where, found.clients, most or _NO_LIMIT, is_newer=True)
 
     def seen_since(self, micros: int) -> Ints:
@@ -50,11 +54,31 @@ class Roster:
         who[:, _REGION] = self._numbers([names[i] for i in used.tolist()])[index]
         self._put(who, earlier._where[rows], earlier._clients[rows], _NO_LIMIT, is_newer=False)
 
-    def by_region(self) -> Iterator[tuple[str, Floats, Names]]:
-        """Each region's positions with their weights, and its clients."""
+    def by_region(self, start: int) -> Iterator[tuple[str, Floats, Names, Reports]]:
+        """Each region's positions with their weights, its clients, and their last fixes.
+
+        The round began at `start`.
+        """
         names = list(self._regions)
         for number, rows in groups(self._who[: self._count, _REGION]):
-            yield names[number], self._where.take(rows, axis=0), self._clients[rows]
+            where = self._where.take(rows, axis=0)[:, :_BEFORE]
+            yield names[number], where, self._clients[rows], self._reports(rows, start)
+
+    def _reports(self, rows: Ints, start: int) -> Reports:
+        rows = rows[self._who[rows, _KEY] != _ANONYMOUS]
+        if not len(rows):
+            return NO_REPORTS
+        keys = keys_of(self._clients[rows].tolist())
+        kept = sampled(keys)
+        keys, who, where = keys[kept], self._who[rows[kept]], self._where[rows[kept]]
+        # One from before the round may not be read again after a crash, so it is never told.
+        two = who[:, _TIME_BEFORE] >= start
+        return reports_of(
+            np.concatenate([keys, keys[two]]),
+            (np.concatenate([who[:, _TIME], who[two, _TIME_BEFORE]]) - start) / SECOND,
+            np.concatenate([where[:, :_WEIGHT], where[two, _BEFORE:]]),
+            np.concatenate([where[:, _WEIGHT], where[two, _WEIGHT]]),
+        )
 
     def _numbers(self, regions: list[str]) -> Ints:
         known = self._regions
@@ -77,7 +101,7 @@ class Roster:
         count = self._count
         who, where, clients = self._who[:count], self._where[:count], self._clients[:count]
         self._slots = np.full(2 * size, -1, np.int32)
-        self._who, self._where = np.empty((size, 4), np.int64), np.empty((size, 3))
+        self._who, self._where = np.empty((size, 5), np.int64), np.empty((size, 5))
         self._clients = np.empty(size, object)
         self._clients[:count] = clients
         _put(self._slots, self._who, self._where, 0, size, who, where, True)
@@ -111,10 +135,21 @@ def _put(
             row, count, fates[j] = count, count + 1, _NEW
             if key != _ANONYMOUS:
                 slots[slot] = row
+            who[row, _TIME_BEFORE] = new_who[j, _TIME_BEFORE]
+            where[row, _BEFORE], where[row, _BEFORE + 1] = (
+                new_where[j, _BEFORE],
+                new_where[j, _BEFORE + 1],
+            )
         elif new_who[j, _TIME] + is_newer <= who[row, _TIME]:
+            if who[row, _TIME_BEFORE] <= new_who[j, _TIME] < who[row, _TIME]:
+                who[row, _TIME_BEFORE] = new_who[j, _TIME]
+                where[row, _BEFORE], where[row, _BEFORE + 1] = new_where[j, 0], new_where[j, 1]
             continue
-        for column in range(4):
+        elif new_who[j, _TIME] > who[row, _TIME]:
+            who[row, _TIME_BEFORE] = who[row, _TIME]
+            where[row, _BEFORE], where[row, _BEFORE + 1] = where[row, 0], where[row, 1]
+        for column in range(_TIME_BEFORE):
             who[row, column] = new_who[j, column]
-        for column in range(3):
+        for column in range(_BEFORE):
             where[row, column] = new_where[j, column]
     return count, fates

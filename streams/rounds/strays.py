@@ -118,6 +118,15 @@ class Strays:
         a, b = strays[distances.argmax()]
         return Remark(Kind.STRAY, count, worst, f"One is at {a:g}, {b:g} in {quoted(region)}.")
 
+    def among(self, fixes: Floats, positions: Floats, stray: Flags) -> Flags:
+        """Which fixes are nearer to a stray than to the rest of the round's positions."""
+        vectors, rest = self._metric.vectors(fixes), positions[~stray]
+        to_strays = self._gaps(vectors, positions[stray])
+        # A sample of the rest clears most. It may lack a small town, so the others try them all.
+        found = to_strays < self._gaps(vectors, rest[:: len(rest) // _SAMPLED + 1])
+        found[found] = to_strays[found] < self._gaps(vectors[found], rest)
+        return found
+
     def _garbled(self, this: _Round, known: Floats) -> Flags:
         """Far from most of the `known`, with a coordinate that is zero, or the two swapped."""
         garbled, metric = np.zeros(len(this.positions), bool), self._metric

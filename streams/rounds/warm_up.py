@@ -17,8 +17,9 @@ def warm_up() -> None:
     event = (
         b'{"ts": %d, "lat": %f, "lon": %f, "client_id": "%0200d"}'  # Long enough to be screened.
     )
-    spots = np.random.default_rng(0).uniform(1, 2, (60, 2))
-    events = [event % (60 * (i // 20), *spot, i) for i, spot in enumerate(spots)]
+    # Rounds large enough to be grouped, of clients who return.
+    spots = np.random.default_rng(0).uniform(1, 2, (1_500, 2))
+    events = [event % (60 * (i // 500), *spot, i % 500) for i, spot in enumerate(spots)]
     reader = MessageReader(ColumnReader(True, False, TimeReader("UTC", None)), {})
     for p in (1, math.inf):
         list(

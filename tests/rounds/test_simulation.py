@@ -66,7 +66,7 @@ def check_books(seed):
             clients[key] = sorted(clients.get(key, []) + lats)
         seen += Counter(why for _, why in source.rejected) + Counter(carried=source.carried)
     published = world.learner.published
-    assert [step for step in published if step[2]] == [
+    assert [step[:4] for step in published if step[2]] == [
         (*key, clients[key], carried[key]) for key in sorted(clients)
     ]
     rounds = [step[:2] for step in published]

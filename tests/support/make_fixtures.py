@@ -47,7 +47,8 @@ def models():
     for name, arguments in MODELS.items():
         model = Model(**arguments)
         for number in range(6):
-            model.observe(clients(name, number))
+            seen = clients(name, number)
+            model.observe(seen, ids=range(len(seen)))
         sites = [center.site for center in model.place().centers]
         saved[name] = {"state": text(model.save()), "sites": sites, "cost": model.totals.cost}
     return saved

@@ -28,6 +28,20 @@ def events(count, seconds, seed=0, regions=("oslo",), start=START):
     ]
 
 
+def convoy(seconds):
+    """Twelve vans within 100 m drive north at 1.1 km a minute, and report every 20 s."""
+    return [
+        {
+            "ts": START + t,
+            "lat": round(59.9 + t / 6_000 + van % 4 * 3e-4, 6),
+            "lon": round(10.7 + van % 3 * 5e-4, 6),
+            "client_id": f"van-{van}",
+        }
+        for t in range(seconds)
+        if (van := t % 20) < 12
+    ]
+
+
 def encoded(message):
     return (
         message if message is None or isinstance(message, bytes) else json.dumps(message).encode()

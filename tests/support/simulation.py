@@ -14,6 +14,7 @@ from typing import NamedTuple
 import msgspec
 
 from dynclust_core.geometry.summary import merge
+from dynclust_core.tracks.reports import merge_reports
 from streams import limits
 from streams.events.geography import Geography
 from streams.kafka.formats import Bookmark, Partial, Terms, load
@@ -237,7 +238,8 @@ class EchoRegion:
             self.tally.last_round = number
             positions, weights = merge([part.summary for part in parts], False).demand()
             lats = positions[:, 0].round(4).repeat(weights.astype(int)).tolist()
-        return number, self.name, sorted(lats), sum(part.carried for part in parts)
+        reports = merge_reports([part.reports for part in parts]).tobytes()
+        return number, self.name, sorted(lats), sum(part.carried for part in parts), reports
 
 
 class Learner:
