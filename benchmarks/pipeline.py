@@ -26,9 +26,11 @@ from streams.local.city import events
 from streams.rounds.warm_up import warm_up
 from streams.settings import Settings
 from tests.support.live import Deployment, until
+from tests.support.released import RELEASED, released_code
 from tests.support.shapes import shapes
 
 START = 1_700_000_040
+ROOT = Path(__file__).parents[1]
 RNG = np.random.default_rng(0)
 
 
@@ -70,23 +72,30 @@ def produce(live, *streams):
     asyncio.run(run())
 
 
-def worker(live, *flags):
-    return live.worker("--k", 8, "--partitions", 4, *flags, source=Path(__file__).parents[1])
+def worker(live, *flags, source=ROOT):
+    return live.worker("--k", 8, "--partitions", 4, *flags, source=source)
 
 
 def peak_mb(process):
     return int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1e3
 
 
-def work_through(live, count, placements):
+def work_through(live, count, placements, source=ROOT):
     """Events a second, from before the first record is fetched to the last placement's commit."""
     name = f"{live.name}-{len(live.workers)}"
     running = worker(
-        live, "--name", name, "--input-topic", live.input, "--output-topic", f"{name}-out"
+        live,
+        "--name",
+        name,
+        "--input-topic",
+        live.input,
+        "--output-topic",
+        f"{name}-out",
+        source=source,
     )
     until(lambda: running.samples("dynclust_consumer_lag_records") or "taking over" in running.log)
     started = time.perf_counter()
-    until(lambda: sum(running.samples("dynclust_rounds_total").values()) >= placements)
+    until(lambda: sum(running.samples("dynclust_rounds_total").values()) >= placements, 300)
     speed, peak = count / (time.perf_counter() - started), peak_mb(running.process)
     running.stop()
     return speed, peak, name
@@ -94,8 +103,10 @@ def work_through(live, count, placements):
 
 def throughput(live, folder):
     produce(live, rounds(range(20), 200_000), closers(20))
-    ratios = []
+    ratios, released = [], released_code(folder)
+    subprocess.run([sys.executable, "-m", "streams.rounds.warm_up"], cwd=released, check=True)
     for _ in range(3):
+        before = work_through(live, 4_000_000, 20, released)[0]
         speed, peak, name = work_through(live, 4_000_000, 20)
         command = [sys.executable, "-m", "benchmarks.decoders"]
         faust, quix = (
@@ -108,11 +119,11 @@ def throughput(live, folder):
             )
             for kind, count in (("faust", "100000"), ("quix", "1000000"))
         )
-        ratios.append((speed, speed / faust, speed / quix, peak))
-    speed, faust, quix, peak = np.median(ratios, axis=0)
+        ratios.append((speed, speed / faust, speed / quix, speed / before, peak))
+    speed, faust, quix, before, peak = np.median(ratios, axis=0)
     print(
         f"one worker: {speed:,.0f} events/s, {faust:.1f} x plain Faust, {quix:.1f} x Quix, "
-        f"{peak:.0f} MB"
+        f"{before:.2f} x {RELEASED}, {peak:.0f} MB"
     )
     size = sum(f.stat().st_size for f in Path(folder).glob(f"**/{name}-partials-*/*.log"))
     print(

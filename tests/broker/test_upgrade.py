@@ -1,29 +1,18 @@
 """A worker of the released code, stopped in mid-round, is replaced by this one."""
 
-import io
 import json
 import signal
-import subprocess
-import tarfile
-from pathlib import Path
 
 import pytest
 
 from tests.support.live import PATIENT, Sent, ending, until
+from tests.support.released import RELEASED, released_code
 from tests.support.samples import START, events
-
-RELEASED = "d979848"
 
 
 @pytest.fixture
 def released(tmp_path):
-    command = ["git", "archive", RELEASED, "streams", "dynclust_core"]
-    archive = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"the history here does not have {RELEASED}")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as tar:
-        tar.extractall(tmp_path / RELEASED, filter="data")
-    return tmp_path / RELEASED
+    return released_code(tmp_path) or pytest.skip(f"the history here does not have {RELEASED}")
 
 
 def test_no_client_is_lost_or_doubled(live, released):
