@@ -19,7 +19,9 @@ soak: .venv/dev
 	DYNCLUST_SOAK=1 $(BIN)/pytest -n 2 --dist loadgroup --timeout 3600 $(ARGS)
 
 bench: .venv/bench
+	$(BIN)/python -m benchmarks.tracks
 	$(BIN)/python -m benchmarks.placement
+	$(BIN)/python -m benchmarks.certificate
 	$(BIN)/python -m benchmarks.engine
 	$(BIN)/python -m benchmarks.pipeline
 

@@ -2,12 +2,14 @@
 
 import csv
 import gzip
+import itertools
 import os
 from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from sklearn.metrics.pairwise import haversine_distances
 
 DATA = Path(os.environ.get("DYNCLUST_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -46,3 +48,9 @@ def cost(clients, centers, p):
     if not len(clients):
         return 0.0
     return float(np.linalg.norm(metres(clients, centers).min(axis=1), p))
+
+
+def travel(placements):
+    """In metres, were the centers matched from round to round in the best way."""
+    tables = itertools.starmap(metres, itertools.pairwise(placements))
+    return sum(table[linear_sum_assignment(table)].sum() for table in tables)

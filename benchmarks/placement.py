@@ -12,7 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.best_fixed import best_fixed
-from benchmarks.cities import WARM_UP, ZONES, cost, rounds_of
+from benchmarks.cities import WARM_UP, ZONES, cost, rounds_of, travel
 from benchmarks.peers import peers
 from dynclust_core import Model
 from streams.rounds.warm_up import warm_up
@@ -49,14 +49,21 @@ def measure(city, k, window, norms):
             for name, (placed, ms) in methods.items()
         }
         mine, totals = results[p]["dynclust"][0], model.totals
-        best_peer = min(ratio for name, (ratio, _) in results[p].items() if name in others)
+        best_peer, cheapest = min((results[p][name][0], name) for name in others)
         everything = best_fixed(clients[1:], k, p)[1]
         results[p] |= {
             "dynclust / best peer": (mine / best_peer, None),
             "dynclust / best fixed on clients' positions": (mine * best / on_clients, None),
+            "dynclust's travel": (travel(methods["dynclust"][0][WARM_UP - 1 : -1]) / best, None),
+            "the best peer's travel": (travel(others[cheapest][0][WARM_UP - 1 : -1]) / best, None),
             "static_lower_bound": (totals.static_lower_bound / everything, None),
             "static_cost": (totals.static_cost / everything, None),
         }
+        if p == 1:
+            placed = list(ours(Model(k, round_seconds=window, move_cost=1), rounds))
+            paid = sum(cost(clients[t], placed[t - 1], p) for t in scored)
+            both = paid + travel(placed[WARM_UP - 1 : -1])
+            results[p]["cost and travel at --move-cost 1"] = both / best, None
     return results
 
 
