@@ -1,7 +1,7 @@
 """Checks on what a caller passes. Each error names the argument."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -47,17 +47,19 @@ def weights(value: Any, count: int) -> Floats:
     array = _numbers("weights", value)
     if array.shape != (count,):
         raise ValueError(f"weights must have shape ({count},), one per client, not {array.shape}")
-    if not ((array >= 0) & (array < 1e30)).all():
+    if not ((array >= 0) & np.isfinite(array)).all():
         raise ValueError("weights must be finite and not negative")
+    if (array >= 1e30).any():
+        raise ValueError("weights must be below 1e30")
     return array
 
 
 def ids(value: Any, count: int) -> list[str | None]:
     """As text. None, a NaN and an empty text are no id."""
-    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes)
+    is_list = isinstance(value, Iterable) and not isinstance(value, str | bytes | Set | Mapping)
     if not is_list or len(given := list(value)) != count:
         raise ValueError(f"ids must be a list of {count}, one for each row of clients")
-    return [None if _is_missing(each) else str(each) or None for each in given]
+    return [None if _is_missing(each) else _text(each) or None for each in given]
 
 
 def times(value: Any, count: int, round_seconds: float) -> Floats:
@@ -66,9 +68,10 @@ def times(value: Any, count: int, round_seconds: float) -> Floats:
     array = _numbers("times", value)
     if array.shape != (count,):
         raise ValueError(f"times must have shape ({count},), one per row, not {array.shape}")
-    if not ((array > -1e9) & (array <= 2 * round_seconds)).all():
+    if len(wrong := array[~((array > -1e9) & (array <= 2 * round_seconds))]):
         raise ValueError(
-            f"times must be seconds since the round's start, and round_seconds is {round_seconds:g}"
+            f"times must be seconds since the round's start, but holds {wrong[0]:g}, and "
+            f"round_seconds is {round_seconds:g}"
         )
     return array
 
@@ -87,6 +90,12 @@ def distances(value: Any) -> Floats:
     if not (array >= 0).all():
         raise ValueError("distances must hold no NaN or negative number; inf means unreachable")
     return array
+
+
+def _text(value: Any) -> str:
+    """A table's column of whole numbers turns to floats when one is missing."""
+    is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
+    return str(int(value) if is_whole else value)
 
 
 def _is_missing(value: Any) -> bool:

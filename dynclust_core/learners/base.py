@@ -20,7 +20,8 @@ from dynclust_core.rounding.charikar_li import cap
 
 # These two trade cost for travel.
 _LEAST_GAIN, _TOLL = 0.00045, 0.013
-_LONGEST_TOLLED = 15.0  # Clients' trips. Or a center would stay for good where demand has left.
+_LEAST_DOUBT = 0.5  # The share of the toll that even sure tracks pay, or spare centers would roam.
+_LONGEST_TOLLED = 15.0  # Such distances. Or a center would stay for good where demand has left.
 
 
 class Price(NamedTuple):
@@ -60,12 +61,14 @@ class NextRound:
     def toll(self, sites: Ints) -> tuple[float, float]:
         """What a center must gain for each unit that it travels, and for any trip at most.
 
-        A trip as long as a client's must gain a small share of what one center usually costs.
+        A trip of a client's usual distance must gain a small share of what one center costs.
         """
         if not self.has_history or not len(sites):
             return 0.0, 0.0
-        usual, now = (_mean_distance(cost, sites) for cost in (self.past, self.expected))
-        share = _TOLL * self.objective.noise * (1 - self.tracked) / self.k
+        distances = reach(self._anchors, sites)
+        usual = float(np.average(distances, weights=self.past.demand))
+        now = float(np.average(distances, weights=self._expectation.on_anchors + 1e-300))
+        share = _TOLL * self.objective.noise * max(1 - self.tracked, _LEAST_DOUBT) / self.k
         toll = share * self.past.cost(sites) / usual if usual else 0.0
         return toll, toll * _LONGEST_TOLLED * now
 
@@ -138,10 +141,6 @@ class NextRound:
     @cached_property
     def _anchors(self) -> Floats:
         return self.space.table(self.space.anchor_points())
-
-
-def _mean_distance(expected: ExpectedCost, sites: Ints) -> float:
-    return float(np.average(reach(expected.table, sites), weights=expected.demand))
 
 
 class Learner(Listener, ABC):

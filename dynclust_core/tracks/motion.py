@@ -18,15 +18,18 @@ def courses(times: Floats, vectors: Floats, schedule: Schedule) -> Floats:
     """Displacements to mix: clients by axes by features."""
     last, before, both = (_velocity(times, vectors, *ends) for ends in ((0, 1), (1, 2), (0, 2)))
     has_one_leg = times[:, 1] == times[:, 2]
-    if has_one_leg.any() and (moving := _lengths(last)[last.any(axis=1)]).size:
-        # Nothing of its own vouches for such a speed, so it is held near the others'.
-        fast = _FASTEST * np.sort(moving)[(len(moving) - 1) * 9 // 10]
-        last[has_one_leg] *= _at_most(fast, _lengths(last[has_one_leg]))
-        before[has_one_leg] = both[has_one_leg] = last[has_one_leg]
+    before[has_one_leg] = last[has_one_leg]
+    # A speed that no leg before vouches for is held near those that some client has kept up.
+    kept_up = np.minimum(_lengths(last), _lengths(before))
+    moving = np.sort(kept_up[kept_up > 0])
+    fast = _FASTEST * moving[(len(moving) - 1) * 9 // 10] if len(moving) else 0.0
+    last[has_one_leg] *= _at_most(fast, kept_up[has_one_leg])
+    before[has_one_leg] = both[has_one_leg] = last[has_one_leg]
     # 1 on a steady course, and 0 after a jump. So a bad fix cannot give a wild velocity.
     speeds = _lengths(last) + _lengths(before)
     steady = (1 - _lengths(last - before) / np.where(speeds > 0, speeds, 1))[:, None]
-    slower = both * _at_most(_lengths(last), _lengths(both))
+    most = np.minimum(_lengths(last), np.maximum(_FASTEST * _lengths(before), fast))
+    slower = both * _at_most(most, _lengths(both))
     velocities = np.stack([steady * last, steady * both, (1 - steady) * slower], axis=2)
     span, features = times[:, 0] - times[:, 2], []
     waits = (schedule.due, schedule.wait_if_due), (1 - schedule.due, schedule.wait_otherwise)

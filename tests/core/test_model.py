@@ -44,6 +44,8 @@ def test_a_wrong_argument_is_named(wrong):
         {"at": np.nan},
         {"ids": ["a", "b"]},
         {"ids": "abc"},
+        {"ids": {1, 2, 3}},
+        {"weights": [1, 1e30, 1]},
         {"times": [1, 2, 3]},
         {"times": [1, 2], "ids": [1, 2, 3]},
         {"times": [1.7e9] * 3, "ids": [1, 2, 3]},

@@ -132,7 +132,22 @@ def test_tracks_that_mislead_on_purpose_leave_the_combiners_guarantee():
 
 
 def test_of_an_ids_rows_the_last_is_scored_and_followed_and_rows_with_no_id_all_count():
-    model, ids = plane(1), [7, "7", None, np.nan, np.float32("nan"), ""]
+    model, ids = plane(1), [7.0, "7", None, np.nan, np.float32("nan"), ""]
     for _ in range(10):
         score = model.observe([[9, 0], [1, 0], *[[0, 0]] * 4], [50, 50, 1, 1, 1, 1], ids=ids)
     assert (model.place().positions.tolist(), score.cost) == ([[1, 0]], 4)
+
+
+def test_a_spare_center_does_not_roam():
+    model, travelled = plane(3), 0.0
+    for t in range(40):
+        model.observe(convoys(t)[[0, 12]], ids=["a", "b"])
+        travelled += model.place().travelled * (t >= 10)
+    assert travelled < 1.3 * 30 * np.linalg.norm(HEADINGS, axis=1).sum()
+
+
+def test_a_jump_is_not_taken_for_a_heading():
+    model = plane(1)
+    for t in range(26):
+        model.observe([[10 * t, 5_000 * (t == 25)]], ids=["a"])
+    assert model.place().positions[0, 1] < 5_050
