@@ -71,6 +71,7 @@ def show(p, cases, results):
     streams = np.array([case[0] for case in cases])
     for name in results[0]:
         costs, travels, ms = np.array([result[name] for result in results]).T
+        travels = np.maximum(travels, 0.01)  # One case with none would make their mean nothing.
         means = [np.exp(np.log(costs[streams == stream]).mean()) for stream in STREAMS]
         figures = [*means, np.exp(np.log(costs).mean()), costs.max()]
         cells = " | ".join(f"{figure:.3f}" for figure in figures)

@@ -101,7 +101,7 @@ class IngestTask(Task):
 
     def _is_due(self) -> bool:
         intake, growth = self._intake, self._saved.growth
-        if not intake.has_caught_up(self.position):
+        if not intake.has_read_again(self.position):
             return False
         if intake.is_urgent or not growth or self._sources > growth[-1][0]:
             return True

@@ -83,8 +83,8 @@ class Intake:
     def is_urgent(self) -> bool:
         return self._ingest.closed > self._marked or self._outbox.size >= _URGENT_BYTES
 
-    def has_caught_up(self, position: int) -> bool:
-        """With what earlier owners had read. Until then the open rounds are not whole."""
+    def has_read_again(self, position: int) -> bool:
+        """All that earlier owners had read. Until then the open rounds are not whole."""
         return position >= self._judged_before
 
     def has_changed(self, position: int) -> bool:
@@ -111,7 +111,7 @@ class Intake:
         self._lead.settle(self._timing.closed_by(slowest))
 
     def advance(self, position: int, watermark: int, latest: int = NEVER) -> None:
-        if self.has_caught_up(position):
+        if self.has_read_again(position):
             self._post(self._ingest.advance(watermark, self._read(position), latest))
 
     def finish(self, position: int, watermark: int, now: Now) -> None:

@@ -7,8 +7,15 @@ import time
 
 import pytest
 
-from tests.support.live import PATIENT, check_exactly_once, ending, until, with_bad_records
-from tests.support.samples import events
+from tests.support.live import (
+    PATIENT,
+    check_exactly_once,
+    check_placements,
+    ending,
+    until,
+    with_bad_records,
+)
+from tests.support.samples import convoy, events
 
 REGIONS = tuple("abcdef")
 STEPS = [
@@ -50,6 +57,20 @@ def test_kills_at_random_moments(live, seed):
             workers.pop(chance.randrange(2)).stop(signal.SIGKILL)
             workers.append(live.worker(*PATIENT).ready())
     check_exactly_once(live, expected, bad)
+
+
+def test_tracks_outlive_a_kill(live):
+    messages, expected = ending(convoy(900))
+    live.create(live.input, 3)
+    live.send(messages[:300])
+    worker = live.worker(*PATIENT)
+    until(lambda: live.has_read(300))
+    worker.stop(signal.SIGKILL)
+    live.send(messages[300:])
+    live.worker(*PATIENT)
+    check_placements(live, expected)
+    # The twelve vans are within 100 m of one another, and drive 1.1 km in a round.
+    assert json.loads(expected[-1])["previous"]["cost"] < 12 * 150
 
 
 def test_from_one_worker_to_three_and_back(live):

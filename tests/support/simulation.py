@@ -199,7 +199,7 @@ class Source:
         self.intake.look(self.position, self.end, peers, self.world.now)
 
     def begin(self):
-        if self.draft is None and self.intake.has_caught_up(self.position):
+        if self.draft is None and self.intake.has_read_again(self.position):
             self.draft, self.drafted_steps = self.intake.draft(self.position), self.steps
             self.steps = []
 
