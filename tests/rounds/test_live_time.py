@@ -47,7 +47,7 @@ def test_a_feed_that_resumes_behind_and_stays_there_holds_no_round():
     feed = reports("abcd", range(30)) + reports("abcd", range(105, SECONDS), 75)
     world, late_by = delays(feed)
     assert max(late_by) <= 12 and world.sources[0].rejected == []
-    assert all(lats for _, _, lats, _ in world.learner.published[-20:])
+    assert all(lats for _, _, lats, *_ in world.learner.published[-20:])
 
 
 def test_time_does_wait_for_it_where_late_events_would_be_lost():
