@@ -54,7 +54,7 @@ class NextRound:
     @property
     def least_gain(self) -> float:
         """The share of the cost that a move must gain to be more than the forecast's noise."""
-        doubt = self.objective.noise * self.forecast.surprise * (1 - self.tracked)
+        doubt = math.sqrt(self.objective.noise) * self.forecast.surprise * (1 - self.tracked)
         # With more centers, a move touches fewer of the clients.
         return _LEAST_GAIN * doubt * math.sqrt(min(8 / self.k, 1))
 
@@ -68,7 +68,7 @@ class NextRound:
         distances = reach(self._anchors, sites)
         usual = float(np.average(distances, weights=self.past.demand))
         now = float(np.average(distances, weights=self._expectation.on_anchors + 1e-300))
-        share = _TOLL * self.objective.noise * max(1 - self.tracked, _LEAST_DOUBT) / self.k
+        share = _TOLL * max(1 - self.tracked, _LEAST_DOUBT) / (self.k * self.objective.noise)
         toll = share * self.past.cost(sites) / usual if usual else 0.0
         return toll, toll * _LONGEST_TOLLED * now
 
