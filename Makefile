@@ -16,13 +16,16 @@ lint: .venv/dev
 	$(BIN)/mypy
 
 soak: .venv/dev
-	DYNCLUST_SOAK=1 $(BIN)/pytest -n 2 --dist loadgroup --timeout 3600 $(ARGS)
+	DYNCLUST_SOAK=1 $(BIN)/pytest -n 3 --dist loadgroup --timeout 3600 $(ARGS)
 
-bench: .venv/bench
+bench: .venv/dev .venv/bench
 	$(BIN)/python -m benchmarks.tracks
 	$(BIN)/python -m benchmarks.placement
 	$(BIN)/python -m benchmarks.certificate
+	$(BIN)/python -m benchmarks.optima
+	$(BIN)/python -m benchmarks.calls
 	$(BIN)/python -m benchmarks.engine
+	$(BIN)/python -m benchmarks.decoding
 	$(BIN)/python -m benchmarks.pipeline
 
 $(BIN)/python:

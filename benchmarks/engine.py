@@ -1,9 +1,8 @@
-"""Speed and memory with no broker: closing a round, decoding, replay, many sites, start-up.
+"""Speed and memory with no broker: closing a round, replay, many sites, start-up.
 
-python -m benchmarks.engine [closing|shapes|replay|sites|start]...
+python -m benchmarks.engine [closing|replay|sites|start]...
 """
 
-import json
 import os
 import subprocess
 import sys
@@ -25,8 +24,6 @@ from streams.rounds.open_rounds import Part
 from streams.rounds.region import Region
 from streams.rounds.warm_up import warm_up
 from streams.settings import Settings
-from tests.support.samples import message_reader
-from tests.support.shapes import shapes
 
 RNG = np.random.default_rng(0)
 
@@ -65,26 +62,6 @@ def closing():
                 f"  {kind} sites, {count:,} clients: {own * 1e3:.1f} ms; {own / sphere:.3f} "
                 f"with great-circle distances, {own / flat:.3f} with plane ones"
             )
-
-
-def shape_speeds():
-    fixes = [
-        shapes(str(i), lat, lon, 1_772_439_304 + i)
-        for i, (lat, lon) in enumerate(city(5_000).tolist())
-    ]
-    times = {name: [] for name in fixes[0]}
-    batches = {name: [json.dumps(fix[name]).encode() for fix in fixes] for name in times}
-    reader = message_reader()
-    for _ in range(15):
-        for name, batch in batches.items():
-            times[name].append(seconds(reader.read, batch, None))
-    print("decoding alone, over native")
-    for name, batch in batches.items():
-        speed = np.median(np.divide(times["native"], times[name]))
-        print(
-            f"  {name}, {len(batch[0])} bytes: {speed:.2f} "
-            f"({np.median(times[name]) / len(batch) * 1e6:.2f} us each)"
-        )
 
 
 def command(*arguments):
@@ -141,7 +118,6 @@ def start():
 
 PARTS = {
     "closing": closing,
-    "shapes": shape_speeds,
     "replay": replay,
     "sites": many_sites,
     "start": start,

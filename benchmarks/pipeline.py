@@ -1,11 +1,10 @@
 """Whole workers against a real broker on this machine.
 
-python -m benchmarks.pipeline [throughput|shapes|scaling|delay|regions|soak]...
+python -m benchmarks.pipeline [throughput|scaling|delay|regions|soak]...
 """
 
 import asyncio
 import contextlib
-import json
 import os
 import signal
 import subprocess
@@ -27,7 +26,6 @@ from streams.rounds.warm_up import warm_up
 from streams.settings import Settings
 from tests.support.live import Deployment, until
 from tests.support.released import RELEASED, released_code
-from tests.support.shapes import shapes
 
 START = 1_700_000_040
 ROOT = Path(__file__).parents[1]
@@ -43,7 +41,7 @@ def native(client, lat, lon, ts):
     )
 
 
-def rounds(numbers, per_round, spell=native):
+def rounds(numbers, per_round):
     """Client and message. There are 50,000 clients."""
     for number in numbers:
         start = (START + 60 * number) * 10**6
@@ -51,7 +49,7 @@ def rounds(numbers, per_round, spell=native):
         clients = [client.removeprefix("phone-") for client in found.clients]
         yield from zip(
             clients,
-            map(spell, clients, *found.positions.T.tolist(), (found.micros / 1e6).tolist()),
+            map(native, clients, *found.positions.T.tolist(), (found.micros / 1e6).tolist()),
             strict=True,
         )
 
@@ -130,36 +128,6 @@ def throughput(live, folder):
         f"summaries on the wire: {size / 4e6:.2f} bytes an event, {size / 20 / 50_000:.1f} a "
         "client and round"
     )
-
-
-def shape_speeds(live, folder):
-    speeds = {}
-    for name in (
-        "native",
-        "ISO time",
-        "OwnTracks",
-        "Traccar",
-        "GeoJSON",
-        "MDS 2",
-        "CloudEvents",
-        "Debezium",
-    ):
-        live.input = f"{live.name}-{len(speeds)}-in"
-        sample = list(
-            rounds(
-                [0],
-                50_000,
-                lambda *fix, name=name: json.dumps(
-                    shapes(*fix)[name], separators=(",", ":")
-                ).encode(),
-            )
-        )
-        produce(live, *[sample] * 20, closers(4))
-        speeds[name] = work_through(live, 1_000_000, 1)[0]
-        print(
-            f"{name}, {len(sample[0][1])} bytes: {speeds[name] / speeds['native']:.2f} x native",
-            flush=True,
-        )
 
 
 def scaling(live, folder):
@@ -261,7 +229,6 @@ def soak(live, folder):
 
 PARTS = {
     "throughput": throughput,
-    "shapes": shape_speeds,
     "scaling": scaling,
     "delay": delay,
     "regions": regions,

@@ -67,7 +67,7 @@ def measure(city, k, window, norms):
     return results
 
 
-def recovery(city):
+def recovery(city, seed):
     """After 500 rounds all demand moves east by twice the city's width. Cost, as a multiple of
     that of a model which never saw the old place."""
     threadpool_limits(1)
@@ -78,7 +78,7 @@ def recovery(city):
     busy = [t for t in range(500, 700) if len(rounds[t][1])]
     costs = []
     for history in (rounds[:500] + moved[500:], moved):
-        placed = list(ours(Model(8), history))
+        placed = list(ours(Model(8, seed=seed), history))
         costs.append(np.array([cost(moved[t][1], placed[t - 1], 1) for t in busy]))
     spans = ((0, 1), (1, 3), (3, 6), (6, 12), (12, 24), (24, 96))
     return {
@@ -117,4 +117,6 @@ if __name__ == "__main__":
                     cities,
                     [f[p] for f in found],
                 )
-        show("After all demand moves", ZONES, pool.map(recovery, ZONES))
+        for seed in range(3):
+            found = pool.starmap(recovery, [(city, seed) for city in ZONES])
+            show(f"After all demand moves, seed {seed}", ZONES, found)

@@ -1,5 +1,7 @@
 # From the repository's root: docker build -f deploy/Dockerfile -t dynclust .
 FROM python:3.12-slim-bookworm AS build
+# Such as msk,proto
+ARG EXTRAS=""
 COPY . /source
 RUN /source/deploy/install.sh /source /opt/dynclust
 

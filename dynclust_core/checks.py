@@ -22,6 +22,28 @@ def number(name: str, value: Any, least: float, most: float = 1e300) -> float:
     return float(value)
 
 
+def chance(name: str, value: Any) -> float:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_real or not 0 <= float(value) < 1:
+        raise ValueError(f"{name} must be a number from 0 to below 1, not {value!r}")
+    return float(value)
+
+
+def capacity(value: Any) -> float | Floats:
+    array = _numbers("capacity", value)
+    if isinstance(value, bool | str) or array.ndim > 1 or not ((array > 0) & (array < 1e30)).all():
+        raise ValueError("capacity must be a number above 0 and below 1e30, or a list of such")
+    return array.copy() if array.ndim else float(array)
+
+
+def slots(value: Any, count: int) -> Ints:
+    array = _numbers("slots", 1 if value is None else value)
+    is_whole = ((array >= 0) & (array == np.floor(array))).all()
+    if array.shape not in ((), (count,)) or not is_whole or not array.any():
+        raise ValueError(f"slots must be a whole number, or {count} of them, and not all 0")
+    return np.broadcast_to(np.minimum(array, 2**31), count).astype(np.int64)
+
+
 def choice(name: str, value: Any, options: tuple[str, ...]) -> str:
     if value not in options:
         raise ValueError(f"{name} must be one of {', '.join(options)}, not {value!r}")

@@ -1,6 +1,8 @@
 """The centers as vehicles: each keeps its id, and moves only as the rules allow."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -10,8 +12,9 @@ from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.drawing import Listener
 from dynclust_core.geometry.space import Place, Space
 from dynclust_core.learners.base import Learner, NextRound, Price
+from dynclust_core.ranks import ranked
 from dynclust_core.results import Center, Placement
-from dynclust_core.search import best_swap, swapped
+from dynclust_core.search import best_swap, slotted, swapped
 
 
 @dataclass(frozen=True)
@@ -28,19 +31,29 @@ class Fleet(Listener):
 
     @property
     def places(self) -> list[Place]:
-        return [Place(center.site, center.position) for center in self.placement.centers]
+        return _places(self.placement.centers)
+
+    @property
+    def is_ranked(self) -> bool:
+        return all(center.rank for center in self.placement.centers)
 
     def price(self) -> Price | None:
         if not self._rules.move_cost:
             return None
-        movable = [place for place in self.places if place not in self._space.fixed]
-        return Price(self._rules.move_cost, _sites_of(self._space, movable))
+        movable = _parted(self._space, self.placement.centers)[1]
+        return Price(self._rules.move_cost, _sites_of(self._space, _places(movable)))
 
     def dispatch(self, coming: NextRound, learner: Learner) -> None:
         self.placement = _next_placement(
             coming, self.placement, learner.sites, learner.heeds_forecast, self._rules
         )
         self.is_placed = True
+
+    def rank(self, coming: NextRound) -> None:
+        centers = list(self.placement.centers)
+        on_fixed = {center.id for center in _parted(self._space, centers)[0] if center}
+        is_fixed = np.array([center.id in on_fixed for center in centers])
+        self.placement = replace(self.placement, centers=ranked(centers, is_fixed, coming))
 
     def sites_in_use(self) -> Ints:
         return _sites_of(self._space, self.places)
@@ -49,10 +62,10 @@ class Fleet(Listener):
 def _next_placement(
     coming: NextRound, before: Placement, wish: Ints, anywhere: bool, rules: Rules
 ) -> Placement:
-    """The placement after `before`: a learner's `wish`, as far as the rules allow."""
+    """A learner's `wish`, as far as the rules allow. The centers keep their ranks from `before`."""
     space = coming.space
-    stood = {Place(center.site, center.position): center.id for center in before.centers}
-    movable = [place for place in stood if place not in space.fixed]
+    on_fixed, others = _parted(space, before.centers)
+    movable = _places(others)
     rows, columns, trips = _assign(space, movable, wish)
     sites = wish
     moves = sum(movable[r] != space.place(wish[c]) for r, c in zip(rows, columns, strict=True))
@@ -60,24 +73,46 @@ def _next_placement(
     if is_unpriced or (rules.max_moves is not None and moves > rules.max_moves):
         now = _sites_of(space, [movable[row] for row in rows])
         # Where k has grown, or learned sites were too few, the new centers enter for free.
-        joining = [site for site in [*np.delete(wish, columns), *wish] if site not in now]
-        now = np.array(list(dict.fromkeys([*now, *joining]))[: len(wish)], np.int64)
+        now = slotted([*now, *np.delete(wish, columns), *wish], space.slots)[: len(wish)]
         sites = _restrain(coming, now, wish, anywhere, rules)
         rows, columns, trips = _assign(space, movable, sites)
-    places = [space.place(site) for site in sites]
-    ids = {place: stood[place] for place in space.fixed if place in stood}
-    ids |= {places[c]: stood[movable[r]] for r, c in zip(rows, columns, strict=True)}
-    moved = sum(stood.get(place) != number for place, number in ids.items())
-    taken = set(ids.values())
+    arriving = {c: others[r] for r, c in zip(rows.tolist(), columns.tolist(), strict=True)}
+    olds = on_fixed + [arriving.get(column) for column in range(len(sites))]
+    taken = {old.id for old in olds if old}
     unused = (number for number in count() if number not in taken)
-    ids |= {place: next(unused) for place in space.fixed + places if place not in ids}
-    centers = [Center(number, *place) for place, number in ids.items()]
+    centers = [
+        Center(old.id, *place, old.rank) if old else Center(next(unused), *place)
+        for old, place in zip(olds, space.fixed + list(map(space.place, sites)), strict=True)
+    ]
+    moved = sum(old not in (None, new) for old, new in zip(olds, centers, strict=True))
     return Placement(tuple(sorted(centers, key=lambda c: c.id)), moved, float(trips.sum()))
+
+
+def _places(centers: Sequence[Center]) -> list[Place]:
+    return [Place(center.site, center.position) for center in centers]
+
+
+def _parted(space: Space, centers: Sequence[Center]) -> tuple[list[Center | None], list[Center]]:
+    """The center on each fixed site, if it has one yet, and the others."""
+    others, places = list(centers), _places(centers)
+    on_fixed: list[Center | None] = []
+    for place in space.fixed:
+        if place in places:
+            on_fixed.append(others.pop(places.index(place)))
+            places.remove(place)
+        else:
+            on_fixed.append(None)
+    return on_fixed, others
 
 
 def _sites_of(space: Space, places: list[Place]) -> Ints:
     """The site of each place, or a near one where it is no longer on offer."""
-    return _assign(space, places, np.arange(len(space.labels)))[1]
+    sites = np.arange(len(space.labels))
+    if space.room > len(sites):
+        counts = Counter(place.label for place in places)
+        staying = np.minimum([counts[label] for label in space.labels], space.slots)
+        sites = np.repeat(sites, np.minimum(staying + len(places) - staying.sum(), space.slots))
+    return sites[_assign(space, places, sites)[1]]
 
 
 def _assign(space: Space, origins: list[Place], sites: Ints) -> tuple[Ints, Ints, Floats]:

@@ -1,6 +1,6 @@
 """One region's online k-clustering: place, see the clients, pay, learn."""
 
-import math
+import warnings
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
@@ -9,10 +9,10 @@ from dynclust_core import checks, saving
 from dynclust_core.demand.savings import Savings
 from dynclust_core.demand.seen import SeenRound
 from dynclust_core.fleet import Rules
-from dynclust_core.geometry.build import make_space
+from dynclust_core.geometry.build import Listing, make_space
 from dynclust_core.given import Given, Ids, checked_round
 from dynclust_core.learners import NAMES
-from dynclust_core.objectives import norm_of
+from dynclust_core.objectives.goal import Goal
 from dynclust_core.parts import Parts
 from dynclust_core.results import Placement, Score, Totals
 
@@ -43,6 +43,11 @@ class Model:
         round_seconds: The length of a round, which sets the daily and weekly rhythm.
         step: A constant step for Algorithm 2, such as the paper's, in place of the adaptive one.
         literal: Round with the paper's 6k threshold as printed, which may open fewer than k.
+        within: A round costs the weight of the clients whom no free center reaches within this.
+        busy: The chance that a center is busy. It needs `within`.
+        capacity: The most weight that a center serves in a round, for all or for each listed site.
+            A round costs the total distance of its cheapest split.
+        slots: How many centers may stand on a listed site, for all or for each. By default, one.
     """
 
     def __init__(
@@ -62,20 +67,29 @@ class Model:
         round_seconds: float = 3600.0,
         step: float | None = None,
         literal: bool = False,
+        within: float | None = None,
+        busy: float = 0.0,
+        capacity: ArrayLike | None = None,
+        slots: ArrayLike | None = None,
     ) -> None:
-        k, objective = checks.whole("k", k, 1), norm_of(checks.number("p", p, 1, math.inf))
+        k, learner = checks.whole("k", k, 1), checks.choice("learner", learner, NAMES)
+        goal = Goal.checked(p, within, busy, capacity, learner)
         self._round_seconds = checks.number("round_seconds", round_seconds, 1e-6)
         rules = Rules(
             None if max_moves is None else checks.whole("max_moves", max_moves, 0),
             checks.number("move_cost", move_cost, 0),
         )
         geo = checks.choice("metric", metric, ("geo", "plane")) == "geo"
+        space = make_space(k, geo, Listing(sites, site_ids, fixed, distances, slots), goal.needs)
+        room = space.room + len(space.fixed)
+        if space.ids and room < k and not (goal.is_the_papers and slots is None):
+            warnings.warn(f"k is {k}, but the sites have slots for {room} centers", stacklevel=2)
         self._parts = Parts(
-            make_space(k, geo, sites, site_ids, fixed, distances),
-            objective,
+            space,
+            goal.objective(space),
             k,
             rules,
-            learner=checks.choice("learner", learner, NAMES),
+            learner=learner if goal.is_the_papers else "forecast",
             seed=checks.whole("seed", seed, 0),
             round_seconds=self._round_seconds,
             step=None if step is None else checks.number("step", step, 1e-300),
@@ -99,6 +113,9 @@ class Model:
             parts.learner.choose(coming, parts.rng("place"))  # Algorithms 3 to 5, or the forecast
             parts.learner.refine(coming, parts.rng("polish"))
             parts.fleet.dispatch(parts.next_round(middle), parts.learner)
+            parts.fleet.rank(coming)
+        elif not parts.fleet.is_ranked:  # Restored from format 1.
+            parts.fleet.rank(parts.next_round(middle))
         return parts.fleet.placement
 
     def observe(
@@ -123,7 +140,10 @@ class Model:
             )
             parts.ledger.charge(cost)
         fractional_cost = self._learn(given, self._middle(at), cost)
-        return Score(None, None) if cost is None else Score(cost, fractional_cost)
+        if cost is None:
+            return Score(None, None)
+        overflow = parts.objective.overflow(given.weights, parts.fleet.places)
+        return Score(cost, fractional_cost, overflow)
 
     def warm_up(
         self,
@@ -143,8 +163,8 @@ class Model:
     def restore(self, saved: bytes) -> None:
         """Go on, in a new model, from `save`. With the same arguments, it goes on exactly.
 
-        With another k, p, learner or site list, the remembered demand, the centers and the totals
-        carry over. With another metric or other zones nothing can, and StateError is raised.
+        With another k, objective, learner or site list, the remembered demand, the centers and the
+        totals carry over. With another metric or other zones nothing can, and StateError is raised.
         """
         saving.restore(self._parts, saved)
 

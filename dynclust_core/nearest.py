@@ -16,6 +16,16 @@ def reach(table: Floats, sites: Ints) -> Floats:
 
 
 @kernel
+def added_sums(table: Floats, weights: Floats, levels: Floats) -> Floats:
+    """The weighted sum with each site added, where the rows now pay `levels`."""
+    sums = np.zeros(table.shape[1])
+    for j in range(len(table)):
+        for i in range(len(sums)):
+            sums[i] += weights[j] * min(table[j, i], levels[j])
+    return sums
+
+
+@kernel
 def swap_sums(table: Floats, weights: Floats, sites: Ints) -> Floats:
     """The weighted sum after each swap, all in O(rows * sites), as in FasterPAM."""
     sums, shared = np.zeros((len(sites), table.shape[1])), np.zeros(table.shape[1])

@@ -20,7 +20,7 @@ class Opening(Listener):
     @property
     def k(self) -> int:
         """How many centers there are to choose."""
-        return min(self._k - len(self._space.fixed), len(self._space.labels))
+        return min(self._k - len(self._space.fixed), self._space.room)
 
     @property
     def shares(self) -> Floats:
@@ -41,7 +41,7 @@ class Opening(Listener):
         space = self._space
         self.hedge = Hedge(len(space.labels), self._step)
         if space.anchor_count:
-            table = space.table(space.anchor_points())
+            table = self._objective.table(space, space.anchor_points())
             for _ in range(_REHEARSALS):
                 self.hedge.update(-self._objective.tangent(table, usual, self.shares).gains)
 

@@ -1,6 +1,6 @@
 """What a model hands back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,11 +9,20 @@ from dynclust_core.arrays import Floats
 
 @dataclass(frozen=True)
 class Center:
-    """`id` follows one center as it moves. `position` is None where sites have no coordinates."""
+    """`id` follows one center as it moves. `position` is None where sites have no coordinates.
+
+    With m vehicles free, fill the centers of `rank` 1 to m. `load` is the weight that the center is
+    expected to serve. With capacities, a client is best served where its distance plus `price` is
+    least. Centers are equal if they have one id and stand in one place.
+    """
 
     id: int
     site: str
     position: tuple[float, float] | None
+    rank: int = field(default=0, compare=False)
+    load: float = field(default=0.0, compare=False)
+    capacity: float | None = field(default=None, compare=False)
+    price: float | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)
@@ -33,10 +42,14 @@ class Placement:
 
 @dataclass(frozen=True)
 class Score:
-    """What a round cost. Both are None where no centers stood."""
+    """What a round cost. Both costs are None where no centers stood.
+
+    `overflow` is the weight that was more than all the centers' capacity.
+    """
 
     cost: float | None
     fractional_cost: float | None
+    overflow: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dynclust_core.demand.absence import Absence
 from dynclust_core.demand.forecast import Forecast
+from dynclust_core.demand.heft import Heft
 from dynclust_core.demand.history import EVERYTHING, History
 from dynclust_core.demand.mix import Mix
 from dynclust_core.demand.newcomers import Newcomers
@@ -52,7 +53,8 @@ _STORED: dict[type, dict[str, str]] = {
     Mix: _names("products", "both", "erred", "usual"),
     History: _names("faded", "faded_rounds", "hours", "hour_rounds", "hour_weeks"),
     Forecast: _names("history", "where", "volume", "surprise")
-    | _names("tracker", "sources", "absence", "newcomers"),
+    | _names("tracker", "sources", "absence", "newcomers", "heft"),
+    Heft: _names("faded"),
     Newcomers: _names("faded"),
     Absence: _names("owed"),
     Tracker: _names("attendance", "motion", "at", "has_returns", "keys", "times", "vectors")
@@ -86,7 +88,7 @@ def restore(parts: Parts, saved: bytes) -> None:
     if parts.rounds or fleet.is_placed:
         raise StateError("restore needs a new model, but this one has been used")
     centers, moved, travelled = state["placement"]
-    centers = [Center(i, site, at and tuple(at)) for i, site, at in centers]
+    centers = [Center(i, site, at and tuple(at), *later) for i, site, at, *later in centers]
     fleet.placement = Placement(tuple(centers), moved, travelled)
     fleet.is_placed, parts.rounds = state["is_placed"], state["rounds"]
     if before["problem"] != now["problem"]:

@@ -1,11 +1,12 @@
 """Swap search: move one center at a time, to wherever lowers the expected cost most."""
 
+from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
-from dynclust_core.nearest import reach
 from dynclust_core.objectives.base import ExpectedCost
 
 
@@ -20,7 +21,8 @@ def best_swap(expected: ExpectedCost, sites: Ints, tolls: Floats | None = None) 
     promise = expected.swap_costs(sites)
     if tolls is not None:
         promise += tolls
-    promise[:, sites] = np.inf
+    promise[:, _full(expected, sites)] = np.inf
+    promise[np.arange(len(sites)), sites] = np.inf
     flat = promise.ravel()
     if expected.trials == 1:
         trials = [int(flat.argmin())]
@@ -71,16 +73,35 @@ def descend(
 
 
 def fill(expected: ExpectedCost, sites: Ints, k: int) -> Ints:
-    """Drop repeats, then add sites greedily until there are k."""
-    sites = np.array(list(dict.fromkeys(sites.tolist()))[:k], np.int64)
+    """Drop the centers that have no slot, then add sites greedily until there are k."""
+    sites = slotted(sites.tolist(), expected.slots)[:k]
     if not len(sites):
         sites = np.array([np.einsum("j,ji->i", expected.demand, expected.table).argmin()])
     while len(sites) < k:
-        # Moving a second copy of an open site is adding a site.
-        costs = expected.swap_costs(np.append(sites, sites[0]))[-1]
-        costs[sites] = np.inf
+        costs = expected.add_costs(sites)
+        costs[_full(expected, sites)] = np.inf
         sites = np.append(sites, costs.argmin())
     return sites
+
+
+def slotted(sites: Iterable[int], slots: Ints | int) -> Ints:
+    """The first of them on each site, as many as it has slots.
+
+    >>> slotted([1, 0, 1, 0, 1], np.array([1, 2]))
+    array([1, 0, 1])
+    """
+    kept, counts = [], Counter[int]()
+    for site in sites:
+        counts[site] += 1
+        if counts[site] <= (slots if isinstance(slots, int) else slots[site]):
+            kept.append(site)
+    return np.array(kept, np.int64)
+
+
+def _full(expected: ExpectedCost, sites: Ints) -> Ints:
+    slots = expected.slots if isinstance(expected.slots, int) else expected.slots[sites]
+    full: Ints = sites[np.bincount(sites)[sites] >= slots]
+    return full
 
 
 def best_of(expected: ExpectedCost, sites: Ints, k: int) -> Ints:
@@ -94,8 +115,10 @@ def best_of(expected: ExpectedCost, sites: Ints, k: int) -> Ints:
 
 def kick(expected: ExpectedCost, sites: Ints, rng: np.random.Generator) -> Ints:
     """Move a center chosen at random to demand that is poorly served, to leave a local optimum."""
-    need = np.cumsum(expected.demand * reach(expected.table, sites) ** 2)
+    need = np.cumsum(expected.need(sites))
     if need[-1] <= 0:
         return sites
     site = int(expected.table[np.searchsorted(need, rng.random() * need[-1])].argmin())
-    return sites if site in sites else swapped(sites, int(rng.integers(len(sites))), site)
+    if site in _full(expected, sites):
+        return sites
+    return swapped(sites, int(rng.integers(len(sites))), site)

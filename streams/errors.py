@@ -1,4 +1,7 @@
-"""Errors that end a command with one sentence and no traceback."""
+"""Errors that end a command with one sentence and no traceback, and users' text in them."""
+
+import re
+from collections.abc import Iterable
 
 
 class Failure(Exception):
@@ -21,3 +24,15 @@ def quoted(value: object, most: int = 60) -> str:
     """Someone's text, made safe and short enough for a log line or a terminal."""
     text = repr(value[: most + 1] if isinstance(value, str | bytes) else value)
     return text if len(text) <= most else f"{text[:most]}..."
+
+
+def shown(name: str) -> str:
+    """A field's name, in quotes only where it needs them."""
+    return name if re.fullmatch(r"[\w ./@#+$-]{1,80}", name) else quoted(name)
+
+
+def listing(names: Iterable[str]) -> str:
+    texts = list(map(shown, names))
+    if len(texts) > 12:
+        texts[11:] = [f"{len(texts) - 11} more"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))

@@ -1,6 +1,14 @@
 """Limits, set above real use. docs/operating.md lists them."""
 
 RECORD_BYTES = 262_144
+LIST_BYTES = 4_194_304  # Of a record that holds many events, and of any record once unpacked.
+EVENTS_PER_RECORD = 20_000
+LISTS_IN_LISTS = 4
+SCHEMAS = 1_000  # Held for an input partition.
+SCHEMA_BYTES = 1_048_576
+# A packed file is refused once it is over both.
+UNPACKED_BYTES = 268_435_456
+UNPACKED_RATIO = 200
 NESTING = 64
 NAME_LENGTH = 256
 CLIENTS_PER_ROUND = 4_000_000  # On one input partition, over all regions.
@@ -10,7 +18,7 @@ CENTERS = 1_000
 SITES = 50_000
 ZONES = 30_000  # Below the cells of a summary, so that zones are never merged.
 DISTANCES = 25_000_000
-BOOKMARK_BYTES = 1_500  # With the longest names and the largest numbers.
+BOOKMARK_BYTES = 1_700  # With the longest names and the largest numbers.
 
 # A region gets a placement for this many empty rounds in a row. The last then holds.
 EMPTY_ROUNDS = 60
@@ -18,5 +26,5 @@ EMPTY_ROUNDS = 60
 # Summaries that one input partition may write ahead of the slowest before it pauses.
 LEAD_BYTES = 32 << 20
 
-# A takeover that waits longer on a transaction says so. Kafka aborts ours after 60 s, give or take.
-OPEN_TRANSACTION_SECONDS = 75
+# A takeover that waits longer on a transaction says so.
+OPEN_TRANSACTION_SECONDS = 15

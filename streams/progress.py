@@ -6,7 +6,7 @@ from typing import NoReturn
 from tqdm import tqdm
 
 
-def progress(what: str, total: int, unit: str) -> "tqdm[NoReturn]":
+def progress(what: str, total: int | None, unit: str) -> "tqdm[NoReturn]":
     # A terminal may report no size, as a container's can, and tqdm would then draw nothing.
     columns, lines = shutil.get_terminal_size()
     return tqdm(

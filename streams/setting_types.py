@@ -1,5 +1,7 @@
 """Readers for the values of settings. Each raises ValueError with what the value should be."""
 
+import contextlib
+import importlib
 import math
 import re
 from collections.abc import Callable
@@ -101,6 +103,25 @@ def number(least: float, infinite: bool = False) -> Callable[[str], float]:
     return read
 
 
+def chance(text: str) -> float:
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) < 1:
+            return float(text)
+    raise ValueError("a share from 0 to below 1, such as 0.4")
+
+
+def amount_or_column(text: str) -> float | str:
+    try:
+        amount = float(text)
+    except ValueError:
+        if re.search(r"[^\W\d]", text):
+            return text
+        amount = 0.0
+    if not 0 < amount < 1e30:
+        raise ValueError("a number above 0, or the name of a column of --sites")
+    return amount
+
+
 def one_of(*options: str) -> Callable[[str], str]:
     def read(text: str) -> str:
         for option in options:
@@ -163,6 +184,30 @@ def topic(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", text) or text in (".", ".."):
         raise ValueError("a name of letters, digits, dots, dashes and underscores")
     return text
+
+
+def crs(text: str) -> str:
+    code = f"EPSG:{text}" if text.isdecimal() else text.upper()
+    # Imported here, so that --help does not wait for numpy.
+    is_known = importlib.import_module("streams.events.projection").is_known
+    if not re.fullmatch(r"[A-Z]+:\w{1,12}", code) or not is_known(code):
+        raise ValueError("the code of a projection, such as EPSG:32618")
+    return code
+
+
+def url(text: str) -> str:
+    if not re.fullmatch(
+        r"https?://(?:[\w.-]+|\[[\da-fA-F:]+\])(?::\d{1,5})?(/[\w./~%:-]*)?", text, re.A
+    ):
+        raise ValueError("an http or https URL, with any login in settings of its own")
+    return text.rstrip("/")
+
+
+def pairs(text: str) -> tuple[tuple[str, str], ...]:
+    found = [re.fullmatch(r"\s*([A-Za-z]+)\s*=\s*([!-~]+)\s*", part) for part in text.split(",")]
+    if not all(found):
+        raise ValueError("pairs such as logicalCluster=lkc-1,identityPoolId=pool-2")
+    return tuple((pair[1], pair[2]) for pair in found if pair)
 
 
 def tiles(text: str) -> str:

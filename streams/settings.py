@@ -1,7 +1,7 @@
 """Every setting, once. Flags, environment variables and TOML keys all come from this list."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from streams import limits
@@ -9,6 +9,7 @@ from streams import setting_types as read
 
 PLACING, ROUNDS, READING, KAFKA, WORKER = "placing", "rounds", "reading", "Kafka", "worker"
 _LEARNERS = read.one_of("auto", "forecast", "deterministic", "randomized", "combined")
+_CODECS = read.one_of("none", "gzip", "snappy", "lz4", "zstd")
 
 
 def _setting(
@@ -43,13 +44,26 @@ class Settings:
         PLACING, None, str, "FILE", "road distance or time: zone,site,distance"
     )
     zones: str | None = _setting(
-        PLACING, None, str, "FILE", "zones to snap positions to: id,lat,lon"
+        PLACING, None, str, "FILE", "where the zones or stations are: id,lat,lon"
     )
     max_moves: int | None = _setting(
         PLACING, None, read.whole(0, limits.CENTERS), "N", "the most centers moved in a round"
     )
     move_cost: float = _setting(
         PLACING, "0", read.number(0), "X", "the price of moving a center a unit of distance"
+    )
+    within: float | None = _setting(
+        PLACING, None, read.number(0), "D", "place for the most clients within this distance"
+    )
+    busy: float = _setting(
+        PLACING, "0", read.chance, "Q", "with --within, the chance that a center is busy"
+    )
+    capacity: float | str | None = _setting(
+        PLACING,
+        None,
+        read.amount_or_column,
+        "W",
+        "the most weight that a center serves in a round, or the sites' column that has it",
     )
 
     window: float = _setting(ROUNDS, "1m", read.positive_duration, "TIME", "the length of a round")
@@ -97,6 +111,8 @@ class Settings:
     time_field: str | None = _field("the time")
     lat_field: str | None = _field("the latitude, or y")
     lon_field: str | None = _field("the longitude, or x")
+    position_field: str | None = _field("both coordinates")
+    records_field: str | None = _field("the list of events in a message, or none")
     client_field: str | None = _field("the client, or none")
     region_field: str | None = _field("the region, or none")
     weight_field: str | None = _field("the weight, or none")
@@ -108,7 +124,32 @@ class Settings:
         READING, None, read.encoding, "NAME", "the code page of files not in Unicode"
     )
     sheet: str | None = _setting(
-        READING, None, str, "NAME", "the sheet of a workbook, or the file in a zip"
+        READING, None, str, "NAME", "the sheet, the layer, or the file in a zip"
+    )
+    crs: str | None = _setting(
+        READING, None, read.crs, "EPSG:N", "the projection of positions that are not in degrees"
+    )
+    schema: str | None = _setting(
+        READING, None, str, "FILE", "the events' schema: .avsc, .proto or a descriptor set"
+    )
+    schema_message: str | None = _setting(
+        READING, None, str, "NAME", "which message of a Protobuf schema an event is"
+    )
+    schema_registry: str | None = _setting(
+        READING, None, read.url, "URL", "the schema registry, for Avro and Protobuf"
+    )
+    schema_registry_username: str | None = _setting(READING, None, str, "NAME", "its user or key")
+    schema_registry_password: str | None = _setting(
+        READING, None, str, "SECRET", "its password or, with no user, a bearer token"
+    )
+    schema_registry_password_file: str | None = _setting(
+        READING, None, str, "FILE", "a file that holds that password"
+    )
+    schema_registry_ca: str | None = _setting(
+        READING, None, str, "FILE", "its certificate authority, in PEM"
+    )
+    schema_registry_cert: str | None = _setting(
+        READING, None, str, "FILE", "our certificate and its key in one PEM file, for mutual TLS"
     )
 
     broker: str = _setting(KAFKA, "localhost:9092", read.brokers, "HOST:PORT", "the Kafka brokers")
@@ -131,6 +172,20 @@ class Settings:
     partitions: int = _setting(
         KAFKA, "4", read.whole(1, 1_024), "N", "partitions of the topics that dynclust creates"
     )
+    replication: int | None = _setting(
+        KAFKA,
+        None,
+        read.whole(1, 32),
+        "N",
+        "their copies; otherwise 3, or one on each of fewer nodes",
+    )
+    compression: str | None = _setting(
+        KAFKA,
+        None,
+        _CODECS,
+        "NAME",
+        "none, gzip, snappy, lz4 or zstd; otherwise a worker uses zstd",
+    )
     tls: bool = _setting(
         KAFKA, "false", read.switch, "", "use TLS; any other TLS setting implies it"
     )
@@ -143,14 +198,31 @@ class Settings:
     sasl_mechanism: str | None = _setting(
         KAFKA,
         None,
-        read.one_of("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"),
+        read.one_of("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"),
         "NAME",
-        "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512",
+        "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or AWS_MSK_IAM",
     )
-    sasl_username: str | None = _setting(KAFKA, None, str, "NAME", "the SASL user")
-    sasl_password: str | None = _setting(KAFKA, None, str, "SECRET", "the SASL password")
+    sasl_username: str | None = _setting(
+        KAFKA, None, str, "NAME", "the SASL user, or OAuth's client id"
+    )
+    sasl_password: str | None = _setting(
+        KAFKA, None, str, "SECRET", "the SASL password, or the client's secret"
+    )
     sasl_password_file: str | None = _setting(
         KAFKA, None, str, "FILE", "a file that holds the SASL password"
+    )
+    oauth_token_url: str | None = _setting(
+        KAFKA, None, read.url, "URL", "where OAUTHBEARER gets its tokens"
+    )
+    oauth_scope: str | None = _setting(KAFKA, None, str, "TEXT", "the scope to ask for there")
+    oauth_ca: str | None = _setting(
+        KAFKA, None, str, "FILE", "that server's certificate authority, in PEM"
+    )
+    oauth_extensions: tuple[tuple[str, str], ...] | None = _setting(
+        KAFKA, None, read.pairs, "KEY=VALUE,...", "SASL extensions to send with the token"
+    )
+    aws_region: str | None = _setting(
+        KAFKA, None, str, "NAME", "for AWS_MSK_IAM; otherwise from --broker or AWS_REGION"
     )
 
     http: tuple[str, int] = _setting(
@@ -171,13 +243,45 @@ class Settings:
         WORKER, "earliest", read.start, "WHEN", "where a new --name begins: earliest, now or a time"
     )
     skip_lost_records: bool = _setting(
-        WORKER, "false", read.switch, "", "go on where retention has removed unread records"
+        WORKER, "false", read.switch, "", "go on where records are gone or offsets were moved"
     )
+
+    # What each `[regions.NAME]` of the TOML file sets.
+    regions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
+
+    def of(self, region: str) -> "Settings":
+        """As they apply to that region. One that names an objective inherits no other."""
+        if not (own := self.regions.get(region)):
+            return self
+        unset: dict[str, Any] = {}
+        if own.keys() & {"p", "within", "capacity"}:
+            unset = {"p": 1.0, "within": None, "capacity": None}
+            unset |= {} if "within" in own else {"busy": 0.0}
+        return replace(self, regions={}, **{**unset, **own})
+
+    def with_k(self, k: int) -> "Settings":
+        """In every region."""
+        return replace(self, k=k, regions={r: {**own, "k": k} for r, own in self.regions.items()})
 
     @property
     def geo(self) -> bool:
         return self.metric == "geo"
 
     @property
+    def has_zones(self) -> bool:
+        """Whether a zone may stand in for an event's position, in some region."""
+        has_own = (own.keys() & {"distances", "zones"} for own in self.regions.values())
+        return bool(self.distances or self.zones) or any(has_own)
+
+    @property
+    def timezones(self) -> dict[str, str]:
+        """Of the regions that have their own."""
+        return {r: own["timezone"] for r, own in self.regions.items() if "timezone" in own}
+
+    @property
     def window_micros(self) -> int:
         return round(self.window * 1e6)
+
+
+SETTINGS = {setting.name: setting.metadata for setting in fields(Settings) if setting.metadata}
+OF_A_REGION = (*(name for name, about in SETTINGS.items() if about["group"] == PLACING), "timezone")

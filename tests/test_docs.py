@@ -20,6 +20,7 @@ from streams.observe.metrics import Metrics
 from streams.rounds.timing import SECOND
 from streams.settings import Settings
 from tests.support.simulation import Fix, World
+from tests.support.town import save_town
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -59,6 +60,12 @@ def test_every_reason_and_limit():
     stated = read("docs/operating.md").split("## Limits")[1]
     for name in (
         "RECORD_BYTES",
+        "LIST_BYTES",
+        "EVENTS_PER_RECORD",
+        "LISTS_IN_LISTS",
+        "SCHEMAS",
+        "SCHEMA_BYTES",
+        "UNPACKED_BYTES",
         "NESTING",
         "NAME_LENGTH",
         "CLIENTS_PER_ROUND",
@@ -131,6 +138,24 @@ def test_the_tutorial_up_to_kafka(cli):
         Path(name).write_text(body)
     commands = re.findall(r"^dynclust (replay .*)", text, re.M)
     assert [cli(*shlex.split(command))[0] for command in commands] == [0] * 4
+
+
+def test_from_a_call_log_and_a_map_to_a_fleets_size(cli):
+    text = read("docs/how-many-vehicles.md")
+    save_town("city.osm.pbf", "calls.csv")
+    ((name, body),) = re.findall(r"cat > (\S+) <<'END'\n(.*?)END", text, re.S)
+    Path(name).write_text(body)
+    commands = re.findall(r"^dynclust ((?:roads|replay) .*)", text, re.M)
+    codes, _, (_, guess, sizes) = zip(*(cli(*shlex.split(c)) for c in commands), strict=True)
+    assert codes == (0, 0, 0) and Path("fleet.html").exists()
+    shown, found = (
+        {int(k): float(share) for k, share in re.findall(r"by rank +(\d+) +([\d.]+)%", table)}
+        for table in (text, sizes)
+    )
+    assert shown == pytest.approx(found, abs=2) and len(found) == 4
+    assert f"the answer is {min(k for k in shown if shown[k] >= 90)}." in text
+    advised = [float(re.search(r"use --busy (\S+)", said)[1]) for said in (text, guess)]
+    assert advised[0] == pytest.approx(advised[1], abs=0.02)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -110,7 +110,7 @@ tests:
         job: a
         severity: warning
       exp_annotations:
-        summary: Over a fifth of the records are rejected.
+        summary: Over a fifth of the events are rejected.
         action: Read the reason and detail headers on the rejected topic; for late or future, the log names the clients and a cure.
 - name: a few are rejected
   interval: 1m

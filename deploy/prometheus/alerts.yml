@@ -34,7 +34,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: Over a fifth of the records are rejected.
+          summary: Over a fifth of the events are rejected.
           action: Read the reason and detail headers on the rejected topic; for late or future, the log names the clients and a cure.
 
       - alert: DynclustRegretRising

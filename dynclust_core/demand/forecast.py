@@ -13,6 +13,7 @@ import numpy as np
 
 from dynclust_core.arrays import Floats
 from dynclust_core.demand.absence import Absence
+from dynclust_core.demand.heft import Heft
 from dynclust_core.demand.history import EVERYTHING, LASTING, TIME_OF_DAY, WEEK, History
 from dynclust_core.demand.mix import Mix
 from dynclust_core.demand.newcomers import Newcomers
@@ -38,7 +39,7 @@ class Forecast(Listener):
         self._space, self._objective = space, objective
         self.history = History(space.anchor_count, round_seconds)
         self.tracker = Tracker(space, round_seconds)
-        self.absence, self.newcomers = Absence(space), Newcomers()
+        self.absence, self.newcomers, self.heft = Absence(space), Newcomers(), Heft()
         self.where, self.volume, self.sources = Mix(History.VIEWS), Mix(History.VIEWS), Mix(3)
         self.surprise = 1.0  # The share of the last round's demand that the history misplaced.
 
@@ -85,6 +86,7 @@ class Forecast(Listener):
             slow = views[[EVERYTHING, TIME_OF_DAY]]
             shares = slow / np.maximum(slow.sum(axis=1), 1e-300)[:, None]
             self.absence.learn(demand, shares.min(axis=0))
+        self.heft.add(booked, demand)
         self.history.add(demand, at)
 
     def learn_of_nobody(self, at: float) -> None:
@@ -92,7 +94,7 @@ class Forecast(Listener):
 
     def follow(self, drawing: Drawing) -> None:
         if (anchors := drawing.anchors) is not None:
-            for part in (self.history, self.absence, self.newcomers):
+            for part in (self.history, self.absence, self.newcomers, self.heft):
                 part.inherit(anchors.merged_into, len(anchors.after))
 
     def _weigh_sources(

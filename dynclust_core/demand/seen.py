@@ -18,7 +18,7 @@ class SeenRound:
     def table(self) -> Floats:
         """From the demand to the sites as they are now. Each drawing makes a new list of labels."""
         if self._table is None or self._table[0] is not self._space.labels:
-            self._table = self._space.labels, self._space.table(self.demand.points)
+            self._table = self._space.labels, self._objective.table(self._space, self.demand.points)
         return self._table[1]
 
     def bound(self, tangent: Tangent) -> Bound:

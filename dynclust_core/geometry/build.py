@@ -1,25 +1,35 @@
 """From a caller's description of the sites to a space."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dynclust_core import checks
+from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.learned import LearnedSurface
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.geometry.network import Network
-from dynclust_core.geometry.space import Space, place_at
+from dynclust_core.geometry.space import Needs, Offer, Space, place_at
 from dynclust_core.geometry.surface import Surface
 
 
-def make_space(
-    k: int, geo: bool, sites: Any, site_ids: Sequence[str] | None, fixed: Any, distances: Any
-) -> Space:
+class Listing(NamedTuple):
+    """The arguments of `Model` that say where centers may stand, not yet checked."""
+
+    sites: Any = None
+    site_ids: Sequence[str] | None = None
+    fixed: Any = ()
+    distances: Any = None
+    slots: Any = None
+
+
+def make_space(k: int, geo: bool, listing: Listing, needs: Needs) -> Space:
+    sites, site_ids, fixed, distances, slots = listing
     if sites is None and distances is None:
-        if site_ids is not None or len(fixed):
-            raise ValueError("site_ids and fixed need sites or distances")
-        return LearnedSurface(Metric(geo), k)
+        if site_ids is not None or len(fixed) or slots is not None:
+            raise ValueError("site_ids, fixed and slots need sites or distances")
+        return LearnedSurface(Metric(geo), k, needs)
     positions = None if sites is None else checks.positions("sites", sites, geo).copy()
     table = None if distances is None else checks.distances(distances)
     count = table.shape[1] if table is not None else len(sites)
@@ -31,13 +41,28 @@ def make_space(
     pinned = np.unique(checks.indices("fixed", fixed, count))
     if len(pinned) > k:
         raise ValueError(f"fixed names {len(pinned)} sites, more than k = {k}")
-    free = np.setdiff1d(np.arange(count), pinned)
-    if len(pinned) == k or not len(free):
+    room = np.minimum(checks.slots(slots, count), k)
+    if not room[pinned].all():
+        raise ValueError("a fixed site needs at least one of slots")
+    offer = _offer(k, ids, positions, pinned, room, needs.stacks)
+    return Surface(Metric(geo), k, offer, needs) if table is None else Network(table, offer)
+
+
+def _offer(
+    k: int, ids: list[str], positions: Floats | None, pinned: Ints, room: Ints, stacks: bool
+) -> Offer:
+    if not stacks and np.count_nonzero(room) < min(k, room.sum()):
+        # Every site is open, and the other centers change no cost. They fill the slots evenly.
+        pinned = np.nonzero(np.arange(k)[:, None] < room)[1][:k]
+    left = (room if stacks else np.minimum(room, 1)) - np.bincount(pinned, minlength=len(ids))
+    if len(pinned) == k or left.max() <= 0:
         # Nothing is left to choose. Saying so as a choice of one from one spares a special case.
-        free, pinned = pinned[-1:], pinned[:-1]
-    places = [place_at(ids, positions, site) for site in pinned]
-    labels = [ids[site] for site in free]
-    if table is not None:
-        return Network(table, ids, labels, None if positions is None else positions[free], places)
-    assert positions is not None
-    return Surface(Metric(geo), k, labels, positions[free], places)
+        left, pinned = np.bincount(pinned[-1:], minlength=len(ids)), pinned[:-1]
+    free = np.flatnonzero(left > 0)
+    return Offer(
+        [ids[site] for site in free],
+        None if positions is None else positions[free],
+        left[free] if left.max() > 1 else 1,
+        [place_at(ids, positions, site) for site in pinned],
+        ids,
+    )

@@ -4,10 +4,24 @@ import numpy as np
 
 from dynclust_core.arrays import Floats, Ints, kernel
 
+_LLOYD_STEPS = 3
+
 
 def group(vectors: Floats, weights: Floats, most: int) -> Ints:
     """A label from 0 up for each point. With room for all, only equal points share one."""
     return _split(vectors.copy(), weights.copy(), most)
+
+
+def compact_groups(vectors: Floats, most: int) -> Ints:
+    """As `group`, then settled by Lloyd's steps: a straight cut can join two towns' edges."""
+    weights, offsets = np.ones(len(vectors)), vectors - vectors[0]
+    labels = group(vectors, weights, most)
+    for _ in range(_LLOYD_STEPS):
+        middles = means(offsets, weights, labels)[0]
+        gaps = (middles**2).sum(axis=1) - 2 * np.einsum("pa,ma->pm", offsets, middles)
+        nearest = gaps.argmin(axis=1)
+        labels = (np.cumsum(np.bincount(nearest) > 0) - 1)[nearest]
+    return labels
 
 
 def means(vectors: Floats, weights: Floats, labels: Ints) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.drawing import Drawing, SiteChange
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.geometry.middles import middles
-from dynclust_core.geometry.space import Choice, Demand
+from dynclust_core.geometry.space import Choice, Demand, Needs, Offer
 from dynclust_core.geometry.surface import ANCHORS, Surface
 
 _BETWEEN = 64
@@ -19,13 +19,14 @@ _NEIGHBOURS = 12
 
 
 class LearnedSurface(Surface):
-    def __init__(self, metric: Metric, k: int) -> None:
-        super().__init__(metric, k, [], np.zeros((0, 2)), [])
+    def __init__(self, metric: Metric, k: int, needs: Needs) -> None:
+        slots = k if needs.stacks else 1
+        super().__init__(metric, k, Offer([], np.zeros((0, 2)), slots, [], []), needs)
         self.usage = np.zeros(0)
         self.named = 0
         self.added = 0
 
-    def site_table(self) -> None:
+    def site_points(self) -> None:
         return None
 
     def nudge(
@@ -35,9 +36,11 @@ class LearnedSurface(Surface):
         spots = self._metric.vectors(positions)
         table = self._metric.table(demand.points, spots)
         chosen = choose(table, lambda sites: self._metric.table(self._vectors[sites], spots))
-        change, sites = self._include(positions[chosen])
+        wanted = list(map(tuple, positions[chosen].tolist()))
+        numbers = {position: n for n, position in enumerate(dict.fromkeys(wanted))}
+        change, sites = self._include(np.array(list(numbers)))
         self._announce(Drawing(None, change))
-        return sites
+        return sites[[numbers[position] for position in wanted]]
 
     def draw_first_sites(self, rng: np.random.Generator) -> None:
         if self.anchor_count and not self.labels:

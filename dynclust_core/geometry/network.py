@@ -7,7 +7,7 @@ import numpy as np
 
 from dynclust_core import checks
 from dynclust_core.arrays import Floats, Ints
-from dynclust_core.geometry.space import Demand, Place, Space
+from dynclust_core.geometry.space import Demand, Offer, Place, Space
 
 # A client whom no center can reach costs this many times the table's longest distance.
 UNREACHABLE_FACTOR = 1_000.0
@@ -16,28 +16,21 @@ UNREACHABLE_FACTOR = 1_000.0
 class Network(Space):
     """The zones are their own anchors, so nothing is aggregated or drawn."""
 
-    def __init__(
-        self,
-        distances: Floats,
-        columns: list[str],
-        labels: list[str],
-        positions: Floats | None,
-        fixed: list[Place],
-    ) -> None:
-        super().__init__(labels, fixed)
-        self.name, self.positions = f"{len(distances)} zones", positions
-        self._distances = distances  # Shared between models, so never copied or changed.
-        self._column = {label: i for i, label in enumerate(columns)}
-        self._sites = np.array([self._column[label] for label in labels], np.int64)
+    def __init__(self, distances: Floats, offer: Offer) -> None:
+        super().__init__(offer)
+        self.name, self.positions = f"{len(distances)} zones", offer.positions
+        self._table = distances  # Shared between models, so never copied or changed.
+        self._column = {label: i for i, label in enumerate(offer.ids)}
+        self._sites = np.array([self._column[label] for label in offer.labels], np.int64)
         longest = float(distances.max(initial=0.0, where=np.isfinite(distances)))
         self._unreachable = UNREACHABLE_FACTOR * (longest or 1.0)
 
     @property
     def anchor_count(self) -> int:
-        return len(self._distances)
+        return len(self._table)
 
     def points(self, clients: Any) -> Ints:
-        return checks.indices("clients", clients, len(self._distances))
+        return checks.indices("clients", clients, len(self._table))
 
     def embed(self, positions: Floats) -> Floats:
         return np.column_stack([positions, np.zeros(len(positions))])
@@ -48,8 +41,14 @@ class Network(Space):
 
     def reach(self, points: Ints, places: list[Place]) -> Floats:
         columns = [self._column[place.label] for place in places if place.label in self._column]
-        nearest: Floats = self._distances[:, columns].min(axis=1, initial=self._unreachable)
+        nearest: Floats = self._table[:, columns].min(axis=1, initial=self._unreachable)
         return nearest[points]
+
+    def spans(self, points: Ints, places: list[Place]) -> Floats:
+        columns = np.array([self._column.get(place.label, -1) for place in places], np.int64)
+        spans = np.minimum(self._table[np.ix_(points, columns)], self._unreachable)
+        spans[:, columns < 0] = self._unreachable
+        return spans
 
     def aggregate(self, points: Ints, weights: Floats, extremes: bool) -> Demand:
         zones, index = np.unique(points, return_inverse=True)
@@ -62,20 +61,20 @@ class Network(Space):
         return np.bincount(demand.points, demand.weights, self.anchor_count).astype(np.float64)
 
     def anchor_points(self) -> Ints:
-        return np.arange(len(self._distances))
+        return np.arange(len(self._table))
 
     def districts(self, count: int) -> Ints:
-        seats = self._distances[:, :: -(-self._distances.shape[1] // count)]
+        seats = self._table[:, :: -(-self._table.shape[1] // count)]
         nearest: Ints = seats.argmin(axis=1)
         return nearest
 
-    def table(self, points: Ints, sites: Ints | None = None) -> Floats:
+    def _distances(self, points: Ints, sites: Ints | None) -> Floats:
         columns = self._sites if sites is None else self._sites[sites]
-        table = self._distances.take(points, axis=0).take(columns, axis=1)
-        return np.minimum(table, self.reach(points, self.fixed)[:, None], out=table)
+        table = self._table.take(points, axis=0).take(columns, axis=1)
+        return np.minimum(table, self._unreachable, out=table)
 
     def digest(self) -> str:
-        return f"{super().digest()}/{zlib.crc32(self._distances.data)}"
+        return f"{super().digest()}/{zlib.crc32(self._table.data)}"
 
     def trips(self, origins: list[Place], sites: Ints | None = None) -> Floats:
         """The table has no site-to-site entries: a trip starts at the zone nearest its origin."""
@@ -84,7 +83,7 @@ class Network(Space):
         trips = np.full((len(origins), len(columns)), self._unreachable)
         for row, origin in zip(trips, origins, strict=True):
             if (start := self._column.get(origin.label)) is not None:
-                zone = self._distances[np.argmin(self._distances[:, start])]
+                zone = self._table[np.argmin(self._table[:, start])]
                 np.minimum(zone[start] + zone[columns], self._unreachable, out=row)
                 row[columns == start] = 0.0
         return trips

@@ -2,7 +2,8 @@
 
 Sites that are always open never reach a learner. They are folded into the distances instead:
 no client is farther from any site than from the nearest fixed one. What remains is the same
-problem with fewer centers, so a *site* below is one of those left to choose from.
+problem with fewer centers, so a *site* below is one of those left to choose from. Where more than
+the nearest center matters, a table has the fixed sites as further columns at its end.
 """
 
 import hashlib
@@ -29,6 +30,23 @@ class Place(NamedTuple):
     position: tuple[float, float] | None
 
 
+class Needs(NamedTuple):
+    """What an objective asks of a space."""
+
+    stacks: bool = False  # Whether a second center on a site can be of use.
+    anchors_per_center: int = 0  # At least, where that is more than usual.
+
+
+class Offer(NamedTuple):
+    """Where centers may stand."""
+
+    labels: list[str]  # The sites to choose from.
+    positions: Floats | None
+    slots: Ints | int  # How many centers may be chosen on each.
+    fixed: list[Place]
+    ids: list[str]  # All that the caller listed.
+
+
 class Members(NamedTuple):
     """The clients that groups stand for."""
 
@@ -52,12 +70,23 @@ class Space(ABC):
     name: str  # State carries over between spaces of one name.
     positions: Floats | None
 
-    def __init__(self, labels: list[str], fixed: list[Place]) -> None:
-        self.labels, self.fixed = labels, fixed
+    def __init__(self, offer: Offer) -> None:
+        self.labels, _, self.slots, self.fixed, self.ids = offer
         self.listeners: list[Listener] = []
 
     def place(self, site: int) -> Place:
         return place_at(self.labels, self.positions, site)
+
+    @property
+    def room(self) -> int:
+        """For how many centers, beside the fixed ones."""
+        slots = self.slots
+        return slots * len(self.labels) if isinstance(slots, int) else int(slots.sum())
+
+    @property
+    def blur(self) -> float:
+        """How far a client usually is from its anchor."""
+        return 0.0
 
     @property
     @abstractmethod
@@ -78,6 +107,10 @@ class Space(ABC):
     @abstractmethod
     def reach(self, points: Points, places: list[Place]) -> Floats:
         """Each client's distance to the nearest of `places`."""
+
+    @abstractmethod
+    def spans(self, points: Points, places: list[Place]) -> Floats:
+        """Each client's distance to each of them."""
 
     @abstractmethod
     def aggregate(self, points: Points, weights: Floats, extremes: bool) -> Demand: ...
@@ -101,8 +134,27 @@ class Space(ABC):
         """For each anchor, one of at most `count` parts of the space."""
 
     @abstractmethod
+    def _distances(self, points: Points, sites: Ints | None) -> Floats: ...
+
     def table(self, points: Points, sites: Ints | None = None) -> Floats:
-        """Distances from points to sites, all of them by default."""
+        """Distances from points to sites, all of them by default, with the fixed ones folded in."""
+        table = self._distances(points, sites)
+        if self.fixed:
+            np.minimum(table, self.reach(points, self.fixed)[:, None], out=table)
+        return table
+
+    def table_with_fixed(self, points: Points, sites: Ints | None = None) -> Floats:
+        table = self._distances(points, sites)
+        return np.hstack([table, self.spans(points, self.fixed)]) if self.fixed else table
+
+    def parted(self, table: Floats) -> tuple[Floats, Floats]:
+        """The sites' columns of a `table_with_fixed`, and the fixed ones'."""
+        count = table.shape[1] - len(self.fixed)
+        return np.ascontiguousarray(table[:, :count]), table[:, count:].copy()
+
+    def open_columns(self, table: Floats, sites: Ints) -> Floats:
+        """Of a `table_with_fixed`, with centers at those sites."""
+        return np.hstack([table[:, sites], table[:, table.shape[1] - len(self.fixed) :]])
 
     @abstractmethod
     def trips(self, origins: list[Place], sites: Ints | None = None) -> Floats:
@@ -117,8 +169,8 @@ class Space(ABC):
         """Algorithm 1's base and gains at the groups' members. `prices` are by weight."""
         raise NotImplementedError("only a space that makes groups is asked")
 
-    def site_table(self) -> Floats | None:
-        """Distances between sites, where rounding should cover the sites and not the anchors."""
+    def site_points(self) -> Points | None:
+        """The sites as points, where rounding should cover the sites and not the anchors."""
         return None
 
     def nudge(
@@ -134,7 +186,9 @@ class Space(ABC):
     def digest(self) -> str:
         """Differs between spaces that offer different choices. Call it before any drawing."""
         positions = None if self.positions is None else self.positions.tolist()
-        return hashlib.sha256(msgspec.json.encode([self.labels, positions, self.fixed])).hexdigest()
+        slots = [] if isinstance(self.slots, int) else [self.slots.tolist()]
+        offer = [self.labels, positions, self.fixed, *slots]
+        return hashlib.sha256(msgspec.json.encode(offer)).hexdigest()
 
     def _announce(self, drawing: Drawing) -> None:
         for listener in self.listeners:

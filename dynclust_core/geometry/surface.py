@@ -8,25 +8,30 @@ from dynclust_core import checks
 from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.anchors import Anchors
 from dynclust_core.geometry.drawing import AnchorChange, Drawing, SiteChange
-from dynclust_core.geometry.grouping import group, means
+from dynclust_core.geometry.grouping import compact_groups, group, means
 from dynclust_core.geometry.metric import Metric
-from dynclust_core.geometry.space import Demand, Members, Place, Space
+from dynclust_core.geometry.space import Demand, Members, Needs, Offer, Place, Space
 
 ANCHORS = 320
 _ENTRIES_PER_ROUND = 200_000
 _MOST_SITES_TABLED = 1_000
+# For objectives that ask for more anchors: these bound a table's memory, and a round's time.
+_MOST_ENTRIES, _MOST_ANCHORS_AS_SITES, _MOST_ANCHORS = 30_000_000, 1_500, 6_000
 
 
 class Surface(Space):
-    def __init__(
-        self, metric: Metric, k: int, labels: list[str], positions: Floats, fixed: list[Place]
-    ) -> None:
-        super().__init__(labels, fixed)
+    def __init__(self, metric: Metric, k: int, offer: Offer, needs: Needs) -> None:
+        super().__init__(offer)
+        assert offer.positions is not None
+        most = _MOST_ENTRIES // len(offer.labels) if offer.labels else _MOST_ANCHORS_AS_SITES
+        asked = needs.anchors_per_center * k
+        # Many sites can only be told apart on as many anchors.
+        self._asked = min(max(asked, min(len(offer.labels), 3 * asked)), most, _MOST_ANCHORS)
         self.name = "geo" if metric.geo else "plane"
-        self.anchors = Anchors(metric, max(ANCHORS, min(12 * k, 1_200), 2 * k))
+        self.anchors = Anchors(metric, max(ANCHORS, min(12 * k, 1_200), 2 * k, self._asked))
         self._metric = metric
         self._k = k
-        self.positions = positions
+        self.positions = offer.positions
 
     @property
     def positions(self) -> Floats:
@@ -40,6 +45,10 @@ class Surface(Space):
     def anchor_count(self) -> int:
         return len(self.anchors.vectors)
 
+    @property
+    def blur(self) -> float:
+        return self.anchors.usual_gap
+
     def points(self, clients: Any) -> Floats:
         return self._metric.vectors(checks.positions("clients", clients, self._metric.geo))
 
@@ -52,10 +61,13 @@ class Surface(Space):
     def reach(self, points: Floats, places: list[Place]) -> Floats:
         return self._metric.nearest(points, self._locate(places))[1]
 
+    def spans(self, points: Floats, places: list[Place]) -> Floats:
+        return self._metric.table(points, self._locate(places))
+
     def aggregate(self, points: Floats, weights: Floats, extremes: bool) -> Demand:
         sites = len(self.labels) or ANCHORS
         most = max(min(_ENTRIES_PER_ROUND // sites, 4_096), min(12 * self._k, 1_200), 256)
-        if len(points) <= most:
+        if len(points) <= (most := max(most, self._asked)):
             return Demand(points, weights)
         if extremes:
             # Some of the true points: leaving out the others can only lower a cost.
@@ -102,13 +114,10 @@ class Surface(Space):
         return self.anchors.vectors
 
     def districts(self, count: int) -> Ints:
-        return group(self.anchors.vectors, np.ones(self.anchor_count), count)
+        return compact_groups(self.anchors.vectors, count)
 
-    def table(self, points: Floats, sites: Ints | None = None) -> Floats:
-        table = self._metric.table(points, self._vectors if sites is None else self._vectors[sites])
-        if self.fixed:
-            np.minimum(table, self.reach(points, self.fixed)[:, None], out=table)
-        return table
+    def _distances(self, points: Floats, sites: Ints | None) -> Floats:
+        return self._metric.table(points, self._vectors if sites is None else self._vectors[sites])
 
     def trips(self, origins: list[Place], sites: Ints | None = None) -> Floats:
         targets = self._vectors if sites is None else self._vectors[sites]
@@ -118,12 +127,12 @@ class Surface(Space):
         targets = self._vectors if sites is None else self._vectors[sites]
         return self._metric.table(self._vectors[origins], targets)
 
-    def site_table(self) -> Floats | None:
+    def site_points(self) -> Floats | None:
         if len(self.labels) <= _MOST_SITES_TABLED:
-            return self.table(self._vectors)
+            return self._vectors
         if self.anchor_count:
             return None
-        return self.table(self._vectors[:: len(self.labels) // _MOST_SITES_TABLED + 1].copy())
+        return self._vectors[:: len(self.labels) // _MOST_SITES_TABLED + 1].copy()
 
     def _draw_sites_if_due(self, new_anchors: bool, rng: np.random.Generator) -> SiteChange | None:
         return None

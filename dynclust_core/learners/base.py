@@ -21,6 +21,7 @@ from dynclust_core.rounding.charikar_li import cap
 # These two trade cost for travel.
 _LEAST_GAIN, _TOLL = 0.00045, 0.013
 _LEAST_DOUBT = 0.5  # The share of the toll that even sure tracks pay, or spare centers would roam.
+_NO_NOISE = 0.01  # Demand that surprises less than this repeats itself, and its toll fades.
 _LONGEST_TOLLED = 15.0  # Such distances. Or a center would stay for good where demand has left.
 
 
@@ -69,7 +70,10 @@ class NextRound:
         usual = float(np.average(distances, weights=self.past.demand))
         now = float(np.average(distances, weights=self._expectation.on_anchors + 1e-300))
         share = _TOLL * max(1 - self.tracked, _LEAST_DOUBT) / (self.k * self.objective.noise)
-        toll = share * self.past.cost(sites) / usual if usual else 0.0
+        share *= min(self.forecast.surprise / _NO_NOISE, 1.0)
+        toll = (
+            share * (self.past.cost(sites) - self.past.shortfall(sites)) / usual if usual else 0.0
+        )
         return toll, toll * _LONGEST_TOLLED * now
 
     @cached_property
@@ -91,20 +95,30 @@ class NextRound:
     @cached_property
     def demand(self) -> Demand:
         """All that is expected, at the anchors and where tracks lead."""
-        on_anchors, tracks, _ = self._expectation
-        anchors = Demand(self.space.anchor_points(), on_anchors)
-        if tracks is None:
-            return anchors
-        return Demand(
-            np.concatenate([anchors.points, tracks.points]),
-            np.concatenate([on_anchors, tracks.weights]),
-        )
+        return self._on_anchors_and(self._expectation.of_tracks)
+
+    @cached_property
+    def gathered(self) -> Demand:
+        """The same with many tracks grouped. Before any history, a like share at each point."""
+        if not self.has_history:
+            points = self.space.site_points()
+            points = self.space.anchor_points() if points is None else points
+            return Demand(points, np.full(len(points), 1 / len(points)))
+        if (tracks := self._expectation.of_tracks) is not None:
+            extremes = self.objective.keeps_extremes
+            tracks = self.space.aggregate(tracks.points, tracks.weights, extremes)
+        return self._on_anchors_and(tracks)
+
+    @property
+    def weights(self) -> Floats:
+        """The weight that is expected at each point of `gathered`."""
+        return self.forecast.heft.weights(self.gathered.weights) * self.has_history
 
     @cached_property
     def points(self) -> Floats:
         """Distances to the sites from the points for which a rounding keeps its promise."""
-        table = self.space.site_table()
-        return self._anchors if table is None else table
+        points = self.space.site_points()
+        return self._anchors if points is None else self.objective.table(self.space, points)
 
     @cached_property
     def served(self) -> tuple[Floats, Floats]:
@@ -115,13 +129,10 @@ class NextRound:
     def expected(self) -> ExpectedCost:
         if not self.has_history:
             return self.past
-        table, (demand, tracks, _) = self._anchors, self._expectation
-        if tracks is not None:
-            extremes = self.objective.keeps_extremes
-            tracks = self.space.aggregate(tracks.points, tracks.weights, extremes)
-            table = np.concatenate([table, self.space.table(tracks.points)])
-            demand = np.concatenate([demand, tracks.weights])
-        return self.objective.expected(table, demand)
+        table, tracked = self._anchors, self.gathered.points[len(self._anchors) :]
+        if len(tracked):
+            table = np.concatenate([table, self.objective.table(self.space, tracked)])
+        return self.objective.expected(table, self.gathered.weights)
 
     @cached_property
     def past(self) -> ExpectedCost:
@@ -140,7 +151,16 @@ class NextRound:
 
     @cached_property
     def _anchors(self) -> Floats:
-        return self.space.table(self.space.anchor_points())
+        return self.objective.table(self.space, self.space.anchor_points())
+
+    def _on_anchors_and(self, tracks: Demand | None) -> Demand:
+        anchors = Demand(self.space.anchor_points(), self._expectation.on_anchors)
+        if tracks is None:
+            return anchors
+        return Demand(
+            np.concatenate([anchors.points, tracks.points]),
+            np.concatenate([anchors.weights, tracks.weights]),
+        )
 
 
 class Learner(Listener, ABC):
@@ -149,7 +169,7 @@ class Learner(Listener, ABC):
 
     @abstractmethod
     def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
-        """Set `sites` to at most `coming.k` different sites."""
+        """Set `sites` to at most `coming.k` sites."""
 
     def refine(self, coming: NextRound, rng: np.random.Generator) -> None:
         """Improve a choice that is about to be published. This may add sites."""

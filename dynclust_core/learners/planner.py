@@ -4,6 +4,7 @@ Beside it runs a scout, a second placement that is kicked out of its local optim
 again. The centers go over to the scout when that gains enough for the moves it takes.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,10 @@ class Planner:
         tolls *= bool(len(self.sites))
 
         def burden(sites: Ints) -> float:
-            moves, paid = len(set(sites.tolist()) - set(stood.tolist())), tolls[:, sites]
+            moves, paid = (
+                (Counter(sites.tolist()) - Counter(stood.tolist())).total(),
+                tolls[:, sites],
+            )
             cost = expected.cost(sites) * (1 + terms.least_gain * moves)
             return cost + float(paid[linear_sum_assignment(paid)].sum())
 
@@ -95,6 +99,7 @@ class Planner:
         if not len(self.scout):
             for _ in range(rng.integers(1, 4)):
                 start = kick(expected, start, rng)
+            start = expected.shaken(start, rng)
             if smooth := expected.smoothed(rng):
                 start = descend(smooth, start, least_gain, 2 * k)
         found = descend(expected, start, least_gain, swaps)

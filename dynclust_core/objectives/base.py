@@ -1,12 +1,14 @@
 """What the rest of the core asks of an objective. A *table* has distances, points by sites."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, Points
+from dynclust_core.arrays import Flags, Floats, Ints, Points
 from dynclust_core.fractional_cost import Bound, Tangent
 from dynclust_core.geometry.space import Demand, Place, Space
+from dynclust_core.nearest import reach
 
 
 class ExpectedCost(ABC):
@@ -14,7 +16,8 @@ class ExpectedCost(ABC):
 
     table: Floats
     demand: Floats
-    is_quick = False  # Whether it has `descended`, so that many searches a round are cheap.
+    slots: Ints | int = 1  # How many centers may stand on each site.
+    is_quick = False  # Whether many searches a round are cheap.
     trials = 1  # How many of the best-looking swaps to check with `cost`.
 
     @abstractmethod
@@ -22,7 +25,20 @@ class ExpectedCost(ABC):
 
     @abstractmethod
     def swap_costs(self, sites: Ints) -> Floats:
-        """For each center and site, at least the cost after that center has moved there."""
+        """For each center and site, about the cost after that center has moved there."""
+
+    def add_costs(self, sites: Ints) -> Floats:
+        """For each site, about the cost with a further center there, give or take a constant."""
+        costs: Floats = self.swap_costs(np.append(sites, sites[0]))[-1]  # A copy moves there.
+        return costs
+
+    def shortfall(self, sites: Ints) -> float:
+        """The part of `cost` that is no score, but keeps a search off too small sites."""
+        return 0.0
+
+    def need(self, sites: Ints) -> Floats:
+        """How badly each point is served."""
+        return self.demand * reach(self.table, sites) ** 2
 
     def descended(
         self, sites: Ints, tolls: Floats, least_gain: float, most_swaps: int
@@ -30,9 +46,36 @@ class ExpectedCost(ABC):
         """What `search.descend` would find, where there is a quicker way to it."""
         return None
 
+    def shaken(self, sites: Ints, rng: np.random.Generator) -> Ints:
+        """A placement to search from, where single swaps soon get stuck."""
+        return sites
+
     def smoothed(self, rng: np.random.Generator) -> "ExpectedCost | None":
         """A cost to search on first, where this one is flat under most swaps."""
         return None
+
+
+class Lineup(ABC):
+    """The centers of a placement, taken one by one."""
+
+    @abstractmethod
+    def costs(self) -> Floats:
+        """For each center, the expected cost with it and those taken so far."""
+
+    @abstractmethod
+    def add(self, center: int) -> None: ...
+
+    def without(self, kept: Flags) -> tuple[float, Floats] | None:
+        """To give the last ranks first: the cost of the `kept`, and that without each."""
+        return None
+
+
+class Duties(NamedTuple):
+    """For each center. The last two are what a router needs where centers fill up."""
+
+    loads: Floats
+    capacities: Floats | None = None
+    prices: Floats | None = None
 
 
 class Objective(ABC):
@@ -42,18 +85,28 @@ class Objective(ABC):
     adds_up = False  # Whether rounds cost together what the sum of their demand does.
     keeps_extremes = False  # Whether a group of clients is its outermost one, and not its mean.
     noise = 1.0  # How much of a move's gain is chance, against that in total distance.
+    sampled_rounds = 256  # For the best fixed placement, where rounds do not add up.
+    repeats: Ints | int = 1  # How many centers on each site can earn a tangent's gains.
+
+    def table(self, space: Space, points: Points, sites: Ints | None = None) -> Floats:
+        """To all sites by default, with the fixed ones in the form that the methods below take."""
+        return space.table(points, sites)
 
     @abstractmethod
     def score(self, space: Space, points: Points, weights: Floats, places: list[Place]) -> float:
         """What a round costs with centers at those places."""
 
-    @abstractmethod
-    def cost(self, table: Floats, weights: Floats, sites: Ints) -> float:
-        """The same, with centers at some of a table's sites."""
+    def overflow(self, weights: Floats, places: list[Place]) -> float:
+        """The weight that is more than centers at those places can hold."""
+        return 0.0
 
     @abstractmethod
-    def costs(self, table: Floats, rounds: Floats) -> Floats:
-        """The same for several rounds, a row of weights each, with a center at every site."""
+    def cost(self, table: Floats, weights: Floats, sites: Ints) -> float:
+        """The score with centers at some of a table's sites."""
+
+    @abstractmethod
+    def costs(self, table: Floats, rounds: Floats, sites: Ints) -> Floats:
+        """The same for several rounds, a row of weights each. The table has just those sites."""
 
     @abstractmethod
     def expected(self, table: Floats, demand: Floats) -> ExpectedCost:
@@ -74,3 +127,10 @@ class Objective(ABC):
     def ungrouped(self, space: Space, groups: Demand, table: Floats, tangent: Tangent) -> Bound:
         """From the tangent at a large round's groups, a bound that holds at its clients."""
         return Bound(0.0, np.zeros(table.shape[1]))
+
+    @abstractmethod
+    def lineup(self, spans: Floats, demand: Floats, places: list[Place]) -> Lineup:
+        """`spans` are the distances from the demand to each of `places`."""
+
+    def duties(self, spans: Floats, weights: Floats, places: list[Place]) -> Duties:
+        return Duties(np.bincount(spans.argmin(axis=1), weights, len(places)).astype(np.float64))

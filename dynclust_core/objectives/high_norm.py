@@ -7,8 +7,6 @@ from dynclust_core.objectives.base import ExpectedCost
 from dynclust_core.objectives.norm import PNorm
 from dynclust_core.objectives.worst import ExpectedWorst
 
-LARGEST_SUMMED_P = 8.0
-
 
 class HighNorm(PNorm):
     def expected(self, table: Floats, demand: Floats) -> ExpectedCost:

@@ -7,11 +7,15 @@ import numpy as np
 from dynclust_core.arrays import Floats, Ints, Points
 from dynclust_core.fractional_cost import Bound, Tangent, gains, water_fill
 from dynclust_core.geometry.space import Demand, Place, Space
-from dynclust_core.nearest import descend_sum, reach, swap_sums
-from dynclust_core.objectives.base import ExpectedCost, Objective
+from dynclust_core.nearest import added_sums, descend_sum, reach, swap_sums
+from dynclust_core.objectives.base import ExpectedCost, Lineup, Objective
+
+LARGEST_SUMMED_P = 8.0
 
 
 class Norm(Objective):
+    _p: float
+
     @abstractmethod
     def of(self, distances: Floats, weights: Floats) -> float: ...
 
@@ -38,6 +42,9 @@ class Norm(Objective):
         """Any radii give a bound, and so do a group's price shared among its clients by weight."""
         per_weight = tangent.prices / groups.weights
         return Bound(*space.gains_of_members(groups, table, per_weight, tangent.radii))
+
+    def lineup(self, spans: Floats, demand: Floats, places: list[Place]) -> Lineup:
+        return _Nearest(spans, demand, min(self._p, LARGEST_SUMMED_P))
 
 
 class PNorm(Norm):
@@ -66,7 +73,7 @@ class PNorm(Norm):
         prices: Floats = weights * ratios ** (p - 1) / (weights * ratios**p).sum() ** (1 - 1 / p)
         return prices
 
-    def costs(self, table: Floats, rounds: Floats) -> Floats:
+    def costs(self, table: Floats, rounds: Floats, sites: Ints) -> Floats:
         reached = np.where(rounds > 0, table.min(axis=1), 0.0)
         costs: Floats = reached.max(axis=1, initial=0.0)
         reached /= np.maximum(costs, 1e-300)[:, None]
@@ -98,3 +105,15 @@ class ExpectedNorm(ExpectedCost):
         if p != 1:  # Tolls and gains, to first order, in the sum under the root.
             tolls = tolls * max(p * self.cost(sites) ** (p - 1), 1e-300)
         return descend_sum(self._powers, self.demand, sites, tolls, p * least_gain, most_swaps)
+
+
+class _Nearest(Lineup):
+    def __init__(self, spans: Floats, demand: Floats, p: float) -> None:
+        self._powers, self._demand, self._p = spans if p == 1 else spans**p, demand, p
+        self._levels = np.full(len(spans), np.inf)
+
+    def costs(self) -> Floats:
+        return added_sums(self._powers, self._demand, self._levels) ** (1 / self._p)
+
+    def add(self, center: int) -> None:
+        np.minimum(self._levels, self._powers[:, center], out=self._levels)

@@ -15,7 +15,7 @@ _BANDS = 48
 
 
 class WorstDistance(Norm):
-    signature = math.inf
+    signature = _p = math.inf
     keeps_extremes = True
     noise = 3.0
 
@@ -27,7 +27,7 @@ class WorstDistance(Norm):
         prices: Floats = farthest / farthest.sum()
         return prices
 
-    def costs(self, table: Floats, rounds: Floats) -> Floats:
+    def costs(self, table: Floats, rounds: Floats, sites: Ints) -> Floats:
         costs: Floats = np.where(rounds > 0, table.min(axis=1), 0.0).max(axis=1, initial=0.0)
         return costs
 

@@ -1,8 +1,9 @@
 """A proven lower bound on the cost of the best fixed placement, from O(sites) state.
 
 Each round gives a tangent: no placement F costs less than `base - sum of gains over F`. Add the
-tangents up, and none costs less in all than the bases less the k largest gains. This holds for
-any tangents, whoever placed the centers; good ones make it tight.
+tangents up, and none costs less in all than the bases less the k largest gains, a site's as often
+as it can earn them. This holds for any tangents, whoever placed the centers. Good ones make
+it tight.
 
 There are two sums, and the better counts. One is of the learners' tangents. The other is from an
 opening of the certificate's own, which may look at the round that it bounds. It practises on the
@@ -43,7 +44,9 @@ class Certificate:
     def bound(self, k: int) -> float:
         if k == 0:
             return 0.0
-        largest = np.sort(self.gains, axis=1)[:, -k:].sum(axis=1)
+        repeats = np.broadcast_to(self._objective.repeats, self.gains.shape[1])
+        best = zip(self.gains, np.argsort(self.gains, axis=1)[:, -k:], strict=True)
+        largest = [np.repeat(gains[sites], repeats[sites])[-k:].sum() for gains, sites in best]
         # The margin is far above what rounding in the sums can add.
         return max(float((self.bases * (1 - 1e-11) - largest).max()), 0.0)
 

@@ -17,7 +17,6 @@ from dynclust_core.geometry.space import Place, Space
 from dynclust_core.objectives.base import ExpectedCost, Objective
 from dynclust_core.search import descend, fill, kick
 
-SAMPLE = 256
 _SEARCH_EVERY = 8
 
 
@@ -25,7 +24,7 @@ class Hindsight:
     def __init__(self, space: Space, objective: Objective) -> None:
         self._space, self._objective = space, objective
         self.sites: Ints = np.zeros(0, np.int64)
-        slots = 1 if objective.adds_up else SAMPLE
+        slots = 1 if objective.adds_up else objective.sampled_rounds
         kind = np.float64 if objective.adds_up else np.float32
         self.sample = np.zeros((slots, space.anchor_count), kind)
         self.paid = np.zeros(slots)
@@ -59,30 +58,33 @@ class Hindsight:
     def search(self, past: ExpectedCost, rival: Ints, k: int, rng: np.random.Generator) -> None:
         """Improve the fixed placement, and try one from near `rival` as well."""
         kept = fill(past, self.sites, k)
-        starts = (kept, kick(past, fill(past, rival, k), rng))
+        starts = (kept, past.shaken(kick(past, fill(past, rival, k), rng), rng))
         found = [kept, *(descend(past, start, 1e-5, k) for start in starts)]
-        self.sites = min(found, key=lambda sites: self._excess(past.table[:, sites]))
+        least = min(map(past.shortfall, found))
+        found = [sites for sites in found if past.shortfall(sites) <= least]
+        self.sites = min(found, key=self._excess)
 
     def estimate(self) -> float:
         """The fixed placement's total cost."""
-        return self.cost + self._excess(self._table(self._space.anchor_points()))
+        return self.cost + self._excess(self.sites)
 
     def follow(self, drawing: Drawing) -> None:
         """New anchors are taken to change the centers' cost as much as the fixed placement's."""
         self.sites = drawing.successors(self.sites)
         if (anchors := drawing.anchors) is not None:
-            was = self._objective.costs(self._table(anchors.before), self.sample)
+            was = self._costs(anchors.before, self.sites)
             moved = pooled(self.sample.astype(np.float64), anchors.merged_into, len(anchors.after))
             self.sample = moved.astype(self.sample.dtype)
-            self.paid += self._objective.costs(self._table(anchors.after), self.sample) - was
+            self.paid += self._costs(anchors.after, self.sites) - was
 
-    def _table(self, points: Points) -> Floats:
-        if not len(self.sites):
-            return np.zeros((len(points), 1))
-        return self._space.table(points, self.sites)
+    def _costs(self, points: Points, sites: Ints) -> Floats:
+        if not len(sites):
+            return np.zeros(len(self.sample))
+        table = self._objective.table(self._space, points, sites)
+        return self._objective.costs(table, self.sample, sites)
 
-    def _excess(self, table: Floats) -> float:
-        gaps = self._objective.costs(table, self.sample) - self.paid
+    def _excess(self, sites: Ints) -> float:
+        gaps = self._costs(self._space.anchor_points(), sites) - self.paid
         if self._objective.adds_up:
             return float(gaps[0])
         taken = self.sizes > 0

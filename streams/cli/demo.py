@@ -14,7 +14,6 @@ from typing import IO, Any
 import msgspec
 from aiokafka import TopicPartition
 
-from streams.cli.options import SETTINGS
 from streams.cli.outputs import spell_cost, writable
 from streams.cli.signals import run_until_stopped, stop_as_interrupt
 from streams.errors import quoted
@@ -31,7 +30,7 @@ from streams.local.traffic import send_city
 from streams.observe import http
 from streams.observe.logs import start_logging
 from streams.rounds.timing import Timing
-from streams.settings import KAFKA, Settings
+from streams.settings import KAFKA, SETTINGS, Settings
 
 _DURATION_SECONDS = 30
 _ROUNDS_PER_SECOND = 3
@@ -46,9 +45,9 @@ def main(arguments: argparse.Namespace) -> None:
     geography = read_geography(settings)
     with contextlib.suppress(KeyboardInterrupt), contextlib.ExitStack() as stack:
         file = out = None
-        if arguments.file is not None:
-            file = stack.enter_context(read_locations(arguments.file, settings, sending=True))
-            print(*file.reading.lines(), sep="\n", file=sys.stderr)
+        if arguments.files:
+            file = stack.enter_context(read_locations(arguments.files, settings, sending=True))
+            print(*geography.notes, *file.reading.lines(), sep="\n", file=sys.stderr)
         if arguments.out is not None:
             out = stack.enter_context(writable(arguments.out, arguments))
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="dynclust-"))
@@ -64,14 +63,14 @@ def main(arguments: argparse.Namespace) -> None:
 
 
 def _local(arguments: argparse.Namespace) -> Settings:
-    """The user's settings, less the logins of some other cluster."""
-    logins = ("tls", "sasl")
+    """The user's settings, less those for some other cluster."""
+    foreign = ("tls", "sasl", "oauth", "aws", "replication")
     given = {
         n: v
         for n, v in arguments.given.items()
-        if not (SETTINGS[n]["group"] == KAFKA and n.startswith(logins))
+        if not (n.startswith(foreign) and SETTINGS[n]["group"] == KAFKA)
     }
-    if arguments.file is None:
+    if not arguments.files:
         given.setdefault("window", 3_600.0)
     settings = Settings(**given)
     try:

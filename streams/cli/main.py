@@ -1,14 +1,18 @@
 """The `dynclust` command. A command's module is imported only to run it, so --help is instant."""
 
 import argparse
+import contextlib
 import difflib
 import importlib
+import io
 import os
 import re
+import signal
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
+from streams import limits
 from streams import setting_types as read
 from streams.cli import options
 from streams.errors import Failure, UsageError, quoted
@@ -48,28 +52,54 @@ def build_parser() -> argparse.ArgumentParser:
             options.add_flags(sub, groups)
         return sub.add_argument
 
-    file = "locations: CSV, TSV, JSON, GeoJSON, Parquet or xlsx; - for standard input"
+    file = "events: CSV, JSON, GeoJSON, GPX, Parquet, xlsx and more; - for standard input"
     speed = {"type": _typed(read.number(1e-9)), "metavar": "X"}
     duration = {"type": _typed(read.duration), "metavar": "TIME"}
 
     command("run", "the worker: Kafka in, Kafka out", PLACING, ROUNDS, READING, KAFKA, WORKER)
 
     add = command("demo", "a local Kafka, a worker and traffic", PLACING, ROUNDS, READING, WORKER)
-    add("file", nargs="?", metavar="FILE", help=f"{file}; otherwise a generated city")
+    add("files", nargs="*", metavar="FILE", help=f"{file}; otherwise a generated city")
     add("--duration", **duration, help="0 runs until Ctrl-C (default 30s, or until FILE is done)")
     add("--speed", **speed, help="pace the events at X times real time")
     add("--out", metavar="FILE", help="also write the placements read back from the topic")
 
     add = command("replay", "the same engine on a file, with no broker", PLACING, ROUNDS, READING)
-    add("file", metavar="FILE", help=file)
+    add("files", nargs="+", metavar="FILE", help=file)
     add("--out", metavar="FILE", help="write placements here; .csv and .geojson set the format")
     add("--format", choices=("jsonl", "csv", "geojson"), help="the placements' format")
     add("--report", metavar="FILE", help="write a self-contained HTML report")
     add("--baseline", metavar="FILE", help="today's sites, to compare with")
+    add("--job-time", **duration, help="also play the events as calls that take this on average")
+    add("--job-spread", choices=("exponential", "none"), help="of the jobs (default exponential)")
+    kmh = {"type": _typed(read.number(1e-3)), "metavar": "KMH"}
+    add("--drive-speed", **kmh, help="of the vehicles (default 30, or --distances holds seconds)")
+    add("--late-after", **duration, help="a call's limit (default the drive of --within, or 8m)")
 
     add = command("send", "write a file's events to the input topic", READING, KAFKA)
-    add("file", metavar="FILE", help=file)
+    add("files", nargs="+", metavar="FILE", help=file)
     add("--speed", **speed, help="pace the events at X times real time; otherwise all at once")
+
+    add = command("inspect", "show what would be read, and change nothing", READING, KAFKA)
+    add("files", nargs="*", metavar="FILE", help=f"{file}; otherwise the input topic")
+
+    add = command("roads", "zones and driving times from an OpenStreetMap extract", READING)
+    add("map", metavar="MAP", help="an .osm.pbf or .osm file")
+    demand = {"dest": "files", "nargs": "+", "action": "extend", "default": [], "metavar": "FILE"}
+    add(
+        "--events",
+        **demand,
+        help="where the demand is, unless --zones FILE says",
+    )
+    add("--out", required=True, metavar="DIR", help="the folder to write to")
+    for name, default, most, about in (
+        ("zones", 1_000, limits.ZONES, "to make of the events"),
+        ("sites", 200, limits.SITES, "to offer, with no --sites"),
+    ):
+        count = {"type": _typed(read.whole(1, most)), "default": default, "metavar": "N"}
+        add(f"--max-{name}", **count, help=f"the most {name} {about} (default {default})")
+    reach = {"type": _typed(read.number(0)), "default": 500.0, "metavar": "METRES"}
+    add("--max-off-road", **reach, help="how far from a road a point may be (default 500)")
 
     add = command("traffic", "write a generated city's events to the input topic", KAFKA)
     add("--duration", **duration, default=0.0, help="stop after this long")
@@ -87,11 +117,16 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(
+        sys.stdout, io.TextIOWrapper
+    ):  # A user's text may not fit the terminal's encoding.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments = _parse(sys.argv[1:] if argv is None else argv)
         # The kernels are single-threaded, and idle BLAS threads would spin beside them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        importlib.import_module(f"streams.cli.{arguments.command}").main(arguments)
+        with _quitting_on_sigterm() if arguments.command == "run" else contextlib.nullcontext():
+            importlib.import_module(f"streams.cli.{arguments.command}").main(arguments)
     except Failure as failure:
         print(f"dynclust: {failure}", file=sys.stderr)
         return failure.exit_code
@@ -106,6 +141,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+@contextlib.contextmanager
+def _quitting_on_sigterm() -> Iterator[None]:
+    """While a worker loads. As a container's first process it would ignore the signal."""
+    usual = signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, usual)
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     words = list(argv)
     # argparse would take a box that starts in the west, -74.3,40.5,..., for a flag.
@@ -113,6 +158,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         if words[i - 1] == "--bbox" and re.match(r"-[\d.]", words[i]):
             words[i - 1 : i + 1] = [f"--bbox={words[i]}"]
     arguments, unknown = build_parser().parse_known_args(words)
+    if "files" in arguments:  # They may stand on both sides of the flags.
+        while unknown and (unknown[0] == "-" or not unknown[0].startswith("-")):
+            arguments.files.append(unknown.pop(0))
     if unknown:
         word = unknown[0].partition("=")[0]
         near = difflib.get_close_matches(word, map(options.flag, vars(arguments)), 1)

@@ -1,20 +1,16 @@
 """From flags, the environment and a TOML file, in that order of precedence, to Settings."""
 
 import argparse
-import difflib
+import importlib
 import re
-import tomllib
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from streams import limits
+from streams.cli.config import Texts, read_config
 from streams.errors import UsageError, quoted
-from streams.files.encoding import detect_encoding
-from streams.settings import Settings
-
-SETTINGS = {setting.name: setting.metadata for setting in fields(Settings)}
+from streams.settings import SETTINGS, Settings
 
 
 def flag(name: str) -> str:
@@ -39,20 +35,26 @@ def add_flags(parser: argparse.ArgumentParser, groups: tuple[str, ...]) -> None:
 def gather(flags: Mapping[str, Any], environment: Mapping[str, str]) -> dict[str, Any]:
     """The settings that the user gave, parsed."""
     config = flags.get("config") or environment.get("DYNCLUST_CONFIG")
-    texts = _read_config(Path(config)) if config else {}
+    texts, regions = read_config(Path(config)) if config else ({}, {})
     for name in SETTINGS:
         variable = f"DYNCLUST_{name.upper()}"
         if flags.get(name) is not None:
             texts[name] = (flag(name), flags[name])
         elif environment.get(variable):
             texts[name] = (variable, environment[variable])
+    own = {region: _parsed(its) for region, its in regions.items()}
+    return _parsed(texts) | ({"regions": own} if own else {})
+
+
+def _parsed(texts: Texts) -> dict[str, Any]:
     given = {}
     for name, (source, text) in texts.items():
         exact = SETTINGS[name]["value"] == "SECRET"
         try:
             given[name] = SETTINGS[name]["read"](text if exact else text.strip())
         except ValueError as error:
-            raise UsageError(f"{source} must be {error}, not {quoted(text)}.") from None
+            shown = quoted(re.sub(r"(?<=://).*@", "...@", text))  # It may hold a password.
+            raise UsageError(f"{source} must be {error}, not {shown}.") from None
     return given
 
 
@@ -62,8 +64,14 @@ def settle(given: Mapping[str, Any]) -> Settings:
     box, has_password = settings.bbox, settings.sasl_password or settings.sasl_password_file
     login = [settings.sasl_mechanism, settings.sasl_username, has_password]
     conflicts = {
-        "--zones needs --distances, the table from those zones to the sites.": (
-            settings.zones and not settings.distances
+        "--crs turns positions into degrees, so it cannot go with --metric plane. Drop one.": (
+            settings.crs and not settings.geo
+        ),
+        "--position-field takes the place of --lat-field and --lon-field. Drop it, or them.": (
+            settings.position_field and (settings.lat_field or settings.lon_field)
+        ),
+        "--schema-message needs --schema, the descriptor set that has that message.": (
+            settings.schema_message and not settings.schema
         ),
         f"--grace may keep at most {limits.OPEN_ROUNDS} rounds open: shorten it, or lengthen "
         "--window.": settings.grace / settings.window > limits.OPEN_ROUNDS,
@@ -82,38 +90,32 @@ def settle(given: Mapping[str, Any]) -> Settings:
             settings.tls_key and not settings.tls_cert
         ),
         "SASL needs all of --sasl-mechanism, --sasl-username and a password, from "
-        "DYNCLUST_SASL_PASSWORD or --sasl-password-file.": any(login) and not all(login),
+        "DYNCLUST_SASL_PASSWORD or --sasl-password-file.": (
+            any(login) and not all(login) and settings.sasl_mechanism != "AWS_MSK_IAM"
+        ),
+        "--sasl-mechanism OAUTHBEARER and --oauth-token-url need each other.": (
+            (settings.sasl_mechanism == "OAUTHBEARER") != bool(settings.oauth_token_url)
+        ),
     }
     for sentence, holds in conflicts.items():
         if holds:
             raise UsageError(sentence)
+    if problem := _conflict_of_objective(settings):
+        raise UsageError(f"{problem}.")
+    for region in settings.regions:
+        if problem := _conflict_of_objective(settings.of(region)):
+            raise UsageError(f"In the region {quoted(region)}, {problem}.")
     return settings
 
 
-def _read_config(path: Path) -> dict[str, tuple[str, str]]:
-    try:
-        with path.open("rb") as file:
-            data = file.read()
-        text = data.decode(detect_encoding([data]) or "cp1252", "replace")
-        table = tomllib.loads(re.sub(r"\r\n?", "\n", text))
-    except OSError as error:
-        raise UsageError(f"Cannot read {path}: {error.strerror}.") from None
-    except tomllib.TOMLDecodeError as error:
-        cure = "Write one `key = value` to a line, with text in quotes: window = '1h'."
-        raise UsageError(f"{path} is not valid TOML: {error}. {cure}") from None
-    # Section headings only group the keys.
-    sections = [v if isinstance(v, dict) else {key: v} for key, v in table.items()]
-    texts = {}
-    for key, value in (pair for section in sections for pair in section.items()):
-        name = key.strip().lower().replace("-", "_")
-        if name not in SETTINGS:
-            nearest = difflib.get_close_matches(name, SETTINGS, 1, 0)[0]
-            raise UsageError(f"{path} has an unknown key {quoted(key)}. Did you mean {nearest}?")
-        if SETTINGS[name]["value"] == "SECRET":
-            raise UsageError(f"{path} must not hold {key}. Set DYNCLUST_{name.upper()} instead.")
-        if name in texts:
-            raise UsageError(f"{path} sets {name} twice. Keep one.")
-        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        is_path = SETTINGS[name]["value"] == "FILE"
-        texts[name] = (f"{key} in {path}", str(path.parent / text) if is_path else text)
-    return texts
+def _conflict_of_objective(settings: Settings) -> str | None:
+    if isinstance(settings.capacity, str) and settings.sites is None:
+        column = quoted(settings.capacity)
+        return f"--capacity {column} names a column, so add --sites, or give a number"
+    given = settings.within is not None, settings.busy > 0, settings.capacity is not None
+    if not any(given):
+        return None
+    # Imported here, so that a plain mistake does not wait for numpy.
+    conflict = importlib.import_module("dynclust_core.objectives.goal").conflict
+    problem: str | None = conflict(settings.p, *given, settings.learner, "--")
+    return problem

@@ -15,12 +15,15 @@ def writable(path: str, arguments: argparse.Namespace) -> Iterator[IO[str]]:
     """Refuses to write over one of the command's inputs."""
     settings = arguments.settings
     inputs = (
-        arguments.file,
+        *arguments.files,
         getattr(arguments, "baseline", None),
         arguments.config,
-        settings.sites,
-        settings.zones,
-        settings.distances,
+        settings.schema,
+        *(
+            getattr(each, name)
+            for each in (settings, *map(settings.of, settings.regions))
+            for name in ("sites", "zones", "distances")
+        ),
     )
     if os.path.isfile(path) and any(
         i and os.path.exists(i) and os.path.samefile(i, path) for i in inputs

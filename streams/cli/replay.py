@@ -3,18 +3,22 @@
 import argparse
 import io
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streams.cli.outputs import spell_cost, writable
-from streams.errors import UsageError, quoted
+from streams.calls.account import account
+from streams.calls.playing import Playing, Result, Work
+from streams.cli.outputs import writable
+from streams.cli.summary import summary
+from streams.cli.surveying import surveyed
+from streams.errors import UsageError
 from streams.events.geography import Geography
 from streams.events.locations import Locations, Rejection
 from streams.files.location_file import LocationFile, nothing_usable, read_locations
-from streams.files.places import read_geography, read_sites
+from streams.files.places import read_baseline, read_geography
 from streams.observe.advice import sentence
 from streams.observe.evaluation import Evaluation
 from streams.observe.export import FORMATS, exporter
@@ -24,22 +28,34 @@ from streams.rounds.region import Step
 from streams.rounds.replay import replay
 from streams.settings import Settings
 
-_REGIONS_LISTED = 10
-
 
 def main(arguments: argparse.Namespace) -> None:
-    settings, sizes = arguments.settings, arguments.fleet_sizes or [arguments.settings.k]
-    if len(sizes) > 1 and not arguments.report:
+    sizes, work = arguments.fleet_sizes, _work(arguments)
+    settings, *others = list(map(arguments.settings.with_k, sizes)) or [arguments.settings]
+    if others and not (arguments.report or work):
         raise UsageError("Several values of --k are for comparing in a report. Add --report FILE.")
     if arguments.out and arguments.out == arguments.report:
         raise UsageError("--out and --report name the same file. Give each its own.")
-    geography = read_geography(replace(settings, k=min(sizes)))
-    baseline = (
-        None if arguments.baseline is None else read_sites(arguments.baseline, settings, None)
-    )
-    evaluation = Evaluation(settings.p, geography, baseline)
+    geography = read_geography(settings, sizes)
+    notes, baseline = list(geography.notes), None
+    if arguments.baseline is not None:
+        baseline = read_baseline(arguments.baseline, settings, geography, notes)
+    evaluation = Evaluation(settings, geography, baseline)
+    results: defaultdict[str, list[Result]] = defaultdict(list)
+
+    def steps(settings: Settings, judge: Evaluation, is_first: bool) -> Iterator[Step]:
+        playing = Playing(work, settings, geography, judge.baseline_of) if work else None
+        reject = file.reading.leave_out if is_first else lambda _: None
+        for step in _steps(file, settings, geography, reject, playing):
+            judge.add(step)
+            yield step
+        report.compare(settings, judge)
+        for region, found in playing.results() if playing else ():
+            results[region] += found
+
     with ExitStack() as stack:
-        file = stack.enter_context(read_locations(arguments.file, settings, sending=False))
+        file = stack.enter_context(read_locations(arguments.files, settings, sending=False))
+        surveyed(file, settings, geography)
         if settings.start_from != "earliest":
             file.reading.notes.append("--start-from is for `run`, and the whole file was replayed")
         out: Any = sys.stdout
@@ -49,32 +65,46 @@ def main(arguments: argparse.Namespace) -> None:
             out.reconfigure(encoding="utf-8", newline="")
         page = arguments.report and stack.enter_context(writable(arguments.report, arguments))
         suffix = Path(arguments.out or "").suffix.lower().lstrip(".")
+        print(*notes, *file.reading.lines(), sep="\n", file=sys.stderr, flush=True)
+        left_out = file.reading.reasons.total()
         report, last, strays = Report(settings, geography), {}, None
-        with exporter(
-            arguments.format or (suffix if suffix in FORMATS else "jsonl"), out, settings.geo
-        ) as write:
-            for step in _steps(file, settings, geography, file.reading.leave_out):
+        kind = arguments.format or (suffix if suffix in FORMATS else "jsonl")
+        routed = any(own.capacity for own in (settings, *map(settings.of, settings.regions)))
+        with exporter(kind, out, settings.geo, routed) as write:
+            for step in steps(settings, evaluation, is_first=True):
                 write(step)
                 last[step.region] = step.message
                 if step.strays:
                     strays = strays.joined(step.strays) if strays else step.strays
-                if page or baseline:
-                    evaluation.add(step)
                 if page:
                     report.add(step, evaluation.regions[step.region])
         if not last:
             raise nothing_usable(file.reading)
-        report.compare(settings.k, evaluation)
-        for k in sizes[1:]:
-            other = Evaluation(settings.p, geography, None)
-            for step in _steps(file, replace(settings, k=k), geography, lambda _: None):
-                other.add(step)
-            report.compare(k, other)
+        for other in others:
+            for _ in steps(other, Evaluation(other, geography, None), is_first=False):
+                pass
+        calls = {
+            region: account(found, work, settings.of(region), geography.of(region))
+            for region, found in results.items()
+            if work
+        }
         if page:
-            page.write(report.html(file.reading, strays))
-    print(*file.reading.lines(), *_results(last, evaluation), sep="\n", file=sys.stderr)
+            page.write(report.html(file.reading, strays, calls))
+    if file.reading.reasons.total() > left_out:
+        print("in the end:", *file.reading.left_out(), sep="\n", file=sys.stderr)
+    print(*summary(settings, last, evaluation, calls), sep="\n", file=sys.stderr)
     if strays:
         print(sentence(strays, settings), file=sys.stderr)
+
+
+def _work(arguments: argparse.Namespace) -> Work | None:
+    if arguments.job_time is not None:
+        is_fixed = arguments.job_spread == "none"
+        return Work(arguments.job_time, is_fixed, arguments.drive_speed, arguments.late_after)
+    for name in ("job_spread", "drive_speed", "late_after"):
+        if getattr(arguments, name) is not None:
+            raise UsageError(f"--{name.replace('_', '-')} needs --job-time, such as 30m.")
+    return None
 
 
 def _steps(
@@ -82,30 +112,19 @@ def _steps(
     settings: Settings,
     geography: Geography,
     reject: Callable[[list[Rejection]], None],
+    playing: Playing | None,
 ) -> Iterator[Step]:
     with progress(f"k = {settings.k}", file.spool.count, " events") as bar:
 
         def batches() -> Iterator[Locations]:
             for batch in file.spool.in_order():
-                yield batch
+                admitted = geography.admit(batch, [])  # The survey has counted the others.
+                if playing:
+                    playing.hear(admitted)
+                yield admitted
                 bar.update(len(batch))
 
-        yield from replay(batches(), settings, geography, reject)
-
-
-def _results(last: dict[str, dict[str, Any]], evaluation: Evaluation) -> Iterator[str]:
-    for region in sorted(last)[:_REGIONS_LISTED]:
-        totals = last[region]["totals"]
-        yield (
-            f"region {quoted(region)}: {totals['rounds']:,} rounds scored, {totals['clients']:,} "
-            f"clients, {totals['moves']:,} moves"
-        )
-        yield (
-            f"  cost {spell_cost(totals['cost'])}; best fixed placement about "
-            f"{spell_cost(totals['static_cost'])}, and provably at least "
-            f"{spell_cost(totals['static_lower_bound'])}"
-        )
-        if region in evaluation.regions and (baseline := evaluation.regions[region].baseline):
-            yield f"  the baseline's cost {spell_cost(baseline.cost)}"
-    if len(last) > _REGIONS_LISTED:
-        yield f"and {len(last) - _REGIONS_LISTED:,} more regions"
+        for step in replay(batches(), settings, geography, reject):
+            if playing:
+                playing.add(step)
+            yield step

@@ -7,8 +7,10 @@ import sys
 from aiokafka import errors
 
 from streams.errors import Failure, UsageError
+from streams.kafka.admin import forget
 from streams.kafka.cluster import open_cluster
-from streams.kafka.connection import Connection, denied
+from streams.kafka.connection import Connection
+from streams.kafka.faults import hopeless
 from streams.kafka.topics import Topics
 from streams.observe.logs import start_logging
 from streams.settings import Settings
@@ -25,12 +27,17 @@ def main(arguments: argparse.Namespace) -> None:
         if input(f"Delete {what}? [y/N] ").strip().lower() not in ("y", "yes"):
             raise Failure("Nothing was deleted.")
     try:
-        asyncio.run(_reset(settings, topics))
+        had_any = asyncio.run(_reset(settings, topics))
     except errors.KafkaError as error:
-        raise denied(error, settings.name) or Failure(f"Cannot reset: {error}") from None
-    print(f"Deleted {what}. The next worker reads {settings.input_topic} from --start-from.")
+        raise hopeless(error, settings.name) or Failure(f"Cannot reset: {error}") from None
+    if had_any:
+        print(f"Deleted {what}. The next worker reads its input from --start-from.")
+    else:
+        print(
+            f"There was nothing to delete: Kafka has no group or topic of --name {settings.name}."
+        )
 
 
-async def _reset(settings: Settings, topics: list[str]) -> None:
+async def _reset(settings: Settings, topics: list[str]) -> bool:
     async with open_cluster(Connection(settings), patience=20) as cluster:
-        await cluster.forget(settings.name, topics)
+        return await forget(cluster, settings.name, topics)

@@ -14,6 +14,8 @@ from streams.settings import Settings
 
 _log = logging.getLogger(__name__)
 
+_STOP_SECONDS = 25  # Kubernetes kills at 30. What is not committed by then, the next owner does.
+
 
 def main(arguments: argparse.Namespace) -> None:
     settings = arguments.settings
@@ -22,7 +24,7 @@ def main(arguments: argparse.Namespace) -> None:
     gc.freeze()
     gc.set_threshold(20_000, 5, 5)
     try:
-        run_until_stopped(_run(settings, Worker(settings, read_geography(settings))))
+        run_until_stopped(_run(settings, Worker(settings, read_geography(settings))), _STOP_SECONDS)
     except Failure as failure:
         if settings.log_format != "json":
             raise

@@ -13,19 +13,15 @@ from streams.observe.logs import start_logging
 def main(arguments: argparse.Namespace) -> None:
     settings = arguments.settings
     start_logging(settings.log_format, logging.WARNING)
-    with read_locations(arguments.file, settings, sending=True) as file:
+    with read_locations(arguments.files, settings, sending=True) as file:
+        print(*file.reading.lines(), sep="\n", file=sys.stderr)
 
         async def send() -> None:
             async with open_sender(settings) as sender:
                 await sender.send_file(file, arguments.speed)
 
         asyncio.run(send())
-    print(
-        *file.reading.lines(),
-        f"Sent {file.spool.count:,} events to {settings.input_topic}.",
-        sep="\n",
-        file=sys.stderr,
-    )
+    print(f"Sent {file.spool.count:,} events to {settings.input_topic}.", file=sys.stderr)
     if file.reading.reasons:
         print(
             "Rows left out went too, for the rejected topic, unless they had no time.",

@@ -2,22 +2,28 @@
 
 import asyncio
 import contextlib
+import os
 import signal
+import threading
 from collections.abc import Coroutine
 from typing import Any
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-def run_until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    """A signal cancels the work once, and its cleanup then runs to the end."""
+def run_until_stopped(work: Coroutine[Any, Any, None], most_seconds: float | None = None) -> None:
+    """A signal cancels the work once. Its cleanup then runs to the end, or for `most_seconds`."""
+
+    def stop(task: asyncio.Task[None]) -> None:
+        if not task.cancelling() and task.cancel() and most_seconds is not None:
+            deadline = threading.Timer(most_seconds, os._exit, [0])
+            deadline.daemon = True
+            deadline.start()
 
     async def supervise() -> None:
         task = asyncio.create_task(work)
         for number in STOP_SIGNALS:
-            asyncio.get_running_loop().add_signal_handler(
-                number, lambda: task.cancelling() or task.cancel()
-            )
+            asyncio.get_running_loop().add_signal_handler(number, stop, task)
         with contextlib.suppress(asyncio.CancelledError):
             await task
 

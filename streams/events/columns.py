@@ -1,8 +1,11 @@
 """From raw columns, whether of messages or of a table, to checked locations."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -11,13 +14,18 @@ from dynclust_core.geometry.summary import LARGEST_COORDINATE, LARGEST_WEIGHT
 from streams import limits
 from streams.errors import quoted
 from streams.events.locations import DEFAULT_REGION, Locations, Names, Rejection
-from streams.events.times import TIME_OF_DAY, TimeReader
+from streams.events.projection import crs_of, in_degrees
+from streams.events.records import grouped
+from streams.events.times import TimeReader
 from streams.events.values import is_blank, names, numbers
 from streams.events.vocabulary import axes, noun
 
 Columns = Mapping[str, Sequence[Any]]
 
 _LAST_MICROS = 9e15  # The year 2255: up to here a float holds microseconds exactly.
+_SAME_MOMENT = 900e6  # Microseconds. A row is stamped no longer than this before it is committed.
+
+NO_TIME = "the time is missing"
 
 
 @dataclass(frozen=True)
@@ -26,12 +34,13 @@ class ColumnReader:
     by_zone: bool  # Whether a zone may stand in for a position.
     times: TimeReader
     decimal_comma: bool = False
+    crs: str | None = None
 
     def read(
-        self, rows: Ints, columns: Columns, record_micros: Ints | None
+        self, rows: Ints, items: Ints, columns: Columns, record_micros: Ints | None
     ) -> tuple[Locations, list[Rejection]]:
         """`record_micros` are the times of the Kafka records, for events that carry none."""
-        faults = _Faults(rows)
+        faults = _Faults(rows, items)
         zones = self._names("zone", columns if self.by_zone else {}, faults)
         positions = self._positions(columns, zones, faults)
         micros, repeats = self._times(columns, record_micros, faults)
@@ -39,12 +48,14 @@ class ColumnReader:
         clients = self._names("client", columns, faults)
         regions = self._names("region", columns, faults)
         regions[~regions.astype(bool) if "region" in columns else slice(None)] = DEFAULT_REGION
-        found = Locations(rows, micros, positions, weights, clients, regions, zones, repeats)
+        found = Locations(rows, micros, positions, weights, clients, regions, zones, repeats, items)
         return (found[~faults.seen] if faults.rejections else found), faults.rejections
 
     def _positions(self, columns: Columns, zones: Names, faults: "_Faults") -> Floats:
         raw = [columns.get(axis) or [None] * len(zones) for axis in axes(self.geo)]
         positions = np.column_stack([numbers(c, self.geo, self.decimal_comma) for c in raw])
+        if self.geo and (self.crs or "srid" in columns):
+            positions = self._unprojected(positions, raw, columns.get("srid"))
         first, second = np.abs(positions).T
         if self.geo:
             good = (first <= 90) & (second <= 180) & ((first > 0) | (second > 0))
@@ -52,22 +63,46 @@ class ColumnReader:
             good = (first <= LARGEST_COORDINATE) & (second <= LARGEST_COORDINATE)
         if not good.all():
             bad = ~good & ~zones.astype(bool)
-            faults.add(bad, "position", lambda i: self._explain(raw[0][i], raw[1][i], positions[i]))
+            faults.add(bad, "position", lambda i: self._explain(columns, i, positions[i]))
             positions[~good] = np.nan
         return positions
 
-    def _explain(self, first: Any, second: Any, position: Floats) -> str:
-        for axis, value, read in zip(axes(self.geo), (first, second), position, strict=True):
+    def _unprojected(
+        self, positions: Floats, raw: list[Sequence[Any]], srids: Sequence[Any] | None
+    ) -> Floats:
+        if np.isnan(positions).any():  # Metres may have their thousands grouped.
+            metres = np.column_stack([numbers(c, False, self.decimal_comma) for c in raw])
+            positions = np.where(np.isnan(positions), metres, positions)
+        systems = [crs_of(srid) or self.crs for srid in srids or [None]]
+        for crs, group in grouped(systems).items():
+            rows = list(group) if srids else slice(None)
+            positions[rows] = in_degrees(positions[rows], crs) if crs else positions[rows]
+        return positions
+
+    def _explain(self, columns: Columns, row: int, position: Floats) -> str:
+        first, second, whole = (
+            columns[role][row] if role in columns else None
+            for role in (*axes(self.geo), "position")
+        )
+        if first is None and not is_blank(whole):
+            return f"the position {quoted(whole)} is not a point"
+        for axis, value in zip(axes(self.geo), (first, second), strict=True):
             if is_blank(value):
                 return f"the {noun(axis)} is missing" + (", and so is the zone" * self.by_zone)
-            if np.isnan(read):
-                return f"the {noun(axis)} {quoted(value)} is not a number"
+            if np.isnan(numbers([value], self.geo, self.decimal_comma)[0]):
+                is_base64 = isinstance(value, str) and re.fullmatch(r"[\w+/]{2,}=+", value)
+                cure = ". If it is a decimal in Base64, set Debezium's decimal.handling.mode=double"
+                return f"the {noun(axis)} {quoted(value)} is not a number{cure * bool(is_base64)}"
         a, b = position
+        if self.geo and (self.crs or "srid" in columns) and not np.isfinite(position).all():
+            return f"{quoted(second)}, {quoted(first)} is no place in its projection: check --crs"
         if not self.geo:
             return f"{a:g}, {b:g} is out of range: x and y may reach {LARGEST_COORDINATE:g}"
         if a == b == 0:
             return "0, 0 is what a device sends when it has no fix"
         swapped = ": latitude and longitude look swapped" * bool(abs(a) <= 180 and abs(b) <= 90)
+        if min(abs(a), abs(b)) > 1_000:
+            swapped = ": if it is in a projection, name that with --crs"
         return f"latitude {a:g}, longitude {b:g} is out of range{swapped}"
 
     def _times(
@@ -76,16 +111,31 @@ class ColumnReader:
         count = len(faults.seen)
         micros, repeats = np.full(count, np.nan), np.zeros(count)
         if "time" in columns:
-            micros, repeats, problems = self.times.column(time_column(columns))
+            regions = columns.get("region")
+            micros, repeats, problems = self.times.column(columns["time"], regions)
             faults.add(list(problems), "time", problems.__getitem__)
+            if "witness" in columns:
+                changed = self.times.column(columns["witness"], regions)[0]
+                for zone, group in grouped(self.times.zones(regions, count)).items():
+                    if zone.key != "UTC":
+                        rows = list(group)
+                        micros[rows] = self._witnessed(micros[rows], changed[rows], zone)
         if record_micros is not None:
             micros = np.where(np.isnan(micros), record_micros, micros)
             # Of the two moments that a repeated local time can mean, the record's own is near one.
             micros += np.where(np.abs(record_micros - micros - repeats) < repeats / 2, repeats, 0)
-        faults.add(np.isnan(micros), "time", lambda _: "the time is missing")
+        faults.add(np.isnan(micros), "time", lambda _: NO_TIME)
         faults.add(micros < 0, "time", lambda _: "the time is before 1970")
         faults.add(micros > _LAST_MICROS, "future", lambda _: "the time is centuries ahead")
         return np.where(faults.seen, 0, micros).astype(np.int64), repeats.astype(np.int64)
+
+    def _witnessed(self, micros: Floats, changed: Floats, zone: ZoneInfo) -> Floats:
+        """A database's column with no zone comes as Unix time, as if its local time were UTC."""
+        known = (changed >= 0) & (changed < _LAST_MICROS)
+        minutes, index = np.unique(np.where(known, changed, 0) // 60e6, return_inverse=True)
+        offsets = [datetime.fromtimestamp(60 * m, zone).utcoffset() for m in minutes.tolist()]
+        local = micros - np.array([o.total_seconds() * 1e6 if o else 0 for o in offsets])[index]
+        return np.where(known & (np.abs(local - changed) < _SAME_MOMENT), local, micros)
 
     def _weights(self, columns: Columns, faults: "_Faults") -> Floats:
         if "weight" not in columns:
@@ -112,23 +162,11 @@ class ColumnReader:
         return found
 
 
-def time_column(columns: Columns) -> Sequence[Any]:
-    """The times, joined to the dates where those stand in a column of their own."""
-    if "date" not in columns:
-        return columns["time"]
-    return [
-        f"{date.strip().removesuffix('T00:00:00').removesuffix('T00:00:00.000')} {time.strip()}"
-        if isinstance(date, str) and isinstance(time, str) and TIME_OF_DAY.fullmatch(time.strip())
-        else time
-        for date, time in zip(columns["date"], columns["time"], strict=True)
-    ]
-
-
 class _Faults:
     """The first fault of each row."""
 
-    def __init__(self, rows: Ints) -> None:
-        self._rows = rows
+    def __init__(self, rows: Ints, items: Ints) -> None:
+        self._rows, self._items = rows, items
         self.seen = np.zeros(len(rows), bool)
         self.rejections: list[Rejection] = []
 
@@ -136,4 +174,5 @@ class _Faults:
         for i in bad if isinstance(bad, list) else bad.nonzero()[0].tolist():
             if not self.seen[i]:
                 self.seen[i] = True
-                self.rejections.append(Rejection(int(self._rows[i]), reason, detail(i)))
+                row, item = int(self._rows[i]), int(self._items[i])
+                self.rejections.append(Rejection(row, reason, detail(i), item))

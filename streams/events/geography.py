@@ -1,14 +1,17 @@
 """The sites, zones and bounds of a deployment, and which locations they admit."""
 
-from dataclasses import dataclass, field
+import hashlib
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 
+import msgspec
 import numpy as np
 
 from dynclust_core.arrays import Flags, Floats
 from dynclust_core.geometry.metric import Metric
-from streams.errors import quoted
-from streams.events.locations import Locations, Rejection
+from streams.errors import listing, quoted
+from streams.events.locations import Locations, Rejection, factorized, groups
 
 Box = tuple[float, float, float, float]
 
@@ -21,9 +24,29 @@ class Sites:
     positions: Floats | None
     fixed: list[bool]
     regions: list[str | None]  # None: open to every region.
+    slots: list[int] | None = None  # None: one each.
+    capacities: list[float] | None = None
 
-    def of(self, region: str) -> list[int]:
-        return [i for i, owner in enumerate(self.regions) if owner in (None, region)]
+    def of(self, region: str | None) -> list[int]:
+        """Those on which that region's centers may stand."""
+        return sorted(self._open.get(None, []) + (self._open.get(region, []) if region else []))
+
+    def slots_at(self, site: int) -> int:
+        return 1 if self.slots is None else self.slots[site]
+
+    def room(self, region: str | None) -> int:
+        return sum(map(self.slots_at, self.of(region)))
+
+    @property
+    def owners(self) -> set[str | None]:
+        return set(self._open)
+
+    @cached_property
+    def _open(self) -> dict[str | None, list[int]]:
+        found: dict[str | None, list[int]] = {}
+        for site in filter(self.slots_at, range(len(self.ids))):
+            found.setdefault(self.regions[site], []).append(site)
+        return found
 
 
 @dataclass(frozen=True)
@@ -32,6 +55,11 @@ class Roads:
     positions: Floats | None
     distances: Floats  # Zones by sites.
 
+    @cached_property
+    def digest(self) -> str:
+        """Of the zones, whose numbers are stored."""
+        return hashlib.sha256(msgspec.json.encode(self.zones)).hexdigest()[:16]
+
 
 @dataclass(frozen=True)
 class Geography:
@@ -39,9 +67,39 @@ class Geography:
     box: Box | None = None
     sites: Sites | None = None
     roads: Roads | None = field(default=None, repr=False)
+    # Without roads: the position of each zone, for events that only name one.
+    stations: dict[str, tuple[float, float]] | None = field(default=None, repr=False)
+    notes: list[str] = field(default_factory=list, repr=False)  # What was taken from the files.
+    own: dict[str, "Geography"] = field(default_factory=dict)  # Of regions with their own files.
+
+    def of(self, region: str) -> "Geography":
+        return self.own.get(region, self)
 
     def admit(self, found: Locations, rejections: list[Rejection]) -> Locations:
         """The locations that can be served. With roads, a position becomes (zone number, 0)."""
+        if not self.own or not len(found):
+            return self._admit(found, rejections)
+        numbered, (names, index) = (
+            replace(found, rows=np.arange(len(found))),
+            factorized(found.regions),
+        )
+        numbers = np.array([n if name in self.own else -1 for n, name in enumerate(names)])
+        faults: list[Rejection] = []
+        parts = [
+            self.of(found.regions[rows[0]])._admit(numbered[rows], faults)
+            for _, rows in groups(numbers[index])
+        ]
+        rejections += [fault._replace(row=int(found.rows[fault.row])) for fault in faults]
+        admitted = Locations.join(parts)
+        return replace(admitted, rows=found.rows[admitted.rows])
+
+    def _admit(self, found: Locations, rejections: list[Rejection]) -> Locations:
+        if self.stations is not None:
+            found = self._at_stations(self.stations, found, rejections)
+        elif self.roads is None:
+            nowhere = "it has no position, and its region has no zones to stand in for one"
+            unknown = np.isnan(found.positions[:, 0])
+            found = found.without(unknown, "position", lambda _: nowhere, rejections)
         if self.box is not None:
             found = self._within(self.box, found, rejections)
         if self._surroundings is not None:
@@ -49,7 +107,7 @@ class Geography:
             swapped = ~self._holds(far, found.positions) & self._holds(
                 near, found.positions[:, ::-1]
             )
-            detail = "latitude and longitude look swapped: the sites lie the other way round"
+            detail = "latitude and longitude look swapped: those of --sites lie the other way round"
             found = found.without(swapped, "position", lambda _: detail, rejections)
         if self.sites is not None and None not in self._owners:
             regions = found.regions
@@ -57,10 +115,30 @@ class Geography:
             found = found.without(
                 unserved,
                 "outside",
-                lambda i: f"no site belongs to the region {quoted(regions[i])}",
+                lambda i: (
+                    f"no site belongs to the region {quoted(regions[i])}. If the sites serve every "
+                    "region, rename the region column of --sites"
+                ),
                 rejections,
             )
         return found if self.roads is None else self._in_zones(self.roads, found, rejections)
+
+    def _at_stations(
+        self,
+        stations: dict[str, tuple[float, float]],
+        found: Locations,
+        rejections: list[Rejection],
+    ) -> Locations:
+        rows, zones = np.isnan(found.positions[:, 0]), found.zones
+        if rows.any():
+            found.positions = found.positions.copy()
+            found.positions[rows] = [stations.get(zone, (np.nan, np.nan)) for zone in zones[rows]]
+
+        def detail(i: int) -> str:
+            some = listing(islice(stations, 3))
+            return f"unknown zone {quoted(zones[i])}: --zones has ids such as {some}"
+
+        return found.without(np.isnan(found.positions[:, 0]), "zone", detail, rejections)
 
     def _within(self, box: Box, found: Locations, rejections: list[Rejection]) -> Locations:
         positions = found.positions
@@ -110,7 +188,7 @@ class Geography:
 
     @cached_property
     def _owners(self) -> set[str | None]:
-        return set(self.sites.regions) if self.sites else set()
+        return self.sites.owners if self.sites else set()
 
     @cached_property
     def _zone_numbers(self) -> dict[str, int]:

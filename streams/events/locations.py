@@ -1,7 +1,7 @@
 """What decoding gives: locations as columns, and a rejection for each row that is not one."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from dynclust_core.arrays import Flags, Floats, Ints
 
 DEFAULT_REGION = "default"
 REASONS = ("malformed", "position", "time", "weight", "zone", "late", "future", "outside", "limit")
+IGNORED = "ignored"  # In place of a reason, for what is expected on a topic and is no event.
+ITEM_BITS = 15
 
 Names = NDArray[np.object_]
 
@@ -19,6 +21,17 @@ class Rejection(NamedTuple):
     row: int
     reason: str
     detail: str
+    item: int = 0
+
+
+def spell_item(item: int) -> str:
+    """An event's place in its record, from 1. In a list of lists, it has a number for each.
+
+    >>> spell_item(3), spell_item((2 << ITEM_BITS) + 7)
+    ('3', '2.7')
+    """
+    outer, own = divmod(item, 1 << ITEM_BITS)
+    return f"{spell_item(outer)}.{own}" if outer else str(own)
 
 
 @dataclass
@@ -33,6 +46,12 @@ class Locations:
     regions: Names
     zones: Names
     repeats: Ints  # Where clocks went back and a local time came twice: how much later again.
+    # Which of its record's events each is. 0 where the record is the event.
+    items: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    def __post_init__(self) -> None:
+        if len(self.items) != len(self.rows):
+            self.items = np.zeros(len(self.rows), np.int64)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -47,7 +66,10 @@ class Locations:
             return parts[0]
         columns = ([getattr(part, c.name) for part in parts] for c in fields(Locations))
         joined = Locations(*map(np.concatenate, columns))
-        return joined[np.argsort(joined.rows, kind="stable")]
+        return joined[np.lexsort((joined.items, joined.rows))]
+
+    def rejection(self, index: int, reason: str, detail: str) -> Rejection:
+        return Rejection(int(self.rows[index]), reason, detail, int(self.items[index]))
 
     def without(
         self, bad: Flags, reason: str, detail: Callable[[int], str], rejections: list[Rejection]
@@ -55,9 +77,7 @@ class Locations:
         """Move the `bad` ones to `rejections`. `detail` is given each one's index."""
         if not bad.any():
             return self
-        rejections += [
-            Rejection(int(self.rows[i]), reason, detail(i)) for i in bad.nonzero()[0].tolist()
-        ]
+        rejections += [self.rejection(i, reason, detail(i)) for i in bad.nonzero()[0].tolist()]
         return self[~bad]
 
 

@@ -2,11 +2,9 @@
 
 import contextlib
 import math
-import operator
 import re
-from collections.abc import Sequence
-from datetime import UTC, datetime, timedelta
-from itertools import repeat
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -14,9 +12,17 @@ import numpy as np
 
 from dynclust_core.arrays import Floats
 from streams.errors import quoted
-from streams.events.values import is_blank, number, plain_numbers
+from streams.events.locations import DEFAULT_REGION
+from streams.events.values import (
+    EPOCH,
+    is_blank,
+    names,
+    number,
+    plain_moments,
+    plain_numbers,
+    unboxed,
+)
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _CLOCK = (
     r"(?P<hour>\d\d?)(?:[:.](?P<minute>\d\d?)(?:[:.](?P<second>\d\d?)(?:[.,](?P<part>\d+))?)?"
@@ -29,61 +35,105 @@ _WRITTEN = re.compile(
     rf"(?:(?:[.,]?\s+|t){_CLOCK})?",
     re.I,
 )
-# Read as milliseconds, these would be five centuries ahead. They are 20260302081504.
-_COMPACT = (19700101000000, 21000101000000)
+# Each turns some program's way of writing a time into one that `_WRITTEN` reads.
+_RESPELLINGS = [
+    (re.compile(pattern), plainer)
+    for pattern, plainer in [
+        (r"(?: m=[-+][\d.]+|\[[\w/+-]+\]| \([\w ]+\))$", ""),  # Go, Java, JavaScript.
+        (r"([-+]\d{4}) [-+\w]{3,5}$(?<!\d{4})", r"\1"),  # Go: +0100 CET.
+        (r"^((?:\w{3} )?\w{3} +\d\d?) (\d\d:.*) (\d{4})$", r"\1 \3 \2"),  # The year last.
+        (r"^(\d\d/\w{3}/\d{4}):", r"\1 "),  # A web server's log.
+    ]
+]
+_DOTTED = re.compile(r"\d[T ]\d\d?[.,](\d+)(?![\d.])")
+_ZONE_NAME = re.compile(r"(.*[\dMm]) (?!UTC|GMT)([A-Z]{2,4}T)")
+# 202603020815 and 20260302081504. As milliseconds they would be in 1976, and five centuries ahead.
+_COMPACT = {"%Y%m%d%H%M": (1.9700101e11, 2.1e11), "%Y%m%d%H%M%S": (1.9700101e13, 2.1e13)}
+
+YEAR_1973 = 1e8  # In seconds. An earlier time is more likely a duration or a count from 0.
 
 
 class TimeReader:
     """Also notes what the dates have shown about their order, for a file to settle it by."""
 
-    def __init__(self, timezone: str, order: str | None, guess: bool = False) -> None:
-        self._zone = ZoneInfo(timezone)
+    def __init__(
+        self,
+        timezone: str,
+        order: str | None,
+        guess: bool = False,
+        own: Mapping[str, str] | None = None,
+    ) -> None:
+        self.zone = ZoneInfo(timezone)
+        self._own = {region: ZoneInfo(name) for region, name in (own or {}).items()}
         self._order = order
         self._guess = guess
         self.proofs: dict[str, str] = {}  # For each order, a date that only it can read.
         self.doubt: str | None = None  # A date that either can.
 
-    def column(self, values: Sequence[Any]) -> tuple[Floats, Floats, dict[int, str]]:
+    def zones(self, regions: Sequence[Any] | None, count: int) -> list[ZoneInfo]:
+        """The time zone of each row, given its raw region."""
+        if not self._own:
+            return [self.zone] * count
+        found = names(regions or [None] * count)[0]
+        return [self._own.get(region or DEFAULT_REGION, self.zone) for region in found]
+
+    def column(
+        self, values: Sequence[Any], regions: Sequence[Any] | None = None
+    ) -> tuple[Floats, Floats, dict[int, str]]:
         """Microseconds (NaN where blank or bad), repeats, and what is wrong with the bad ones."""
         repeats = np.zeros(len(values))
+        if (seconds := plain_moments(values)) is not None:
+            return np.rint(seconds * 1e6), repeats, {}
         counts = plain_numbers(values)
-        if counts is not None and ((counts >= 0) & (counts < 1e30)).all():
-            if not ((counts >= _COMPACT[0]) & (counts < _COMPACT[1])).any():
-                return _unix_micros(counts), repeats, {}
-        elif counts is None:
-            with contextlib.suppress(TypeError, ValueError):
-                spans = map(operator.sub, map(datetime.fromisoformat, values), repeat(_EPOCH))
-                seconds = np.fromiter(map(timedelta.total_seconds, spans), np.float64, len(values))
-                return np.rint(seconds * 1e6), repeats, {}
+        if counts is not None and 0 <= counts.min() <= counts.max() < 1e30:
+            is_compact = (((counts >= a) & (counts < b)).any() for a, b in _COMPACT.values())
+            if not any(is_compact):
+                return unix_micros(counts), repeats, {}
         micros, problems = np.full(len(values), np.nan), {}
-        for i, value in enumerate(values):
+        zones = self.zones(regions, len(values))
+        for i, value in enumerate(map(unboxed, values)):
             try:
                 if not is_blank(value):
-                    micros[i], repeats[i] = self._one(value)
+                    micros[i], repeats[i] = self._one(value, zones[i])
             except (ValueError, OverflowError) as error:
                 problems[i] = f"cannot read the time {quoted(value)}: {error}"
         return micros, repeats, problems
 
-    def _one(self, value: Any) -> tuple[float, float]:
-        count = number(value, isinstance(value, str) and "," in value and "." not in value)
-        if _COMPACT[0] <= count < _COMPACT[1]:
-            moment = datetime.strptime(f"{count:.0f}", "%Y%m%d%H%M%S")
+    def _one(self, value: Any, local: ZoneInfo) -> tuple[float, float]:
+        if isinstance(value, str) and (dotnet := re.fullmatch(r"/Date\((\d+).*\)/", value)):
+            value = dotnet[1]
+        count = count_of(value)
+        layout = next((f for f, (a, b) in _COMPACT.items() if a <= count < b), None)
+        if layout:
+            moment = datetime.strptime(f"{count:.0f}", layout)
+        elif isinstance(value, list) and 5 <= len(value) <= 7 and set(map(type, value)) == {int}:
+            year, month, day, hour, minute, second, nanos = [*value, 0, 0][:7]  # Jackson's.
+            moment = datetime(year, month, day, hour, minute, second, nanos // 1_000)
         elif 0 <= count < 1e30:
-            return float(_unix_micros(np.array([count]))[0]), 0.0
+            return float(unix_micros(np.array([count]))[0]), 0.0
         elif isinstance(value, str) and math.isnan(count):
-            moment = self._moment(value.strip())
+            moment = self._moment(value.strip(), local)
         else:
             raise ValueError("write ISO 8601, or Unix time from 0 up")
         again = 0.0
         if moment.tzinfo is None:
-            moment = moment.replace(tzinfo=self._zone)
+            moment = moment.replace(tzinfo=local)
             again = max(moment.replace(fold=1).timestamp() - moment.timestamp(), 0.0)
-        return round((moment - _EPOCH).total_seconds() * 1e6), round(again * 1e6)
+        return round((moment - EPOCH).total_seconds() * 1e6), round(again * 1e6)
 
-    def _moment(self, text: str) -> datetime:
-        with contextlib.suppress(ValueError):
-            return datetime.fromisoformat(text)
-        found = _WRITTEN.fullmatch(text) if len(text) < 80 else None
+    def _moment(self, text: str, local: ZoneInfo) -> datetime:
+        if dotted := _DOTTED.search(text):  # Python would take its minutes for part of a second.
+            if len(dotted[1]) != 2:
+                raise ValueError("it may be minutes or a part of an hour, so write it as HH:MM")
+        else:
+            with contextlib.suppress(ValueError):
+                return datetime.fromisoformat(text)
+        text = text[:100]
+        for pattern, plainer in _RESPELLINGS:
+            text = pattern.sub(plainer, text)
+        if named := _ZONE_NAME.fullmatch(text):
+            return self._in_zone_called(self._moment(named[1], local), named[2], local)
+        found = _WRITTEN.fullmatch(text)
         if found is None:
             raise ValueError("write ISO 8601, such as 2026-03-02T08:15:04Z, or Unix time")
         hour = int(found["hour"] or 0)
@@ -96,6 +146,13 @@ class TimeReader:
         minute, second = int(found["minute"] or 0), int(found["second"] or 0)
         micro = int((found["part"] or "")[:6].ljust(6, "0"))
         return datetime(*self._date(found), hour, minute, second, micro, zone)
+
+    def _in_zone_called(self, moment: datetime, name: str, zone: ZoneInfo) -> datetime:
+        """Several zones share a name like CST, so it counts only if it is --timezone's."""
+        for fold in (0, 1):
+            if (local := moment.replace(tzinfo=zone, fold=fold)).tzname() == name:
+                return local
+        raise ValueError(f"set --timezone to a zone that was on {name} then")
 
     def _date(self, found: re.Match[str]) -> tuple[int, int, int]:
         named = [not found[part].isdigit() for part in "ab"]
@@ -114,6 +171,11 @@ class TimeReader:
         return (year, a, b) if order == "mdy" else (year, b, a)
 
 
+def count_of(value: Any) -> float:
+    """A time that is a number. Its comma can only be a decimal point."""
+    return number(value, isinstance(value, str) and "," in value and "." not in value)
+
+
 def _month_or_number(text: str) -> int:
     if text.isdigit():
         return int(text)
@@ -122,7 +184,7 @@ def _month_or_number(text: str) -> int:
     return _MONTHS.index(text[:3].lower()) + 1
 
 
-def _unix_micros(counts: Floats) -> Floats:
+def unix_micros(counts: Floats) -> Floats:
     """Seconds, milliseconds, microseconds or nanoseconds: from 1973 on, the size tells which."""
     per_count = np.array([1e6, 1e3, 1.0, 1e-3])[
         np.searchsorted([1e11, 1e14, 1e17], counts, "right")
@@ -136,7 +198,7 @@ def iso(micros: int) -> str:
     >>> iso(1_772_442_000_000_000), iso(500_000)
     ('2026-03-02T09:00:00Z', '1970-01-01T00:00:00.500Z')
     """
-    moment = _EPOCH + timedelta(microseconds=int(micros))
+    moment = EPOCH + timedelta(microseconds=int(micros))
     detail = (
         "seconds"
         if micros % 1_000_000 == 0

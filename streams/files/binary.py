@@ -1,15 +1,24 @@
 """Rows of Parquet files and workbooks. Their readers load on demand: a worker's image has none."""
 
 import importlib
+import json
 from collections.abc import Iterator
 from datetime import date, time, timedelta
 from decimal import Decimal
+from itertools import starmap
 from typing import Any
 
+import msgspec
+
 from streams.errors import UsageError
+from streams.events.points import point
 from streams.files.source import Source
 
 Rows = Iterator[tuple[int, list[Any]]]
+
+
+class _Geo(msgspec.Struct):
+    columns: dict[str, dict[str, Any]] = {}
 
 
 def is_parquet(source: Source) -> bool:
@@ -17,27 +26,35 @@ def is_parquet(source: Source) -> bool:
 
 
 def is_workbook(source: Source) -> bool:
-    return source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    return source.head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and not source.layer
 
 
 def parquet_rows(source: Source) -> Rows:
     """The header as row 0, then the rows."""
-    arrow, parquet = (_reader(source, name, "pyarrow") for name in ("pyarrow", "pyarrow.parquet"))
+    arrow, parquet = (library(source, name, "pyarrow") for name in ("pyarrow", "pyarrow.parquet"))
 
-    def cells(column: Any) -> list[Any]:
+    def cells(name: str, column: Any) -> list[Any]:
         kind = column.type
+        if name in systems:
+            return [geometry(value, systems[name]) for value in column.to_pylist()]
         if arrow.types.is_timestamp(kind):
             column = column.cast(arrow.timestamp("us", kind.tz and "UTC"), safe=False)
         elif arrow.types.is_time64(kind):
             column = column.cast(arrow.time64("us"), safe=False)
         return list(map(_cell, column.to_pylist()))
 
+    def flat(table: Any) -> Iterator[tuple[str, Any]]:
+        for index, name in enumerate(table.column_names):
+            part = table.select([index]) if name in systems else table.select([index]).flatten()
+            yield from zip(part.column_names, part.columns, strict=True)
+
     try:
         file = parquet.ParquetFile(source.bytes())
-        yield 0, file.schema_arrow.empty_table().flatten().column_names
+        systems = _geometries(file.schema_arrow.metadata or {})
+        yield 0, [name for name, _ in flat(file.schema_arrow.empty_table())]
         done = 0
         for batch in file.iter_batches(10_000):
-            columns = map(cells, arrow.Table.from_batches([batch]).flatten().columns)
+            columns = starmap(cells, flat(arrow.Table.from_batches([batch])))
             yield from enumerate(map(list, zip(*columns, strict=True)), done + 1)
             done += batch.num_rows
     except (arrow.ArrowException, OSError, OverflowError, ValueError) as error:
@@ -45,7 +62,7 @@ def parquet_rows(source: Source) -> Rows:
 
 
 def sheets(source: Source) -> dict[str, list[tuple[int, list[Any]]]]:
-    calamine = _reader(source, "python_calamine", "python-calamine")
+    calamine = library(source, "python_calamine", "python-calamine")
     try:
         book = calamine.CalamineWorkbook.from_filelike(source.bytes())
         return {
@@ -59,7 +76,20 @@ def sheets(source: Source) -> dict[str, list[tuple[int, list[Any]]]]:
         raise UsageError(f"Cannot open the workbook {source.name}: {error}.") from None
 
 
-def _reader(source: Source, module: str, package: str) -> Any:
+def geometry(value: Any, crs: str | None) -> Any:
+    """WKB, or GeoArrow's x and y, with its projection."""
+    fields = {"wkb": value} if isinstance(value, bytes) else value
+    return fields | {"srid": crs} if isinstance(fields, dict) else value
+
+
+def _geometries(metadata: dict[bytes, bytes]) -> dict[str, str | None]:
+    """GeoParquet's columns with their projections. One that states none is in degrees."""
+    columns = msgspec.json.decode(metadata.get(b"geo", b"{}"), type=_Geo).columns
+    systems = {name: about.get("crs") for name, about in columns.items()}
+    return {n: json.dumps(crs) if isinstance(crs, dict) else crs for n, crs in systems.items()}
+
+
+def library(source: Source, module: str, package: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -72,5 +102,5 @@ def _cell(value: Any) -> Any:
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, bytes):
-        return value.decode(errors="replace")
+        return value if point(value) else value.decode(errors="replace")
     return str(value) if isinstance(value, Decimal | timedelta) else value

@@ -30,7 +30,7 @@ def rows(
     while numbered := again.popleft() if again else next(fresh, None):
         number, line = numbered
         if '"' not in line:
-            yield number, line.rstrip("\n").split(delimiter)
+            yield number, line.split() if delimiter == " " else line.rstrip("\n").split(delimiter)
             continue
         taken.clear()
         try:

@@ -1,52 +1,90 @@
-"""The objects in a JSON file: JSON Lines, an array, or GeoJSON's features."""
+"""The records in a JSON file: JSON Lines, an array, or one object with a list of events in it."""
 
 import re
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 import ijson
-import msgspec
 
+from streams import limits
 from streams.errors import UsageError
 from streams.files.source import Source
 
-_LIST = re.compile(
-    r'"(features|data|events|items|records|locations|results|rows)"\s*:\s*\[\s*[{\]]'
-)
 _BARE = re.compile(r"(?<![\w\"])-?(?:NaN|Infinity)(?![\w\"])")
+_EVENTS_AT_ONCE = 5_000
 
 
 def layout(source: Source) -> str | None:
-    """None for a file that is not JSON; "lines"; or else where ijson finds the objects."""
+    """What its records are counted in: lines, an array's items, or an object's events."""
     head = source.head.decode(source.encoding, "replace").strip()
     lines = [line.strip() for line in re.split(r"[\r\n]+", head)[:20]]
     whole = sum(line.startswith("{") and line.endswith("}") for line in lines)
-    if re.match(r"\[\s*[{\]]", head):
+    if re.match(r"\[\s*[{\[\]]", head):
         return "item"
-    listed = _LIST.search(head)
-    if head.startswith("{") and listed and (listed[1] == "features" or whole < 2):
-        return f"{listed[1]}.item"
-    if whole and (whole >= len(lines) / 2 or (head.startswith("{") and lines[0] != "{")):
-        return "lines"
-    return "" if head.startswith("{") else None
+    # An export may have its head on the first line, and then an event on each.
+    is_open = head.startswith("{") and bool(re.search(r"[\[{,]$", lines[0]))
+    is_long = len(lines) == 1 and source.size > len(source.head)
+    if whole and not is_open and not is_long and (whole >= len(lines) / 2 or head[0] == "{"):
+        return "line"
+    return "event" if head.startswith("{") else None
 
 
-def documents(source: Source, where: str) -> Iterator[tuple[int, bytes]]:
-    """Each object with its number, which in JSON Lines is its line's."""
+def lines(source: Source) -> Iterator[tuple[int, bytes]]:
     with source.text() as text:
-        if where == "lines":
-            yield from ((n, s.encode()) for n, line in enumerate(text, 1) if (s := line.strip()))
-            return
-        number = 0
+        yield from ((n, s.encode()) for n, line in enumerate(text, 1) if (s := line.strip()))
+
+
+def values(source: Source, listed: str | None) -> Iterator[tuple[int, Any]]:
+    """Each item of an array, or each object, with the number of its first event.
+
+    An object's long list of events comes in parts, each with the fields that stood before it, so
+    that memory stays flat. `listed` is the key of that list, where the user has named it.
+    """
+    number, lists = 1, 0
+    stack: list[Any] = []
+    keys: list[str] = []  # For each object on the stack, the key that is being read.
+    with source.text() as text:
         try:
-            items = ijson.items(_Strict(text), where, use_float=True, multiple_values=True)
-            for number, item in enumerate(items, 1):
-                yield number, msgspec.json.encode(item)
-        except (ijson.JSONError, ValueError, RecursionError) as error:
+            tokens = ijson.basic_parse(_Strict(text), use_float=True, multiple_values=True)
+            for kind, value in tokens:
+                if kind == "map_key":
+                    keys[-1] = value
+                    continue
+                if kind in ("start_map", "start_array"):
+                    if kind == "start_map" and stack and type(stack[-1]) is list:
+                        count = len(stack[-1])
+                        lists += count == 0 and _is_outermost(stack)
+                        is_full = count == _EVENTS_AT_ONCE and _is_outermost(stack)
+                        if is_full and (keys[-2].lower() == listed if listed else lists == 1):
+                            yield number, _so_far(stack, keys)
+                            number, stack[-1] = number + count, []
+                    if len(stack) >= limits.NESTING:
+                        raise ValueError(f"it nests deeper than {limits.NESTING} levels")
+                    stack.append({} if kind == "start_map" else [])
+                    keys.append("")
+                    continue
+                if kind in ("end_map", "end_array"):
+                    value, _ = stack.pop(), keys.pop()
+                if stack and type(stack[-1]) is dict:
+                    stack[-1][keys[-1]] = value
+                elif len(stack) > 1:
+                    stack[-1].append(value)
+                elif stack or kind != "end_array":
+                    yield number, value
+                    number, lists = number + 1, 0
+        except (ijson.JSONError, ValueError) as error:
             cause = str(error).splitlines()[0]
             raise UsageError(
-                f"{source.name} is not valid JSON after item {number}: {cause}"
+                f"{source.name} is not valid JSON after item {number - 1}: {cause}"
             ) from None
+
+
+def _is_outermost(stack: list[Any]) -> bool:
+    return len(stack) > 1 and not any(type(outer) is list for outer in stack[:-1])
+
+
+def _so_far(stack: list[Any], keys: list[str]) -> Any:
+    return {**stack[0], keys[0]: _so_far(stack[1:], keys[1:])} if len(stack) > 1 else stack[0]
 
 
 class _Strict:

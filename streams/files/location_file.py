@@ -1,36 +1,36 @@
-"""A file of locations, read whole and handed on in time order."""
+"""Files of locations, read whole and handed on in time order."""
 
+import os
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
-from itertools import islice
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from dataclasses import dataclass
+from functools import partial
 
 import msgspec
 import numpy as np
 
-from streams.errors import UsageError, quoted
-from streams.events.columns import ColumnReader, time_column
-from streams.events.locations import Locations, Rejection
-from streams.events.messages import MessageReader
-from streams.events.shapes import NATIVE_MARK
+from streams.errors import UsageError, listing, quoted
+from streams.events.columns import NO_TIME, ColumnReader
+from streams.events.fields import columns_of
+from streams.events.finding.shape import Doubt, Medium, Shape, question
+from streams.events.locations import IGNORED, Rejection
+from streams.events.reader import RecordReader, events_sought
 from streams.events.times import TimeReader
-from streams.events.vocabulary import named_fields
-from streams.files import binary, documents, header, serials
-from streams.files.reading import Reading
+from streams.events.vocabulary import LEFT_OUT, NATIVE_MARK
+from streams.files.contents import Chunk, Contents
+from streams.files.reading import FILE_BITS, Reading
 from streams.files.source import Source, open_source
 from streams.files.spool import Spool
-from streams.files.table import listing, open_table
+from streams.files.table import Table
 from streams.progress import progress
+from streams.registry import SchemaSources
 from streams.settings import Settings
 
-_CHUNK = 5_000
-_NO_TIME = "the time is missing"
+_AHEAD = "the time is more than --max-future ahead of the clock"
+_NUMBERS = ("lat", "lon", "x", "y", "weight")
 
-_Item = TypeVar("_Item")
-# Locations, rejections, and for a rejected line the message that would be rejected likewise.
-_Chunk = tuple[Locations, list[Rejection], Callable[[int], bytes]]
+_Opener = Callable[[], AbstractContextManager[Source]]
 
 
 @dataclass(frozen=True)
@@ -41,21 +41,26 @@ class LocationFile:
 
 
 @contextmanager
-def read_locations(path: str, settings: Settings, sending: bool) -> Iterator[LocationFile]:
-    """For `sending`, bad rows are kept as messages, and a file may do without times."""
-    with open_source(path, settings.encoding, settings.sheet) as source:
-        times = TimeReader(settings.timezone, settings.date_order, guess=True)
-        file = _Pass(source, settings, sending, times, has_times=True).run()
-        order = _settled_order(source.name, times)
-        lacks_times = sending and not file.spool.count and "time" not in file.reading.taken
+def read_locations(
+    paths: Sequence[str], settings: Settings, sending: bool, needs_times: bool | None = None
+) -> Iterator[LocationFile]:
+    """For `sending`, bad rows are kept as messages, and the files may do without times."""
+    needs_times = not sending if needs_times is None else needs_times
+    with ExitStack() as stack:
+        openers = [_opener(path, settings, stack) for path in paths]
+        names = ["standard input" if path == "-" else path for path in paths]
+        times = TimeReader(settings.timezone, settings.date_order, True, settings.timezones)
+        file = _Pass(names, settings, sending, times, needs_times).run(openers, has_times=True)
+        order = _settled_order(file.reading.name, times)
+        lacks_times = not needs_times and not file.spool.count and _lacks_times(file.reading)
         if (order and times.doubt) or lacks_times:
             file.spool.close()
-            times = TimeReader(settings.timezone, order)
-            file = _Pass(source, settings, sending, times, not lacks_times).run()
-        reading = file.reading
-        reading.notes += source.notes
-        if order:
-            reading.notes.append(f"dates are {'day' if order == 'dmy' else 'month'} first")
+            times = TimeReader(settings.timezone, order, own=settings.timezones)
+            file = _Pass(names, settings, sending, times, needs_times).run(openers, not lacks_times)
+    reading = file.reading
+    if order:
+        reading.notes.append(f"dates are {'day' if order == 'dmy' else 'month'} first")
+    reading.notes += ["no time found, so on a topic each event is of when it is sent"] * lacks_times
     with closing(file.spool):
         if not file.spool.count:
             raise nothing_usable(reading)
@@ -66,125 +71,119 @@ def read_locations(path: str, settings: Settings, sending: bool) -> Iterator[Loc
 
 def nothing_usable(reading: Reading) -> UsageError:
     if not reading.reasons:
-        return UsageError(f"{reading.name} has no rows.")
+        return UsageError(f"{reading.name} has no {'events' if reading.ignored else 'rows'}.")
     first = reading.examples[reading.reasons.most_common(1)[0][0]][0]
-    cure = " Name it with --time-field." * (first.detail == _NO_TIME)
-    where = f"{reading.unit} {first.row}"
+    cure = " Name it with --time-field." * (first.detail == NO_TIME)
+    where = reading.where(first)
     return UsageError(f"No row of {reading.name} can be used; on {where}, {first.detail}.{cure}")
 
 
+def _opener(path: str, settings: Settings, stack: ExitStack) -> _Opener:
+    """There may be thousands of files, so only a pipe, which comes but once, is held open."""
+    opened = partial(open_source, path, settings.encoding, settings.sheet)
+    if path != "-" and os.path.isfile(path):
+        return opened
+    source = stack.enter_context(opened())
+    return lambda: nullcontext(source)
+
+
+def _lacks_times(reading: Reading) -> bool:
+    return any(rejection.detail == NO_TIME for rejection in reading.examples.get("time", []))
+
+
 def _settled_order(name: str, times: TimeReader) -> str | None:
-    cure = "Set --date-order to dmy or mdy."
-    if len(times.proofs) > 1:
-        day, month = quoted(times.proofs["dmy"]), quoted(times.proofs["mdy"])
-        raise UsageError(f"{name} has both the day first, {day}, and the month, {month}. {cure}")
-    if times.doubt and not times.proofs and "." not in times.doubt[:3]:
-        doubt = quoted(times.doubt)
-        raise UsageError(f"In {name}, {doubt} may have the day or the month first. {cure}")
+    if doubt := _doubt_of_order(times):
+        raise UsageError(f"{name}: {question([doubt])}.")
     return next(iter(times.proofs), "dmy" if times.doubt else None)
 
 
+def _doubt_of_order(times: TimeReader) -> Doubt | None:
+    cure = "Set --date-order to dmy or mdy"
+    if len(times.proofs) > 1:
+        day, month = quoted(times.proofs["dmy"]), quoted(times.proofs["mdy"])
+        return Doubt("time", f"it has both the day first, {day}, and the month, {month}", "", cure)
+    if times.doubt and not times.proofs and "." not in times.doubt[:3]:
+        return Doubt("time", f"{quoted(times.doubt)} may have the day or the month first", "", cure)
+    return None
+
+
 class _Pass:
-    """One reading of the file from top to bottom."""
+    """One reading of the files from top to bottom."""
 
     def __init__(
-        self, source: Source, settings: Settings, sending: bool, times: TimeReader, has_times: bool
+        self,
+        names: list[str],
+        settings: Settings,
+        sending: bool,
+        times: TimeReader,
+        needs_times: bool,
     ) -> None:
-        self._source, self._settings = source, settings
-        self._sending, self._has_times = sending, has_times
-        self._named = named_fields(settings)
-        self._reader = ColumnReader(settings.geo, sending or bool(settings.distances), times)
-        self._reading = Reading(source.name)
+        self._settings, self._sending = settings, sending
+        self._times, self._needs_times = times, needs_times
+        self._by_zone = sending or settings.has_zones
+        self._schemas = SchemaSources(settings)
+        self._reading, self._spool = Reading(names), Spool()
 
-    def run(self) -> LocationFile:
-        source, reading, spool = self._source, self._reading, Spool()
-        is_binary = binary.is_parquet(source) or binary.is_workbook(source)
-        where = None if is_binary else documents.layout(source)
-        reading.unit = "row" if is_binary else "line" if where in (None, "lines") else "item"
-        latest = (time.time() + self._settings.max_future) * 1e6
-        ahead = "the time is more than --max-future ahead of the clock"
-        with progress("reading", source.size, "B") as bar:
-            for found, rejections, message in self._table() if where is None else self._json(where):
-                source.check_names({*found.regions, *found.zones})
-                reading.rows += len(found) + len(rejections)
-                spool.add(
-                    found.without(found.micros > latest, "future", lambda _: ahead, rejections)
-                )
-                reading.leave_out(rejections)
-                if self._sending:
-                    # On the topic a row with no time would be good, and would count as of now.
-                    spool.add_bad(
-                        [message(r.row) for r in sorted(rejections) if r.detail != _NO_TIME]
-                    )
-                bar.update(source.position() - bar.n)
-        return LocationFile(reading, spool, self._has_times)
+    def run(self, openers: Sequence[_Opener], has_times: bool) -> LocationFile:
+        for number, opener in enumerate(openers):
+            with opener() as source, progress("reading", source.size, "B") as bar:
+                for _ in self._read(source, number, has_times):
+                    bar.update(source.position() - bar.n)
+                self._reading.notes += source.notes
+        return LocationFile(self._reading, self._spool, has_times)
 
-    def _json(self, where: str) -> Iterator[_Chunk]:
-        reader = MessageReader(self._reader, self._named)
-        for chunk in _chunks(documents.documents(self._source, where)):
-            lines = np.array([line for line, _ in chunk])
-            found, rejections = reader.read([text for _, text in chunk], self._no_times(len(chunk)))
+    def _read(self, source: Source, number: int, has_times: bool) -> Iterator[None]:
+        settings, reading = self._settings, self._reading
+        sought = events_sought(settings, Medium.DOCUMENTS, self._by_zone)
+        contents = Contents(source, sought, settings.sheet, self._schemas)
+        reading.units[number], has_commas = contents.unit, False
+        if contents.table and contents.shape:
+            has_commas = self._settle(contents, contents.table, contents.shape)
+        columns = ColumnReader(settings.geo, self._by_zone, self._times, has_commas, settings.crs)
+        reader = RecordReader(contents.finder, columns)
+        latest = (time.time() + settings.max_future) * 1e6
+        for chunk in contents.chunks():
+            lines, rejections = chunk.lines + (number << FILE_BITS), chunk.batch.rejections
+            no_times = None if has_times else np.zeros(len(lines), np.int64)
+            found = reader.read(chunk.groups, chunk.batch, no_times, contents.shape)
+            found = found.without(found.micros > latest, "future", lambda _: _AHEAD, rejections)
+            source.check_names({*found.regions, *found.zones})
+            if self._sending:
+                # On the topic a row with no time would be good, and would count as of now.
+                bad = [r for r in sorted(rejections) if r.detail != NO_TIME and r.reason != IGNORED]
+                self._spool.add_bad([_as_message(chunk, rejection) for rejection in bad])
             found.rows = lines[found.rows]
-            self._reading.taken = reader.paths | self._reading.taken
-            rejections = [r._replace(row=int(lines[r.row])) for r in rejections]
-            yield found, rejections, dict(chunk).__getitem__
+            self._spool.add(found)
+            reading.count(len(found), [r._replace(row=int(lines[r.row])) for r in rejections])
+            reading.hear(a for a in reader.take_accounts() if not a.is_refusal)
+            yield
 
-    def _table(self) -> Iterator[_Chunk]:
-        geo, named = self._reader.geo, self._named
-        table = open_table(
-            self._source, lambda row: header.recognized(row, geo, named), self._settings.sheet
-        )
-        taken = header.location_columns(table, geo, self._reader.by_zone, named)
-        if "time" not in taken and not self._sending:
-            have = listing(table.header)
-            raise UsageError(
-                f"{table.name} has no time column among {have}. Name it with --time-field."
-            )
-        self._reading.taken = {role: table.header[i] for role, i in taken.items()}
-        self._reading.unused = [
-            n for i, n in enumerate(table.header) if n and i not in taken.values()
-        ]
-        numeric = [taken[role] for role in ("lat", "lon", "x", "y", "weight") if role in taken]
-        reader = replace(self._reader, decimal_comma=table.has_decimal_commas(numeric))
-        has_serials = "time" in taken and serials.are_serials(
-            [cells[taken["time"]] for cells in table.sample()], reader.decimal_comma
-        )
-        self._reading.notes += ["times are a spreadsheet's day numbers"] * has_serials
-        for chunk in _chunks(table.rows()):
-            for _, cells in chunk if has_serials else ():
-                cells[taken["time"]] = serials.as_text(cells[taken["time"]], reader.decimal_comma)
-            width = len(table.header)
-            shifted = {
-                n: why
-                for n, cells in chunk
-                if len(cells) > width and (why := table.overflow(cells))
-            }
-            whole = [row for row in chunk if row[0] not in shifted]
-            columns = {role: [cells[i] for _, cells in whole] for role, i in taken.items()}
-            lines = np.array([line for line, _ in whole], np.int64)
-            found, rejections = reader.read(lines, columns, self._no_times(len(whole)))
-            rejections += [Rejection(line, "malformed", why) for line, why in shifted.items()]
-            yield found, rejections, _row_messages(dict(chunk), taken, shifted)
-
-    def _no_times(self, count: int) -> Any:
-        return None if self._has_times else np.zeros(count, np.int64)
+    def _settle(self, contents: Contents, table: Table, shape: Shape) -> bool:
+        """Ask all of a table's questions at once. Returns whether it has decimal commas."""
+        doubts, fields = list(shape.doubts), shape.fields
+        has_time = "time" in fields or shape.inner or any(d.reason == "time" for d in doubts)
+        if self._needs_times and not has_time and any(table.header):
+            problem = f"it has no time column among {listing(table.outline)}"
+            doubts.append(Doubt("time", problem, advice="Name the time with --time-field"))
+        if doubts and "time" in fields:
+            times = TimeReader(self._settings.timezone, self._settings.date_order, guess=True)
+            for records in (group for chunk in contents.chunks() for group in chunk.groups):
+                times.column(columns_of(shape, records.column, self._settings.geo, times)["time"])
+                if times.proofs:
+                    break
+            doubts += filter(None, [_doubt_of_order(times)])
+        if doubts:
+            raise UsageError(f"{table.name}: {question(doubts)}.")
+        used = {path[0] for field in [*fields.values(), [shape.inner]] for path in field if path}
+        self._reading.unused += [key for key in table.outline if key not in used and key[0] != "#"]
+        return table.has_decimal_commas(fields[role][0] for role in _NUMBERS if role in fields)
 
 
-def _row_messages(
-    rows: dict[int, list[Any]], taken: dict[str, int], shifted: dict[int, str]
-) -> Callable[[int], bytes]:
-    def message(line: int) -> bytes:
-        if line in shifted:
-            return msgspec.json.encode(rows[line], enc_hook=str)
-        columns = {role: [rows[line][i]] for role, i in taken.items()}
-        if "time" in columns:
-            columns["time"] = list(time_column(columns))
-        fields = {role: column[0] for role, column in columns.items() if role != "date"}
-        return msgspec.json.encode(fields | {NATIVE_MARK: 1}, enc_hook=str)
-
-    return message
-
-
-def _chunks(items: Iterable[_Item]) -> Iterator[list[_Item]]:
-    remaining = iter(items)
-    return iter(lambda: list(islice(remaining, _CHUNK)), [])
+def _as_message(chunk: Chunk, rejection: Rejection) -> bytes:
+    """One that a worker rejects for the same reason, without what the file had around it."""
+    row, item = rejection.row, rejection.item
+    fields = msgspec.json.decode(chunk.batch.excerpt(row, item)) if item else chunk.original(row)
+    if isinstance(fields, bytes):
+        return fields
+    about = {NATIVE_MARK: 1, LEFT_OUT: f"{rejection.reason}: {rejection.detail}"}
+    return msgspec.json.encode(about | {"row": fields}, enc_hook=str)

@@ -1,246 +1,265 @@
-"""Sites, zones and distances. Any fault in these files stops the command and names its line."""
+"""Lists of sites and of zones, and a deployment's geography from them."""
 
-import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, NoReturn
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dynclust_core.arrays import Floats
 from streams import limits
 from streams.errors import UsageError, quoted
 from streams.events import values
-from streams.events.columns import ColumnReader
 from streams.events.geography import Geography, Roads, Sites
-from streams.events.times import TimeReader
-from streams.events.vocabulary import axes, plain
-from streams.files import header
+from streams.events.vocabulary import TIERS, noun, plain
+from streams.files.distances import Distances, read_distances
+from streams.files.entries import Entries, open_contents, read_entries
 from streams.files.source import open_source
-from streams.files.table import Row, Table, listing, open_table
 from streams.settings import Settings
 
-_NAMES = {
-    "id": ["id", "siteid site zoneid zone stationid", "name station"],
-    "fixed": ["fixed"],
-    "region": ["region"],
-    "zone": ["zone zoneid", "from origin"],
-    "site": ["site siteid", "to destination"],
-    "distance": [
-        "distance",
-        "distancem dist metres meters traveltime time duration seconds minutes cost",
-    ],
-}
 _YES, _NO = {"1", "true", "yes", "y", "x", "fixed"}, {"", "0", "false", "no", "n"}
-_NO_WAY = {"inf", "infinity", "unreachable", "na", "n/a", "nan", "null"}
+_REGIONS_NAMED = 5
 
 
-def read_geography(settings: Settings) -> Geography:
-    sites = None if settings.sites is None else read_sites(settings.sites, settings, settings.k)
-    roads = None
-    if settings.distances is not None:
-        sites, roads = _read_roads(settings.distances, sites, settings)
-    return Geography(settings.geo, settings.bbox, sites, roads)
+def read_geography(settings: Settings, sizes: Sequence[int] = ()) -> Geography:
+    """With those of the regions that have files of their own. Each set of files is read once.
 
-
-def read_sites(path: str, settings: Settings, k: int | None) -> Sites:
-    """With a `k`, no region may have more fixed sites than that."""
-    with _open(path, settings) as table:
-        rows = _rows(table, limits.SITES)
-        at_region, flag = _column(table, "region"), _column(table, "fixed")
-        regions = [_name(table, row, at_region) for row in rows]
-        fixed, counts = [], Counter[str | None]()
-        for row, region in zip(rows, regions, strict=True):
-            word = "" if flag is None else _text(row[1][flag])
-            if word not in _YES | _NO:
-                _fail(table, row[0], f"fixed must be true, false or blank, not {quoted(word)}")
-            fixed.append(word in _YES)
-            counts[region] += fixed[-1]
-            most = (
-                counts[None] + max((n for r, n in counts.items() if r), default=0)
-                if fixed[-1]
-                else 0
-            )
-            if k is not None and most > k:
-                _fail(table, row[0], f"more sites are fixed than --k {k}. Raise --k, or free some")
-        positions = _positions(table, rows, settings.geo, needed=settings.distances is None)
-        # The distance table names a site by its id alone.
-        scopes = regions if settings.distances is None else [None] * len(rows)
-        return Sites(_ids(table, rows, scopes), positions, fixed, regions)
-
-
-def _read_roads(path: str, sites: Sites | None, settings: Settings) -> tuple[Sites, Roads]:
-    with _open(path, settings) as table:
-        pairs, zone_lines = _read_pairs(table)
-    ids = sites.ids if sites else sorted({site for _, site in pairs})
-    zones, columns = sorted(zone_lines), {site: i for i, site in enumerate(ids)}
-    if (
-        len(zones) > limits.ZONES
-        or len(ids) > limits.SITES
-        or len(zones) * len(ids) > limits.DISTANCES
-    ):
-        most = f"{limits.ZONES:,} zones, {limits.SITES:,} sites and {limits.DISTANCES:,} pairs"
-        raise UsageError(
-            f"{path} has {len(zones):,} zones and {len(ids):,} sites. The limits are {most}."
-        )
-    numbers = {zone: i for i, zone in enumerate(zones)}
-    distances = np.full((len(zones), len(ids)), np.inf)
-    for (zone, site), distance in pairs.items():
-        if site in columns:
-            distances[numbers[zone], columns[site]] = distance
-    for zone in (zones[i] for i in np.isinf(distances).all(axis=1).nonzero()[0]):
-        _fail(
-            table,
-            zone_lines[zone],
-            f"zone {quoted(zone)} reaches no site. Give it a distance, or remove it",
-        )
-    for site in sorted(set(ids) - {site for _, site in pairs}):
-        raise UsageError(
-            f"{settings.sites} lists the site {quoted(site)}, but {path} has no distance to it."
-        )
-    positions = None if settings.zones is None else _read_zones(settings.zones, numbers, settings)
-    sites = sites or Sites(ids, None, [False] * len(ids), [None] * len(ids))
-    return sites, Roads(zones, positions, distances)
-
-
-def _read_pairs(table: Table) -> tuple[dict[tuple[str, str], float], dict[str, int]]:
-    at_zone, at_site, at_distance = (
-        _required(table, role) for role in ("zone", "site", "distance")
+    `sizes` are several values of k, each of which the sites must suit.
+    """
+    settings = settings.with_k(min(sizes)) if sizes else settings
+    users: dict[tuple[object, ...], dict[str | None, Settings]] = {}
+    for region in (None, *settings.regions):
+        own = settings if region is None else settings.of(region)
+        column = own.capacity if isinstance(own.capacity, str) else None
+        users.setdefault((own.sites, own.distances, own.zones, column), {})[region] = own
+    shared, *others = (
+        (regions, _read(regions, max(sizes, default=0))) for regions in users.values()
     )
-    decimal_comma = table.has_decimal_commas([at_distance])
-    pairs: dict[tuple[str, str], float] = {}
-    zone_lines: dict[str, int] = {}
-    for row in _rows(table, limits.DISTANCES):
-        line, cell = row[0], row[1][at_distance]
-        zone, site = _name(table, row, at_zone), _name(table, row, at_site)
-        if zone is None or site is None:
-            _fail(table, line, "the zone or the site is blank")
-        no_way = values.is_blank(cell) or _text(cell) in _NO_WAY
-        distance = math.inf if no_way else values.number(cell, decimal_comma)
-        if not no_way and not 0 <= distance < 1e15:
-            kind = "negative" if distance < 0 else "not a number"
-            _fail(
-                table,
-                line,
-                f"the distance {quoted(cell)} is {kind}. Leave it blank where there is no way",
-            )
-        if pairs.setdefault((zone, site), distance) != distance:
-            _fail(
-                table, line, f"{quoted(zone)} to {quoted(site)} is repeated with another distance"
-            )
-        zone_lines.setdefault(zone, line)
-    return pairs, zone_lines
+    return replace(
+        shared[1],
+        own={region: found for regions, found in others for region in regions if region},
+        notes=list(dict.fromkeys(note for _, found in (shared, *others) for note in found.notes)),
+    )
 
 
-def _read_zones(path: str, numbers: dict[str, int], settings: Settings) -> Floats:
-    """The position of each zone of the distance table; NaN where this file gives none."""
-    with _open(path, settings) as table:
-        rows = _rows(table, limits.ZONES)
-        ids = _ids(table, rows, [None] * len(rows))
-        for zone, (line, _) in zip(ids, rows, strict=True):
-            if zone not in numbers:
-                _fail(
-                    table,
-                    line,
-                    f"zone {quoted(zone)} reaches no site: {settings.distances} does not list it",
-                )
-        positions = np.full((len(numbers), 2), np.nan)
-        positions[[numbers[zone] for zone in ids]] = _positions(table, rows, settings.geo, True)
-        return positions
+def _read(users: Mapping[str | None, Settings], largest: int) -> Geography:
+    """`users` are the settings of regions that share their files, and under None of all others."""
+    settings = next(iter(users.values()))
+    notes: list[str] = []
+    table = None if settings.distances is None else read_distances(settings.distances, settings)
+    sites = zones = roads = None
+    if settings.sites is not None:
+        named = () if table is None else {*table.sites, *table.zones}
+        sites = read_sites(settings.sites, settings, notes, named, users)
+    if table is not None:
+        table = table.facing(sites.ids if sites else None)
+        notes.append(table.account)
+        sites = sites or Sites(
+            table.sites, None, [False] * len(table.sites), [None] * len(table.sites)
+        )
+    if settings.zones is not None:
+        zones = _read_zones(settings.zones, settings, table, notes)
+    if table is not None and sites is not None:
+        nowhere = (np.nan, np.nan)
+        positions = np.array([zones.get(zone, nowhere) for zone in table.zones]) if zones else None
+        roads = Roads(table.zones, positions, table.to(sites.ids, settings.sites))
+    notes += _want_of_room(sites, users, largest) if sites else ()
+    return Geography(settings.geo, settings.bbox, sites, roads, None if roads else zones, notes)
+
+
+def read_baseline(path: str, settings: Settings, geography: Geography, notes: list[str]) -> Sites:
+    """With a table of distances it only names sites. Otherwise it has all that a site list has."""
+    every = [settings, *map(settings.of, settings.regions)]
+    measured = [own for own in every if own.distances is None]
+    columns = [own.capacity for own in measured if isinstance(own.capacity, str)]
+    if len(set(columns)) > 1:
+        raise UsageError("--baseline needs all regions to name the same column for --capacity.")
+    tables = [each.sites for each in (geography, *geography.own.values()) if each.roads]
+    named = {name for sites in tables if sites for name in sites.ids}
+    reading = replace((measured or every)[0], capacity=next(iter(columns), None))
+    baseline = read_sites(path, reading, notes, named)
+    for region in {None, *settings.regions, *baseline.regions}:
+        own = geography.of(region) if region else geography
+        listed = {baseline.ids[site] for site in baseline.of(region)}
+        if own.roads and own.sites and (unknown := listed - set(own.sites.ids)):
+            raise UsageError(
+                f"The baseline's site {quoted(min(unknown))} is not among the sites of --distances."
+            )
+    return baseline
+
+
+def read_sites(
+    path: str,
+    settings: Settings,
+    notes: list[str],
+    named: Collection[str] = (),
+    users: Mapping[str | None, Settings] | None = None,
+) -> Sites:
+    """`named` are the ids that a distance table uses. No region of `users` may fix more than k."""
+    has_column = isinstance(settings.capacity, str)
+    roles = ("id", "fixed", "slots", "served region", *["capacity"] * has_column)
+    with _entries(path, settings, roles, settings.distances is None, limits.SITES) as entries:
+        regions, users = entries.names("served region"), users or {}
+        is_needed = any(
+            own.within is not None or own.capacity for own in (settings, *users.values())
+        )
+        slots, capacities = _slots(entries, is_needed), _capacities(entries) if has_column else None
+        if capacities is not None:
+            slots = [n if held else 0 for n, held in zip(slots, capacities, strict=True)]
+        if not any(slots):
+            raise UsageError(f"No site of {entries.source.name} has both slots and capacity.")
+        fixed = _fixed(entries, regions, slots, users)
+        # The distance table names a site by its id alone.
+        ids = _ids(entries, regions if settings.distances is None else [None] * len(entries), named)
+        notes += _account(entries, "sites")
+        kept = slots if set(slots) != {1} else None
+        return Sites(ids, entries.positions(settings), fixed, regions, kept, capacities)
+
+
+def _slots(entries: Entries, is_needed: bool) -> list[int]:
+    given, slots = entries.columns.get("slots", [None] * len(entries)), entries.numbers("slots")
+    slots[list(map(values.is_blank, given))] = 1
+    for index in np.flatnonzero(~((slots >= 0) & (slots == np.floor(slots)))).tolist():
+        problem = f"slots must be a whole number or blank, not {quoted(given[index])}"
+        if is_needed:
+            entries.fail(index, problem)
+        entries.warnings.append(f"on {entries.where(index)}, {problem}, so every site has one")
+        del entries.fields["slots"]
+        return [1] * len(entries)
+    return [int(count) for count in np.minimum(slots, limits.CENTERS)]
+
+
+def _capacities(entries: Entries) -> list[float]:
+    capacities = entries.numbers("capacity")
+    for index in np.flatnonzero(~((capacities >= 0) & (capacities < 1e30))).tolist():
+        given = entries.columns["capacity"][index]
+        shown = "blank" if values.is_blank(given) else quoted(given)
+        entries.fail(index, f"the capacity must be a number from 0 up, not {shown}")
+    return list(map(float, capacities))
+
+
+def _fixed(
+    entries: Entries,
+    regions: list[str | None],
+    slots: list[int],
+    users: Mapping[str | None, Settings],
+) -> list[bool]:
+    fixed, counts = [], Counter[str | None]()
+    for index, flag in enumerate(entries.columns.get("fixed", [None] * len(entries))):
+        word = "" if flag is None else str(flag).strip().lower().removesuffix(".0")
+        if word not in _YES | _NO:
+            entries.fail(index, f"fixed must be true, false or blank, not {quoted(word)}")
+        fixed.append(word in _YES)
+        if not fixed[-1]:
+            continue
+        if not slots[index]:
+            entries.fail(index, "a fixed site needs slots and capacity. Give it some, or free it")
+        counts[regions[index]] += 1
+        for region in dict.fromkeys([*users, *counts]):
+            own = users.get(region, users.get(None))
+            if own and counts[None] + counts[region] * bool(region) > own.k:
+                whose = f" in the region {quoted(region)}" * bool(region)
+                problem = f"more sites are fixed than --k {own.k}{whose}"
+                entries.fail(index, f"{problem}. Raise --k, or free some")
+    return fixed
+
+
+def _want_of_room(
+    sites: Sites, users: Mapping[str | None, Settings], largest: int
+) -> Iterator[str]:
+    short = []
+    for region in dict.fromkeys([*users, *sites.regions]):
+        own, room = users.get(region, users.get(None)), sites.room(region)
+        if own and 0 < room < (k := max(own.k, largest)):
+            whose = f" of the region {quoted(region)}" * bool(region)
+            short.append(f"k is {k}, but the sites{whose} hold only {room:,} centers")
+    cure = "Add sites, or a column `slots` that says how many may stand on each"
+    yield from (f"  warning: {text}. {cure}" for text in short[:_REGIONS_NAMED])
+    if len(short) > _REGIONS_NAMED:
+        yield f"  warning: the same goes for {len(short) - _REGIONS_NAMED:,} more regions"
+
+
+def _read_zones(
+    path: str, settings: Settings, table: Distances | None, notes: list[str]
+) -> dict[str, tuple[float, float]]:
+    with _entries(path, settings, ("id",), True, limits.ZONES) as entries:
+        listed = set(table.zones) if table else set()
+        ids = _ids(entries, [None] * len(entries), listed)
+        for index, zone in enumerate(ids):
+            if table and zone not in listed:
+                why = f"{settings.distances} does not list it"
+                entries.fail(index, f"zone {quoted(zone)} reaches no site: {why}")
+        positions = entries.positions(settings)
+        assert positions is not None
+        notes += _account(entries, "zones")
+        return {zone: (a, b) for zone, (a, b) in zip(ids, positions.tolist(), strict=True)}
 
 
 @contextmanager
-def _open(path: str, settings: Settings) -> Iterator[Table]:
-    known = {name for tiers in _NAMES.values() for tier in tiers for name in tier.split()}
-
-    def recognize(row: list[str]) -> int:
-        return header.recognized(row, settings.geo, {}) + len(known & set(map(plain, row)))
-
+def _entries(
+    path: str, settings: Settings, roles: tuple[str, ...], needs_position: bool, most: int
+) -> Iterator[Entries]:
     with open_source(path, settings.encoding, settings.sheet) as source:
-        table = open_table(source, recognize, settings.sheet)
-        named = [
-            i for i, name in enumerate(table.header) if plain(name) in known - {"name", "station"}
-        ]
-        source.check_names(str(cells[i]) for _, cells in table.rows() for i in named)
-        yield table
+        yield read_entries(source, open_contents(source, settings, roles, needs_position), most)
 
 
-def _rows(table: Table, most: int) -> list[Row]:
-    rows: list[Row] = []
-    for line, cells in table.rows():
-        if problem := table.overflow(cells):
-            _fail(table, line, problem)
-        if len(rows) == most:
-            _fail(table, line, f"the limit is {most:,} rows")
-        rows.append((line, cells))
-    if not rows:
-        raise UsageError(f"{table.name} has no rows under its header.")
-    return rows
+def _ids(entries: Entries, regions: Sequence[str | None], named: Collection[str]) -> list[str]:
+    """From the first field that has one for each entry, or else by number.
+
+    A field called `id` must be it. Otherwise a distance table's names settle which it is.
+    """
+    roles = sorted((role for role in entries.columns if role.startswith("id ")), key=_standing)
+    columns = {role: values.names(entries.columns[role])[0].tolist() for role in roles}
+    fitting = [role for role in roles if _first_fault(entries, columns[role], regions) is None]
+    fitting.sort(key=lambda role: not all(name in named for name in columns[role]))
+    is_told = roles and plain(roles[0][3:]) in ("id", "siteid", "stationid")
+    if not fitting and not is_told and not named:
+        entries.warnings.append("no field names every row once, so their ids are 1, 2, 3...")
+        return [str(number) for number in range(1, len(entries) + 1)]
+    if not roles:
+        raise UsageError(
+            f"{entries.source.name} needs a column called id, for --distances to name."
+        )
+    role = roles[0] if not fitting or (is_told and roles[0] not in fitting) else fitting[0]
+    if fault := _first_fault(entries, entries.names(role), regions):
+        entries.fail(*fault)
+    entries.fields["id"] = entries.fields[role]
+    return list(columns[role])
 
 
-def _ids(table: Table, rows: list[Row], regions: list[str | None] | list[None]) -> list[str]:
+def _standing(role: str) -> int:
+    return next((n for n, tier in enumerate(TIERS["id"]) if plain(role[3:]) in tier), 9)
+
+
+def _first_fault(
+    entries: Entries, ids: Sequence[Any], regions: Sequence[str | None]
+) -> tuple[int, str] | None:
     """An id may come again only in another region."""
-    at, ids = _required(table, "id"), []
     seen: dict[str, dict[str | None, int]] = {}
-    for row, region in zip(rows, regions, strict=True):
-        if (name := _name(table, row, at)) is None:
-            _fail(table, row[0], "the id is blank")
-        lines = seen.setdefault(name, {})
-        for other in (r for r in lines if region is None or r in (None, region)):
-            _fail(table, row[0], f"the id {quoted(name)} is repeated from line {lines[other]}")
-        lines[region] = row[0]
-        ids.append(name)
-    return ids
-
-
-def _positions(table: Table, rows: list[Row], geo: bool, needed: bool) -> Floats | None:
-    taken = header.position_columns(table, geo, {})
-    if not taken:
-        if needed:
-            raise header.no_position(table, geo, flags=False)
-        return None
-    reader = ColumnReader(
-        geo, False, TimeReader("UTC", None), table.has_decimal_commas(taken.values())
-    )
-    columns = {axis: [cells[taken[axis]] for _, cells in rows] for axis in axes(geo)}
-    lines = np.array([line for line, _ in rows])
-    found, rejections = reader.read(lines, columns, np.zeros(len(rows), np.int64))
-    for rejection in rejections:
-        _fail(table, rejection.row, rejection.detail)
-    return found.positions
-
-
-def _column(table: Table, role: str) -> int | None:
-    for tier in _NAMES[role]:
-        found = [name for name in table.header if plain(name) in tier.split()]
-        if len(found) > 1:
-            raise UsageError(
-                f"{table.name} has two {role} columns, {listing(found)}. Call just one {role}."
-            )
-        if found:
-            return table.header.index(found[0])
+    for index, (name, region) in enumerate(zip(ids, regions, strict=True)):
+        if name is None:
+            return index, "the id is blank"
+        earlier = seen.setdefault(name, {})
+        if clashes := [i for r, i in earlier.items() if region is None or r in (None, region)]:
+            return index, f"the id {quoted(name)} is repeated from {entries.where(clashes[0])}"
+        earlier[region] = index
     return None
 
 
-def _required(table: Table, role: str) -> int:
-    if (index := _column(table, role)) is None:
-        raise UsageError(
-            f"{table.name} needs a column called {role}. It has {listing(table.header)}."
-        )
-    return index
-
-
-def _name(table: Table, row: Row, column: int | None) -> str | None:
-    try:
-        return None if column is None else values.name(row[1][column])
-    except ValueError as error:
-        _fail(table, row[0], f"{quoted(row[1][column or 0])} is not a name: {error}")
-
-
-def _text(cell: Any) -> str:
-    return "" if cell is None else str(cell).strip().lower().removesuffix(".0")
-
-
-def _fail(table: Table, line: int, problem: str) -> NoReturn:
-    raise UsageError(f"{table.name}, line {line}: {problem}.")
+def _account(entries: Entries, what: str) -> list[str]:
+    shown = (
+        "id",
+        "lat",
+        "lon",
+        "x",
+        "y",
+        "position",
+        "fixed",
+        "slots",
+        "capacity",
+        "served region",
+    )
+    taken = ", ".join(f"{noun(r)} = {entries.fields[r]}" for r in shown if r in entries.fields)
+    notes = [f"  note: {note}" for note in (*entries.warnings, *entries.source.notes)]
+    return [f"{entries.source.name}: {len(entries):,} {what}, with {taken}", *notes]

@@ -9,6 +9,7 @@ from itertools import groupby
 
 import numpy as np
 
+from dynclust_core.arrays import Ints
 from streams.events.locations import Locations
 
 _BATCH = 5_000
@@ -19,7 +20,7 @@ class Spool:
     def __init__(self) -> None:
         self._db = sqlite3.connect("", check_same_thread=False)
         self._db.execute(
-            "create table good (line, micros, a, b, weight, client, region, zone, again)"
+            "create table good (line, micros, a, b, weight, client, region, zone, again, item)"
         )
         self._db.execute("create table bad (payload)")
         self.count = 0
@@ -31,9 +32,9 @@ class Spool:
 
     def add(self, found: Locations) -> None:
         columns = (found.rows, found.micros, *found.positions.T, found.weights)
-        names = (found.clients, found.regions, found.zones, found.repeats)
+        names = (found.clients, found.regions, found.zones, found.repeats, found.items)
         rows = zip(*(column.tolist() for column in (*columns, *names)), strict=True)
-        self._db.executemany("insert into good values (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        self._db.executemany("insert into good values (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
         self.count += len(found)
         times = np.concatenate([np.array(self._last, np.int64), found.micros])
         self._rising += int(np.sign(np.diff(times)).sum())
@@ -64,11 +65,16 @@ class Spool:
         first, last = self._db.execute("select min(micros), max(micros) from good").fetchone()
         return first, last
 
+    def times_as_written(self, most: int) -> Ints:
+        """The first so many, from the end at which the file begins."""
+        query = f"select micros from good order by rowid {self._order} limit ?"
+        return np.array(self._db.execute(query, (most,)).fetchall(), np.int64).ravel()
+
     def in_order(self) -> Iterator[Locations]:
         """Equal times keep the file's order, which for a newest-first file is from the bottom."""
         cursor = self._db.execute(f"select * from good order by micros, rowid {self._order}")
         while rows := cursor.fetchmany(_BATCH):
-            line, micros, a, b, weight, *names, again = zip(*rows, strict=True)
+            line, micros, a, b, weight, *names, again, item = zip(*rows, strict=True)
             clients, regions, zones = (np.array(column, object) for column in names)
             positions = np.array([a, b], np.float64).T.copy()
             yield Locations(
@@ -80,6 +86,7 @@ class Spool:
                 regions,
                 zones,
                 np.array(again),
+                np.array(item),
             )
 
     @property

@@ -8,8 +8,8 @@ from typing import Any
 import faust
 from aiokafka import TopicPartition
 
-from streams.kafka import internals
 from streams.kafka.connection import Connection
+from streams.kafka.internals import transport
 from streams.kafka.task import Task
 from streams.kafka.topics import Topics
 
@@ -17,18 +17,32 @@ from streams.kafka.topics import Topics
 class Tasks:
     """The partitions that this worker owns, and the flow of batches to them."""
 
-    def __init__(self, connection: Connection, new_task: Callable[[TopicPartition], Task]) -> None:
+    def __init__(
+        self, connection: Connection, new_task: Callable[[TopicPartition], Task], greeting: bytes
+    ) -> None:
         self.owned: dict[TopicPartition, Task] = {}
         self.has_joined = False
-        self.options = connection.options
+        self.consumer, self.greeting = connection.consumer, greeting
         self._new_task = new_task
-        self._in_flight = 0
+        self._in_flight, self._is_closed = 0, False
         self._drained = asyncio.Event()
+        self._stopping: list[asyncio.Task[None]] = []
 
-    async def assign(self, assigned: set[TopicPartition]) -> None:
-        """A task that keeps its partition keeps its state. Had another owned it, it is fenced."""
-        await asyncio.gather(*(self.owned.pop(tp).stop() for tp in self.owned.keys() - assigned))
-        self.owned |= {tp: self._new_task(tp) for tp in assigned - self.owned.keys()}
+    def assign(self, assigned: set[TopicPartition]) -> None:
+        """A task that keeps its partition keeps its state. Had another owned it, it is fenced.
+
+        It waits for none to stop, as the group gets no heartbeat until it has returned.
+        """
+        self._stopping = [stop for stop in self._stopping if not stop.done()]
+        for tp in self.owned.keys() - assigned:
+            self._stopping.append(asyncio.create_task(self.owned.pop(tp).stop()))
+        if not self._is_closed:
+            self.owned |= {tp: self._new_task(tp) for tp in assigned - self.owned.keys()}
+
+    async def close(self) -> None:
+        self._is_closed = True
+        self.assign(set())
+        await asyncio.gather(*self._stopping)
 
     async def wanted(self) -> Mapping[TopicPartition, int]:
         # A batch that Faust dropped never arrives. Its task then asks for the same offset again.
@@ -42,7 +56,7 @@ class Tasks:
     def fetched(self, count: int) -> None:
         self._in_flight = count
 
-    async def consume(self, batches: AsyncIterable[internals.Batch]) -> None:
+    async def consume(self, batches: AsyncIterable[transport.Batch]) -> None:
         async for batch in batches:
             if (task := self.owned.get(batch.partition)) is not None:
                 task.offer(batch)
@@ -76,22 +90,22 @@ def build_app(name: str, topics: Topics, tasks: Tasks) -> Any:
         topic_disable_leader=True,
         stream_wait_empty=False,
         stream_recovery_delay=0,
-        broker_session_timeout=internals.SESSION_TIMEOUT_SECONDS * 3,
+        broker_session_timeout=transport.SESSION_TIMEOUT_SECONDS * 3,
     )
     app.finalize()
-    app.transport = internals.batch_transport(app, tasks)
+    app.transport = transport.batch_transport(app, tasks)
 
-    async def ingest(batches: AsyncIterable[internals.Batch]) -> None:
+    async def ingest(batches: AsyncIterable[transport.Batch]) -> None:
         await tasks.consume(batches)
 
-    async def learn(batches: AsyncIterable[internals.Batch]) -> None:
+    async def learn(batches: AsyncIterable[transport.Batch]) -> None:
         await tasks.consume(batches)
 
     for agent, topic in ((ingest, topics.input), (learn, topics.partials)):
         app.agent(app.topic(topic, schema=_Batches(), acks=False), name=agent.__name__)(agent)
 
     async def on_assigned(_: Any, assigned: set[Any], **__: Any) -> None:
-        await tasks.assign({TopicPartition(*tp) for tp in assigned})
+        tasks.assign({TopicPartition(*tp) for tp in assigned})
         tasks.has_joined = True
 
     app.on_partitions_assigned.connect(on_assigned)

@@ -12,8 +12,9 @@ import msgspec
 from msgspec.structs import replace
 
 from dynclust_core import StateError
-from streams.errors import Failure, quoted
+from streams.errors import Failure, UsageError, quoted
 from streams.kafka.formats import START_OVER, Head, RegionHead, load
+from streams.rounds.learn import Marks
 from streams.rounds.region import Region
 
 HEAD = b"head"
@@ -29,7 +30,7 @@ class Checkpoint:
 
     def read(
         self, values: Mapping[bytes, bytes], new_region: Callable[[str], Region]
-    ) -> tuple[Head | None, list[Region]]:
+    ) -> tuple[Marks | None, list[Region]]:
         if not values:
             return None, []
         head = load(Head, values.get(HEAD, b""), self._what)
@@ -41,6 +42,11 @@ class Checkpoint:
             blocks = [values.get(_block_key(name, i), b"") for i in range(saved.blocks)]
             self._digests[name] = list(map(_digest, blocks))
             regions.append(region := new_region(name))
+            if region.own_zones != saved.own_zones:
+                raise UsageError(
+                    f"The region {quoted(name)} has learned with other zones in its distances. Go "
+                    f"back to those, or {START_OVER}."
+                )
             region.tally, region.strays.whereabouts = replace(saved.tally), saved.whereabouts
             if saved.v == 1:
                 closed = saved.message["previous"]["round"]
@@ -54,7 +60,7 @@ class Checkpoint:
         if len(regions) != head.regions:
             problem = f"it has {len(regions)} of {head.regions} regions"
             raise Failure(f"{self._what} is damaged: {problem}. Restore it, or {START_OVER}.")
-        return head, regions
+        return head.marks, regions
 
     def changes(
         self, region: Region, message: dict[str, object], series: list[list[float]]
@@ -67,9 +73,8 @@ class Checkpoint:
             if new != old:
                 yield _block_key(name, i), blocks[i] if new else None
         self._digests[name] = digests
-        self.heads[name] = RegionHead(
-            replace(region.tally), len(blocks), message, series, region.strays.whereabouts
-        )
+        kept = region.strays.whereabouts, region.own_zones
+        self.heads[name] = RegionHead(replace(region.tally), len(blocks), message, series, *kept)
         yield _REGION + name.encode(), msgspec.msgpack.encode(self.heads[name])
 
     def removal(self, name: str) -> list[bytes]:

@@ -1,140 +1,258 @@
-"""Questions to the cluster that are outside any transaction."""
+"""Questions to the cluster that are outside any transaction. Each is tried once."""
 
 import asyncio
-import logging
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from aiokafka import AIOKafkaConsumer, TopicPartition, errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka import TopicPartition, errors
+from aiokafka.protocol.admin import DescribeGroupsRequest
+from aiokafka.protocol.coordination import FindCoordinatorRequest
+from aiokafka.protocol.offset import OffsetRequest
 
-from streams import limits
-from streams.errors import Failure
-from streams.kafka import internals
+from streams.kafka import faults
 from streams.kafka.connection import Connection
+from streams.kafka.formats import Committed
+from streams.kafka.health import LOGIN_REFUSED, spell_address
+from streams.kafka.internals import requests
+from streams.kafka.internals.client import Client, close_consumer
 
-_log = logging.getLogger(__name__)
+PATIENCE_SECONDS = 15
 
-_DENIED = (errors.TopicAuthorizationFailedError, errors.ClusterAuthorizationFailedError)
-_HANGING = (
-    "Cannot read %s[%d] past offset %d, where a transaction is still open. If this goes on, Kafka "
-    'has left it hanging: see "A hanging transaction" in docs/clusters.md.'
-)
+_EARLIEST, _LATEST = -2, -1
+_MEMORY_SECONDS = 30
+
+_Answer = TypeVar("_Answer")
+
+
+class Partition(NamedTuple):
+    leader: int
+    epoch: int  # It rises with each new leader. -1 where Kafka does not say.
+    copies: int
+
+
+class Topic(NamedTuple):
+    id: str | None  # A topic that is made again gets a new one, from Kafka 2.8 on.
+    partitions: list[Partition]
+
+    def is_older_than(self, other: "Topic") -> bool:
+        pairs = zip(self.partitions, other.partitions, strict=False)
+        is_behind = len(self.partitions) < len(other.partitions)
+        is_behind |= any(own.epoch < theirs.epoch for own, theirs in pairs)
+        return self.id is not None and self.id == other.id and is_behind
+
+
+class _NoCoordinator(errors.GroupCoordinatorNotAvailableError):  # type: ignore[misc]
+    """Its argument says whether it is that of transactions."""
+
+
+class Unsettled(errors.KafkaError):  # type: ignore[misc]
+    """A transaction that commits this partition's offset has not ended."""
+
+    retriable = True
 
 
 class Cluster:
-    def __init__(self, connection: Connection, admin: Any, prober: Any) -> None:
-        self.connection, self._admin, self._prober = connection, admin, prober
+    def __init__(self, connection: Connection, client: Client) -> None:
+        self.connection, self.client = connection, client
+        self._known: dict[str, tuple[Topic, float]] = {}
 
-    async def ensure(self, wanted: Mapping[str, tuple[int, dict[str, str]]]) -> None:
-        """Create the topics that are missing, with the broker's default replication."""
-        # Asking for a topic by name could create it, with the wrong configuration.
-        missing = wanted.keys() - set(await self._admin.list_topics())
-        for name in sorted(missing):
-            partitions, config = wanted[name]
-            response = await self._admin.create_topics([NewTopic(name, partitions, -1, {}, config)])
-            error = errors.for_code(response.topic_errors[0][1])
-            if error in _DENIED:
-                cure = "docs/clusters.md lists the topics to create and the ACLs to grant."
-                raise Failure(f"Kafka denies permission to see or create the topic {name}. {cure}")
-            if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-                raise Failure(f"Cannot create the topic {name}: {response.topic_errors[0][-1]}")
-        async with asyncio.timeout(30):
-            while missing - set(await self._admin.list_topics()):
-                await asyncio.sleep(0.05)
+    async def patiently(self, ask: Callable[..., Awaitable[_Answer]], *arguments: Any) -> _Answer:
+        """Through an election or a lost connection. What lasts longer raises a Hindrance."""
+        last: Exception = TimeoutError()
+        try:
+            async with asyncio.timeout(PATIENCE_SECONDS):
+                pause = 0.005
+                while True:
+                    try:
+                        return await ask(*arguments)
+                    except errors.KafkaError as error:
+                        if not error.retriable and not isinstance(error, errors.UnknownError):
+                            raise
+                        last = error
+                    await asyncio.sleep(pause := min(2 * pause, 0.25))
+        except TimeoutError:
+            raise faults.Hindrance(f"{self.cause(last)}.") from None
 
-    async def expires(self, topic: str) -> bool:
-        """Whether retention deletes from it, as far as we may see."""
-        resource = ConfigResource(ConfigResourceType.TOPIC, topic)
-        response = (await self._admin.describe_configs([resource]))[0].resources[0]
-        config = {entry[0]: entry[1] for entry in response[-1]}
-        return "delete" in config.get("cleanup.policy", "")
+    def cause(self, error: Exception) -> str:
+        """Of a wait that has gone on, and in which `error` was the last thing heard."""
+        if isinstance(error, _NoCoordinator):
+            return faults.no_coordinator(error.args[0], len(self.client.nodes()))
+        if silent := self.silent_node():
+            return silent
+        if isinstance(error, Unsettled):
+            return f"The last transaction of {error.args[0]} does not end. {faults.HANGING}"
+        if isinstance(error, errors.LeaderNotAvailableError) and error.args:
+            return f"{error.args[0]} has no leader. Start a node that has a copy of it"
+        if isinstance(error, errors.UnknownTopicOrPartitionError) and error.args:
+            return f"Kafka has no topic {error.args[0]}"
+        said = "" if isinstance(error, TimeoutError) else f" but {error!r}"
+        return f"Kafka at {self.connection.brokers} gives no answer{said}"
 
-    async def partition_count(self, topic: str) -> int:
-        described = (await self._admin.describe_topics([topic]))[0]
-        if described["error_code"]:
-            raise errors.for_code(described["error_code"])(topic)
-        return len(described["partitions"])
+    def silent_node(self) -> str | None:
+        if (tokens := self.connection.tokens) and tokens.trouble:
+            return f"Cannot log in to Kafka: {tokens.trouble}"
+        for node, address in sorted(self.client.nodes().items()):
+            if outage := self.connection.health.outage(address):
+                where = f"Kafka's node {node} at {spell_address(address)}"
+                if outage.cause == LOGIN_REFUSED:
+                    return f"{where} refuses the login now. Restart with one that it takes"
+                return (
+                    f"Cannot reach {where}: {outage.cause}. If the node is up, make that address "
+                    "reachable from here, or mend its advertised.listeners"
+                )
+        return None
 
-    async def committed(self, group: str) -> dict[TopicPartition, tuple[int, str]]:
-        """The group's offsets, each with its metadata."""
-        found = await internals.group_offsets(self._admin, group)
-        return {tp: (offset, metadata) for tp, (offset, metadata) in found.items() if offset >= 0}
+    async def names(self) -> set[str]:
+        answer = await self.client.ask_any(requests.DescribeTopics(None))
+        return {topic[1] for topic in answer.topics}
+
+    async def describe(self, names: Iterable[str]) -> dict[str, Topic]:
+        """Those that exist. A node that knows less than another has told us is not believed."""
+        answer = await self.client.ask_any(requests.DescribeTopics(list(names)))
+        found, now = {}, time.monotonic()
+        for about in answer.to_object()["topics"]:
+            name, code = about["topic"], about["error_code"]
+            if errors.for_code(code) is errors.UnknownTopicOrPartitionError:
+                continue
+            check(code, name)
+            rows = sorted(about["partitions"], key=lambda row: row["partition"])
+            found[name] = Topic(
+                about["id"].hex() if any(about.get("id", b"")) else None,
+                [
+                    Partition(r["leader"], r.get("leader_epoch", -1), len(r["replicas"]))
+                    for r in rows
+                ],
+            )
+            known, when = self._known.get(name, (found[name], now))
+            if found[name].is_older_than(known) and now < when + _MEMORY_SECONDS:
+                raise errors.StaleMetadata(name)
+            self._known[name] = found[name], now
+        return found
+
+    async def topic(self, name: str) -> Topic:
+        if (found := (await self.describe([name])).get(name)) is None:
+            raise errors.UnknownTopicOrPartitionError(name)
+        return found
+
+    async def partitions(self, name: str) -> list[TopicPartition]:
+        return [TopicPartition(name, n) for n in range(len((await self.topic(name)).partitions))]
+
+    async def coordinator(self, key: str, is_of_transactions: bool = False) -> int:
+        """A new cluster makes the topic for it when it is first asked."""
+        answer = await self.client.ask_any(FindCoordinatorRequest(key, int(is_of_transactions)))
+        if errors.for_code(answer.error_code) is errors.GroupCoordinatorNotAvailableError:
+            raise _NoCoordinator(is_of_transactions)
+        check(answer.error_code, key)
+        return int(answer.coordinator_id)
+
+    async def ask_group(self, group: str, request: Any) -> Any:
+        return await self.client.send(await self.coordinator(group), request)
+
+    async def ask_controller(self, request: Any) -> Any:
+        node = (await self.client.ask_any(requests.DescribeTopics([]))).controller_id
+        return await (self.client.ask_any(request) if node < 0 else self.client.send(node, request))
+
+    async def committed(
+        self, group: str, only: TopicPartition | None = None, settled: bool = False
+    ) -> dict[TopicPartition, Committed]:
+        """With `settled`, a commit that is under way raises Unsettled."""
+        answer = await self.ask_group(group, requests.FetchOffsets(group, only, settled))
+        check(answer.error_code, group)
+        found = {}
+        for topic in answer.to_object()["topics"]:
+            for row in topic["partitions"]:
+                if row["error_code"] == requests.UNSTABLE_OFFSETS:
+                    raise Unsettled(f"{topic['topic']}[{row['partition']}]")
+                check(row["error_code"], topic["topic"])
+                if row["offset"] >= 0:
+                    partition = TopicPartition(topic["topic"], row["partition"])
+                    found[partition] = row["offset"], row["metadata"] or ""
+        return found
+
+    async def members(self, group: str) -> list[bytes]:
+        """What each said on joining."""
+        ((code, *_, members),) = (
+            await self.ask_group(group, DescribeGroupsRequest([group]))
+        ).groups
+        check(code, group)
+        return [said for *_, said, _ in members]
 
     async def bounds(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, range]:
         """The offsets that each partition holds, open transactions included."""
         asked = list(partitions)
-        first = await self._prober.beginning_offsets(asked) if asked else {}
-        end = await self._prober.end_offsets(asked) if asked else {}
+        first, end = await self._offsets(asked, _EARLIEST), await self._offsets(asked, _LATEST)
         return {tp: range(first[tp], end[tp]) for tp in asked}
 
     async def written_since(
         self, partitions: Iterable[TopicPartition], millis: int
     ) -> dict[TopicPartition, int]:
         """The first offset whose record has that time or a later one, where there is one."""
-        found = await self._prober.offsets_for_times(dict.fromkeys(partitions, millis))
-        return {tp: first.offset for tp, first in found.items() if first is not None}
+        found = await self._offsets(list(partitions), millis)
+        return {tp: offset for tp, offset in found.items() if offset >= 0}
 
-    async def read_compacted(self, partition: TopicPartition) -> dict[bytes, bytes]:
-        """The latest committed value of each key, once all transactions open now have ended."""
-        end, values = (await self.bounds([partition]))[partition], {}
-        if not end:
-            return {}
-        reached, since = -1, time.monotonic()
-        async with self.reader([partition]) as consumer:
-            while (position := await consumer.position(partition)) < end.stop:
-                if position > reached:
-                    reached, since = position, time.monotonic()
-                elif time.monotonic() > since + limits.OPEN_TRANSACTION_SECONDS:
-                    _log.warning(_HANGING, *partition, position)
-                    since = time.monotonic()
-                for record in (await consumer.getmany(timeout_ms=50)).get(partition, []):
-                    values[record.key] = record.value
-        return {key: value for key, value in values.items() if value is not None}
+    async def end_of_epoch(self, partition: TopicPartition, epoch: int) -> int | None:
+        """The offset up to which the log is still as that leader wrote it, if Kafka can tell."""
+        if epoch < 0:
+            return None
+        try:
+            answer = await self._ask_leader(partition, requests.FindEpochEnd(partition, epoch))
+        except (errors.IncompatibleBrokerVersion, NotImplementedError):
+            return None
+        ((code, _, _, end),) = answer.topics[0][1]
+        check(code, partition.topic)
+        return None if end < 0 else int(end)
 
     @asynccontextmanager
     async def reader(self, partitions: list[TopicPartition]) -> AsyncIterator[Any]:
         """A consumer of committed records from the start, in no group."""
-        consumer = AIOKafkaConsumer(
-            **self.connection.options(),
-            isolation_level="read_committed",
-            auto_offset_reset="earliest",
-            max_partition_fetch_bytes=4 << 20,
-        )
+        consumer = self.connection.consumer()
         try:
             await consumer.start()
             consumer.assign(partitions)
             yield consumer
         finally:
-            await internals.close_consumer(consumer)
+            await close_consumer(consumer)
 
-    async def forget(self, group: str, topics: list[str]) -> None:
-        """Delete a group that has no members, then the topics."""
-        if await internals.delete_group(self._admin, group) is errors.NonEmptyGroup:
-            cure = "Stop them, wait 10 seconds for any that was killed, and try again."
-            raise Failure(f"Workers of {group} are still running. {cure}")
-        existing = sorted(set(topics) & set(await self._admin.list_topics()))
-        if existing:
-            for topic, code in (await self._admin.delete_topics(existing)).topic_error_codes:
-                if code:
-                    raise errors.for_code(code)(topic)
-        async with asyncio.timeout(30):
-            while set(existing) & set(await self._admin.list_topics()):
-                await asyncio.sleep(0.05)
+    async def _offsets(self, asked: list[TopicPartition], millis: int) -> dict[TopicPartition, int]:
+        shares: dict[int, dict[str, list[TopicPartition]]] = {}
+        for tp in asked:
+            shares.setdefault(await self._leader(tp), {}).setdefault(tp.topic, []).append(tp)
+        found = {}
+        for share in shares.values():
+            topics = [(name, [(tp.partition, millis) for tp in tps]) for name, tps in share.items()]
+            one = next(iter(share.values()))[0]
+            for name, rows in (await self._ask_leader(one, OffsetRequest(-1, 0, topics))).topics:
+                for number, code, _, offset in rows:
+                    check(code, name)
+                    found[TopicPartition(name, number)] = offset
+        return found
+
+    async def _leader(self, partition: TopicPartition) -> int:
+        name, number = partition
+        topic, when = self._known.get(name, (None, 0.0))
+        if topic is None or time.monotonic() > when + 1 or number >= len(topic.partitions):
+            topic = await self.topic(name)
+        if number >= len(topic.partitions) or topic.partitions[number].leader < 0:
+            raise errors.LeaderNotAvailableError(f"{name}[{number}]")
+        return int(topic.partitions[number].leader)
+
+    async def _ask_leader(self, partition: TopicPartition, request: Any) -> Any:
+        return await self.client.send(await self._leader(partition), request)
+
+
+def check(code: int, what: str) -> None:
+    if code:
+        raise errors.for_code(code)(what)
 
 
 @asynccontextmanager
 async def open_cluster(connection: Connection, patience: float | None) -> AsyncIterator[Cluster]:
     await connection.wait(patience)
-    options = connection.options() | {"request_timeout_ms": 10_000}
-    admin, prober = AIOKafkaAdminClient(**options), AIOKafkaConsumer(**options)
+    client = connection.client()
     try:
-        await admin.start()
-        await prober.start()
-        yield Cluster(connection, admin, prober)
+        await client.bootstrap()
+        yield Cluster(connection, client)
     finally:
-        await internals.close_consumer(prober)
-        await admin.close()
+        await client.close()

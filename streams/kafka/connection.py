@@ -3,55 +3,83 @@
 import asyncio
 import logging
 import ssl
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from aiokafka import errors
-from aiokafka.conn import create_conn
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streams import setting_types
 from streams.errors import Failure, UsageError, quoted
+from streams.kafka.health import Health
+from streams.kafka.internals.client import Client, client_of
+from streams.kafka.internals.link import Link
+from streams.kafka.tokens import NoToken, TokenRefused, Tokens
 from streams.settings import Settings
 
 _log = logging.getLogger(__name__)
 
 _HANG_UPS_BEFORE_BLAME = 8
+_FETCH_BYTES = 4 << 20
 
 
 class Connection:
     def __init__(self, settings: Settings) -> None:
-        self.brokers = settings.broker
+        self.brokers, self.health = settings.broker, Health()
         self._settings = settings
         context = _tls(settings)
         protocol = "SSL" if context else "PLAINTEXT"
-        self._security: dict[str, Any] = {"security_protocol": protocol, "ssl_context": context}
-        if settings.sasl_mechanism:
-            self._security |= {
+        # It holds the password, so never log it.
+        self._login: dict[str, Any] = {"security_protocol": protocol, "ssl_context": context}
+        if mechanism := settings.sasl_mechanism:
+            self._login |= {
                 "security_protocol": f"SASL_{protocol}",
-                "sasl_mechanism": settings.sasl_mechanism,
+                "sasl_mechanism": mechanism,
                 "sasl_plain_username": settings.sasl_username,
                 "sasl_plain_password": _password(settings),
             }
+        self.tokens: Tokens | None = None
+        if mechanism in ("OAUTHBEARER", "AWS_MSK_IAM"):
+            self.tokens = tokens = Tokens(settings, partial(_password, settings))
+            self._login |= {"sasl_mechanism": "OAUTHBEARER", "sasl_oauth_token_provider": tokens}
+        self._options = {"bootstrap_servers": self.brokers, "client_id": "dynclust"}
 
-    def options(self) -> dict[str, Any]:
-        """For any aiokafka client. They hold the password, so never log them."""
-        return {"bootstrap_servers": self.brokers, "client_id": "dynclust", **self._security}
+    def client(self) -> Client:
+        plain = AIOKafkaClient(**self._options, metadata_max_age_ms=3_000)
+        return Client.adopt(plain, self.health, self._login, shares=True)
+
+    def consumer(self, **options: Any) -> Any:
+        """Of committed records, from the start."""
+        consumer = AIOKafkaConsumer(
+            **self._options,
+            isolation_level="read_committed",
+            auto_offset_reset="earliest",
+            max_partition_fetch_bytes=_FETCH_BYTES,
+            **options,
+        )
+        Client.adopt(client_of(consumer), self.health, self._login, shares=False)
+        return consumer
+
+    def producer(self, usual_compression: str, **options: Any) -> Any:
+        codec = self._settings.compression or usual_compression
+        options |= {"compression_type": None if codec == "none" else codec}
+        producer = AIOKafkaProducer(**self._options, **options)
+        Client.adopt(producer.client, self.health, self._login, shares=True)
+        return producer
 
     async def wait(self, patience: float | None) -> None:
         """Until some broker answers. What waiting cannot mend raises at once."""
         started, said, hang_ups = asyncio.get_running_loop().time(), "", 0
-        while True:
-            for broker in self.brokers.split(","):
-                try:
-                    return await self._greet(broker)
-                except (OSError, errors.KafkaError) as error:
-                    self._raise_if_refused(broker, error)
-                    is_silent = isinstance(error, OSError) and not isinstance(
-                        error, ConnectionResetError | ssl.SSLError
-                    )
-                    hang_ups = 0 if is_silent else hang_ups + 1
+        while failures := await self._greet_all():
             why = "no broker answers there"
+            for broker, error in failures.items():
+                self._raise_if_refused(broker, error)
+                is_silent = isinstance(error, OSError) and not isinstance(
+                    error, ConnectionResetError | ssl.SSLError
+                )
+                hang_ups = 0 if is_silent else hang_ups + 1
+                why = str(error) if isinstance(error, NoToken) else why
             if hang_ups >= _HANG_UPS_BEFORE_BLAME:
                 why = f"it hangs up on us, so it may {self._suspicion()}"
             if patience is not None and asyncio.get_running_loop().time() - started > patience:
@@ -60,17 +88,36 @@ class Connection:
                 _log.warning("Waiting for Kafka at %s: %s", self.brokers, said := why)
             await asyncio.sleep(0.5)
 
-    async def _greet(self, broker: str) -> None:
-        host, port = setting_types.address(broker)
-        connection = await create_conn(host, port, request_timeout_ms=5_000, **self._security)
+    async def _greet_all(self) -> dict[str, Exception]:
+        """Why each failed, or nothing as soon as one answers."""
+        failures: dict[str, Exception] = {}
+        tries = [asyncio.create_task(self._greet(broker)) for broker in self.brokers.split(",")]
         try:
-            # A broker that wants SASL answers the greeting, and hangs up on anything more.
-            await connection.send(MetadataRequest([]))
+            for ending in asyncio.as_completed(tries):
+                if not (failure := await ending):
+                    return {}
+                failures |= failure
+            return failures
         finally:
-            connection.close()
+            for attempt in tries:
+                attempt.cancel()
+
+    async def _greet(self, broker: str) -> dict[str, Exception]:
+        link = Link(*setting_types.address(broker), request_timeout_ms=5_000, **self._login)
+        try:
+            await link.connect()
+            # A broker that wants SASL answers the greeting, and hangs up on anything more.
+            await link.send(MetadataRequest([]))
+        except (OSError, errors.KafkaError) as error:
+            return {broker: error}
+        finally:
+            link.close()
+        return {}
 
     def _raise_if_refused(self, broker: str, error: BaseException) -> None:
         settings, cause = self._settings, error.__cause__ or error
+        if isinstance(error, TokenRefused):
+            raise UsageError(f"Cannot log in to {broker}: {error}.")
         if isinstance(cause, ssl.SSLCertVerificationError):
             cure = "Give its authority with --tls-ca, and its certified name in --broker."
             raise UsageError(
@@ -82,6 +129,12 @@ class Connection:
             cure = "Give one that it trusts with --tls-cert and --tls-key."
             raise UsageError(f"{broker} wants a TLS client certificate, or refused ours. {cure}")
         if isinstance(error, errors.SaslAuthenticationFailed | errors.AuthenticationFailedError):
+            if self.tokens:
+                cure = "Check the IAM policy and --aws-region."
+                if settings.oauth_token_url:
+                    cure = "Check its audience, --oauth-scope and --oauth-extensions."
+                said = quoted(" ".join(map(str, error.args)), 200)
+                raise UsageError(f"{broker} refused our token, saying {said}. {cure}")
             user = quoted(settings.sasl_username)
             raise UsageError(f"{broker} refused the SASL user {user}: wrong user name or password.")
         if isinstance(error, errors.UnsupportedSaslMechanismError | errors.IllegalSaslStateError):
@@ -91,27 +144,15 @@ class Connection:
 
     def _suspicion(self) -> str:
         wants = ["a client certificate that it trusts (--tls-cert), or no TLS"]
-        if self._security["ssl_context"] is None:
+        if self._login["ssl_context"] is None:
             wants = ["TLS (--tls)"]
         wants += ["SASL (--sasl-mechanism)"] * (self._settings.sasl_mechanism is None)
         return f"want {' or '.join(wants)}"
 
 
-def denied(error: BaseException, name: str) -> Failure | None:
-    """The sentence for a missing permission, if that is what `error` is."""
-    what = {
-        errors.TopicAuthorizationFailedError: f"the topic {' '.join(map(str, error.args))}".strip(),
-        errors.GroupAuthorizationFailedError: f"the consumer group {name}",
-        errors.TransactionalIdAuthorizationFailed: f"transactional ids that start with {name}-",
-        errors.ClusterAuthorizationFailedError: "an operation on the cluster",
-    }.get(type(error))
-    if what is None:
-        return denied(error.__cause__, name) if error.__cause__ else None
-    return Failure(f"Kafka denies permission for {what}. docs/clusters.md lists the ACLs to grant.")
-
-
 def _tls(settings: Settings) -> ssl.SSLContext | None:
-    if not (settings.tls or settings.tls_ca or settings.tls_cert):
+    is_implied = settings.tls_ca or settings.tls_cert or settings.sasl_mechanism == "AWS_MSK_IAM"
+    if not (settings.tls or is_implied):
         return None
     try:
         context = ssl.create_default_context(cafile=settings.tls_ca)

@@ -7,29 +7,47 @@ import numpy as np
 
 from dynclust_core.arrays import Ints
 from streams.events.columns import ColumnReader
+from streams.events.decoding.schemas import Schemas
+from streams.events.envelopes import Envelopes
+from streams.events.finding.finder import Finder
+from streams.events.finding.shape import Medium
 from streams.events.geography import Geography
 from streams.events.locations import Locations, Rejection
-from streams.events.messages import MessageReader
+from streams.events.messages import MessageDecoder
+from streams.events.reader import RecordReader, events_sought
+from streams.events.sorting import Batch
 from streams.events.times import TimeReader
-from streams.events.vocabulary import named_fields
 from streams.settings import Settings
 
 
 class Decoder:
-    def __init__(self, settings: Settings, geography: Geography) -> None:
-        times = TimeReader(settings.timezone, settings.date_order)
-        columns = ColumnReader(settings.geo, settings.distances is not None, times)
-        self._reader, self._geography = MessageReader(columns, named_fields(settings)), geography
+    def __init__(
+        self, settings: Settings, geography: Geography, schemas: Schemas | None = None
+    ) -> None:
+        times = TimeReader(settings.timezone, settings.date_order, own=settings.timezones)
+        columns = ColumnReader(settings.geo, settings.has_zones, times, crs=settings.crs)
+        finder = Finder(events_sought(settings, Medium.TOPIC, settings.has_zones))
+        self._messages, self._reader = (
+            MessageDecoder(finder, schemas),
+            RecordReader(finder, columns),
+        )
+        self._geography, self._batch = geography, Batch()
+        self.take_accounts = self._reader.take_accounts
 
     def decode(self, records: list[Any]) -> tuple[Locations, Ints, list[Rejection]]:
-        """The locations, the times of their records, and why the other records are none."""
+        """The locations, the times of their records, and why the other events are none."""
         first, count = records[0].offset, len(records)
         offsets = np.arange(first, first + count)
         if records[-1].offset != offsets[-1]:
             offsets = np.fromiter(map(attrgetter("offset"), records), np.int64, count)
         millis = np.array([record.timestamp or 0 for record in records], np.int64)
         micros = np.clip(millis, -1, 2**52) * 1_000
-        found, faults = self._reader.read([record.value for record in records], micros)
-        found = self._geography.admit(found, faults)
+        batch = self._batch = Batch(Envelopes(records))
+        groups = self._messages.decode([record.value for record in records], batch)
+        found = self._geography.admit(self._reader.read(groups, batch, micros), batch.rejections)
         micros, found.rows = micros[found.rows], offsets[found.rows]
-        return found, micros, [fault._replace(row=int(offsets[fault.row])) for fault in faults]
+        return found, micros, [r._replace(row=int(offsets[r.row])) for r in batch.rejections]
+
+    def excerpt(self, index: int, item: int) -> bytes:
+        """One event of that record of the latest batch."""
+        return self._batch.excerpt(index, item)

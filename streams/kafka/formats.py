@@ -4,7 +4,6 @@ A field may be added with a default. Any other change needs a new version, and a
 Format 1 lacks the fields that have defaults, and `upgrade.py` reads its open rounds.
 """
 
-import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, TypeVar
@@ -19,7 +18,7 @@ from streams.errors import Failure, UsageError
 from streams.events.geography import Geography
 from streams.rounds.admission import Release
 from streams.rounds.ingest import Progress
-from streams.rounds.learn import Marks
+from streams.rounds.learn import Mark, Marks
 from streams.rounds.open_rounds import Part
 from streams.rounds.region import Tally
 from streams.rounds.strays import Outlier, Whereabouts
@@ -33,6 +32,7 @@ START_OVER = "start over with `dynclust reset` or a new --name"
 _PARTIAL_BYTES = 400_000
 _FIELDS = ("key", "time", "weight", "position")
 
+Committed = tuple[int, str]  # An offset and its metadata.
 Growth = list[tuple[int, int]]  # Each count of input partitions, and the watermark before it.
 
 
@@ -52,9 +52,7 @@ class Terms(msgspec.Struct, frozen=True):
 
     @staticmethod
     def of(settings: Settings, geography: Geography, learners: int) -> "Terms":
-        zones = None
-        if geography.roads is not None:
-            zones = hashlib.sha256(msgspec.json.encode(geography.roads.zones)).hexdigest()[:16]
+        zones = geography.roads.digest if geography.roads else None
         start = None
         if settings.round_start is not None:
             hour, minute = divmod(settings.round_start // 60, 60)
@@ -78,6 +76,13 @@ class Terms(msgspec.Struct, frozen=True):
                 )
 
 
+class Origin(msgspec.Struct, frozen=True, array_like=True):
+    """Which log an offset is of."""
+
+    topic_id: str | None = None
+    epoch: int = -1  # Of the leader that wrote the last record read.
+
+
 class Bookmark(Stored):
     """An input partition's state: JSON, in the metadata of its committed offset.
 
@@ -91,6 +96,16 @@ class Bookmark(Stored):
     idle: bool
     growth: Growth
     rejected: dict[str, int]
+    origin: Origin | None = None  # One that has it also has a copy in the journal.
+    era: int = 0  # How often the input has been made again.
+    skipped: list[tuple[int, int]] = msgspec.field(default_factory=list)  # By a move of the offset.
+
+
+class BookmarkCopy(Stored):
+    """In a partition's journal, where it outlives a change of the group's offsets: JSON."""
+
+    offset: int
+    metadata: str
 
 
 class Admitted(Stored):
@@ -104,6 +119,12 @@ class RejectedPage(Stored):
 
     number: int
     bits: bytes
+
+
+class RejectedEvents(Stored):
+    """Rejected events of records that hold many, in a partition's journal: MessagePack."""
+
+    pairs: bytes  # Each one's offset and item, as little-endian 64-bit integers.
 
 
 class _PackedPart(msgspec.Struct, array_like=True):
@@ -125,6 +146,11 @@ class Partial(Stored):
     closed: int
     parts: list[_PackedPart]
     releases: list[Release] = msgspec.field(default_factory=list)
+    era: int = 0
+
+    @property
+    def mark(self) -> Mark:
+        return Mark(self.source, self.sources, self.closed, self.era)
 
     def unpacked(self) -> Iterator[Part]:
         for part in self.parts:
@@ -144,6 +170,7 @@ class Head(Stored):
     offset: int
     read: int
     regions: int
+    origin: Origin = Origin()
 
 
 class RegionHead(Stored):
@@ -154,6 +181,7 @@ class RegionHead(Stored):
     message: dict[str, Any]
     series: list[list[float]]
     whereabouts: Whereabouts = Whereabouts()
+    own_zones: str | None = None  # Their digest, where the region has a table of its own.
 
 
 _Kind = TypeVar("_Kind", bound=Stored)
@@ -174,22 +202,26 @@ def load(kind: type[_Kind], data: bytes | str, what: str) -> _Kind:
     return stored
 
 
-def bookmarks(
-    committed: Mapping[TopicPartition, tuple[int, str]], topic: str
-) -> dict[int, Bookmark]:
-    """By partition. An offset that was set by hand has none."""
-    return {
-        tp.partition: load(Bookmark, text, f"The offset metadata of {topic}[{tp.partition}]")
-        for tp, (_, text) in committed.items()
-        if tp.topic == topic and text
-    }
+def is_ours(committed: Committed | None) -> bool:
+    """An offset that was set by hand has no metadata, or some tool's."""
+    return committed is not None and committed[1].startswith("{") and '"v":' in committed[1]
 
 
-def partials(
-    parts: Sequence[Part], releases: Sequence[Release], source: int, sources: int, closed: int
-) -> Iterator[bytes]:
+def bookmark_of(partition: TopicPartition, committed: Committed) -> Bookmark:
+    what = f"The offset metadata of {partition.topic}[{partition.partition}]"
+    return load(Bookmark, committed[1], what)
+
+
+def bookmarks(committed: Mapping[TopicPartition, Committed], topic: str) -> dict[int, Bookmark]:
+    """By partition."""
+    ours = {tp: at for tp, at in committed.items() if tp.topic == topic and is_ours(at)}
+    return {tp.partition: bookmark_of(tp, at) for tp, at in ours.items()}
+
+
+def partials(parts: Sequence[Part], releases: Sequence[Release], mark: Mark) -> Iterator[bytes]:
     """Records for one learner, each well under Kafka's default limit. The last has the mark."""
-    partial, size = Partial(source, sources, NEVER, []), 0
+    source, sources, closed, era = mark
+    partial, size = Partial(source, sources, NEVER, [], era=era), 0
     pieces: Iterator[Release | _PackedPart] = chain(releases, *map(_pieces, parts))
     for piece in pieces:
         if isinstance(piece, Release):
@@ -201,7 +233,7 @@ def partials(
         size += 4 * len(piece.region) + 32
         if size >= _PARTIAL_BYTES:
             yield msgspec.msgpack.encode(partial)
-            partial, size = Partial(source, sources, NEVER, []), 0
+            partial, size = Partial(source, sources, NEVER, [], era=era), 0
     partial.closed = closed
     yield msgspec.msgpack.encode(partial)
 

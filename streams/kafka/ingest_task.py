@@ -5,21 +5,25 @@ import time
 from collections.abc import Sequence
 
 import msgspec
-from aiokafka import TopicPartition, errors
+from aiokafka import TopicPartition
 
-from streams.kafka.beginning import first_bookmark, grown
-from streams.kafka.formats import Terms, bookmarks
+from streams.kafka.beginning import Beginning, grown
+from streams.kafka.context import Context
+from streams.kafka.faults import TOO_LARGE
 from streams.kafka.intake import Intake
-from streams.kafka.internals import Batch
+from streams.kafka.internals.transport import Batch
+from streams.kafka.journal import bookmark_copy
 from streams.kafka.outbox import Outbox
+from streams.kafka.schema_feed import SchemaFeed
 from streams.kafka.task import Task
 from streams.kafka.topics import Record
 from streams.kafka.upgrade import FirstFormat
+from streams.rounds.learn import Mark
 from streams.rounds.silence import Now, Peer
 from streams.rounds.timing import SECOND
 
 _COMMIT_SECONDS = 1.0
-_TOO_LARGE = (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError)
+_IDLE_COMMIT_SECONDS = 120.0  # A crash in a silence sets the time back by no more than this.
 
 
 class IngestTask(Task):
@@ -27,9 +31,17 @@ class IngestTask(Task):
     _sources = 0  # The most input partitions that this worker has seen.
     _committed_at = -math.inf
 
+    def __init__(self, context: Context, partition: TopicPartition) -> None:
+        super().__init__(context, partition)
+        self.feed = SchemaFeed(context.schemas, self.name)
+
     @property
     def is_hungry(self) -> bool:
-        return self.is_running and self._intake.has_room
+        return self.is_running and self._intake.has_room and not self.feed.is_fetching
+
+    async def stop(self) -> None:
+        await super().stop()
+        self.feed.close()
 
     def look(self, peers: Sequence[Peer], sources: int, end: int) -> None:
         self._sources = max(self._sources, sources)
@@ -43,70 +55,75 @@ class IngestTask(Task):
     def broker_was_away(self) -> None:
         self._intake.broker_was_away(_now())
 
-    async def _restore(self, committed: tuple[int, str] | None, held: range) -> None:
-        context, (topic, number) = self.context, self.partition
-        terms, first_format = Terms.of(context.settings, context.geography, context.learners), None
-        if committed and committed[1]:
-            self.position, saved = (
-                committed[0],
-                bookmarks({self.partition: committed}, topic)[number],
-            )
-            terms.check(saved.terms)
-            if saved.v == 1:
-                first_format = msgspec.json.decode(committed[1], type=FirstFormat)
-        else:
-            by_hand = committed[0] if committed else None
-            saved = await first_bookmark(context, self.partition, terms, held, by_hand)
-            self.position = saved.read
-        if saved.read > held.stop:
-            self.position, saved.read = saved.read, held.start
-        journal = await context.cluster.read_compacted(TopicPartition(context.topics.regions, 0))
-        self._intake = Intake(
-            context.settings, context.geography, number, saved, journal, _now(), first_format
-        )
-        self._saved = saved
+    async def _restore(self) -> None:
+        context, first_format = self.context, None
+        journals = await context.journals.read()
+        offset, saved = await Beginning(context, self.partition, self.footing, journals).find()
+        if saved.v == 1 and self.footing.committed:
+            first_format = msgspec.json.decode(self.footing.committed[1], type=FirstFormat)
+        where = context.settings, context.geography, self.partition.partition
+        self._intake = Intake(*where, saved, journals, _now(), first_format, self.feed.schemas)
+        self._saved, self._sources, self.position = saved, 0, offset
+        self._pass_over_skipped()
+
+    def _can_take(self, batch: Batch) -> bool:
+        return self.feed.has_all(self._intake.to_decode(batch.records))
 
     def _take(self, batch: Batch) -> None:
         self._intake.take(batch.records, _now())
+        self._pass_over_skipped()
+
+    def _pass_over_skipped(self) -> None:
+        if (offset := self._intake.next_offset(self.position)) != self.position:
+            self.position = offset
+            self.footing.jump()
 
     async def _step(self) -> None:
         if not self._is_due():
             return
-        context, saved, (topic, number) = self.context, self._saved, self.partition
+        context, saved, number = self.context, self._saved, self.partition.partition
         # Batches keep coming while this commits, so take all that it needs before any await.
-        draft = self._intake.draft(self.position)
+        draft, origin = self._intake.draft(self.position), self.footing.origin
         # Asked now, after reading: any partition that was written before those records is seen.
-        sources = await context.cluster.partition_count(topic)
+        sources = len((await self._writer.verify()).partitions)
         growth = grown(saved.growth, sources, saved.progress.watermark)
-        bookmark, outbox = msgspec.structs.replace(draft.bookmark, growth=growth), draft.outbox
+        bookmark = msgspec.structs.replace(draft.bookmark, growth=growth, origin=origin)
+        committed, outbox = (draft.offset, msgspec.json.encode(bookmark).decode()), draft.outbox
+        entries = [*draft.journal, bookmark_copy(number, committed)]
         # Only once the rejected topic has refused a record whole is one cut short.
         records = [
-            *outbox.rejections(context.topics, number, isinstance(self.last_error, _TOO_LARGE)),
-            *(Record(context.topics.regions, key, value, 0) for key, value in draft.journal),
+            *outbox.rejections(context.topics, number, isinstance(self.last_error, TOO_LARGE)),
+            *(Record(context.topics.regions, key, value, 0) for key, value in entries),
         ]
         if draft.closed is not None:
-            records += outbox.summaries(
-                context.topics, context.learners, number, growth[-1][0], draft.closed
-            )
-        await self._commit(records, draft.offset, msgspec.json.encode(bookmark).decode())
+            mark = Mark(number, growth[-1][0], draft.closed, bookmark.era)
+            records += outbox.summaries(context.topics, context.terms.learners, mark)
+        await self._commit(records, *committed)
         self._saved, self._committed_at = bookmark, time.monotonic()
         self._report(outbox)
 
     def _report(self, outbox: Outbox) -> None:
         metrics, advice = self.context.metrics, self.context.advice
         metrics.count(outbox.records, (why.reason for why, _, _ in outbox.rejected), outbox.carried)
+        metrics.ignored.inc(outbox.ignored)
         metrics.accepted_at(outbox.accepted_at)
-        advice.count(outbox.records, [(why, value) for why, _, value in outbox.rejected])
+        advice.tell(outbox.accounts)
+        advice.count(
+            outbox.records - outbox.ignored, [(why, value) for why, _, value in outbox.rejected]
+        )
         advice.hear(outbox.remarks, time.monotonic())
 
     def _is_due(self) -> bool:
         intake, growth = self._intake, self._saved.growth
         if not intake.has_read_again(self.position):
             return False
-        if intake.is_urgent or not growth or self._sources > growth[-1][0]:
+        is_new = self._saved.origin is None or self._sources > growth[-1][0]
+        if intake.is_urgent or is_new or self.footing.owes_commit:
             return True
-        is_time = self._is_stopping or time.monotonic() > self._committed_at + _COMMIT_SECONDS
-        return is_time and intake.has_changed(self.position)
+        waited = math.inf if self._is_stopping else time.monotonic() - self._committed_at
+        if intake.has_changed(self.position):
+            return waited > _COMMIT_SECONDS
+        return intake.has_time_passed and waited > _IDLE_COMMIT_SECONDS
 
 
 def _now() -> Now:

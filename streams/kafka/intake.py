@@ -2,36 +2,40 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from operator import attrgetter
 from typing import Any
 
+import msgspec
 import numpy as np
 
-from dynclust_core.objectives import norm_of
+from streams.events.decoding.schemas import Schemas
 from streams.events.geography import Geography
+from streams.events.locations import IGNORED, Rejection
 from streams.kafka.decoder import Decoder
-from streams.kafka.formats import Bookmark
+from streams.kafka.formats import VERSION, Bookmark
 from streams.kafka.journal import Journal
 from streams.kafka.outbox import Lead, Outbox, Rejected
 from streams.kafka.upgrade import FirstFormat
 from streams.rounds.admission import Admission
 from streams.rounds.ingest import Ingest
-from streams.rounds.open_rounds import Part
+from streams.rounds.open_rounds import Part, extremes_of
 from streams.rounds.remarks import Kind, Remark
 from streams.rounds.silence import Now, Peer, Silence
 from streams.rounds.timing import NEVER, SECOND, Timing
 from streams.settings import Settings
 
 _SLICE = 3_000  # Records decoded together: few enough to stay in the processor's cache.
+_SLICE_BYTES = 2 << 20  # Records of many events are fewer to a slice, or memory would not be flat.
 _OUTBOX_BYTES = 16 << 20
 _URGENT_BYTES = 1 << 20
 # An event that leaps ahead waits for those after it until the partition is this quiet, or at most:
 _QUIET_SECONDS, _MOST_WAIT_SECONDS = 1.0, 10.0
 _HOLDING = 60 * SECOND  # How far behind the others a partition is worth a remark.
 
-_offset = attrgetter("offset")
+_offset, _value = attrgetter("offset"), attrgetter("value")
 
 
 @dataclass(frozen=True)
@@ -57,6 +61,7 @@ class Intake:
         journal: Mapping[bytes, bytes],
         now: Now,
         first_format: FirstFormat | None = None,
+        schemas: Schemas | None = None,
     ) -> None:
         self._timing = timing = Timing.of(settings)
         self._partition, self._drafted, self._first_format = partition, bookmark, first_format
@@ -68,9 +73,10 @@ class Intake:
         self._journal = Journal(partition, journal, this_round)
         self._journal.erase_from(bookmark.read)
         self._admission = Admission(timing, settings.max_regions, self._journal.regions)
-        self._ingest = Ingest(timing, norm_of(settings.p).keeps_extremes, self._admission, progress)
+        self._ingest = Ingest(timing, extremes_of(settings), self._admission, progress)
         self._silence = Silence(settings.idle_timeout, timing.grace, now.steady)
-        self._decoder, self._outbox, self._lead = Decoder(settings, geography), Outbox(), Lead()
+        self._decoder = Decoder(settings, geography, schemas)
+        self._outbox, self._lead = Outbox(), Lead()
         self._marked = self._ingest.closed if bookmark.growth else NEVER
         self._waiting: list[Any] = []  # Records that are fetched and not yet judged.
         self._waiting_since = self._taken_at = now.steady
@@ -88,16 +94,35 @@ class Intake:
         return position >= self._judged_before
 
     def has_changed(self, position: int) -> bool:
-        now = self._read(position), self._ingest.progress, self._silence.idle
-        return now != (self._drafted.read, self._drafted.progress, self._drafted.idle)
+        """In a way that other partitions go by. Within a round, passing time is not one."""
+        return (self._read(position), self._silence.idle) != (
+            self._drafted.read,
+            self._drafted.idle,
+        )
+
+    @property
+    def has_time_passed(self) -> bool:
+        return self._ingest.progress != self._drafted.progress
+
+    def next_offset(self, position: int) -> int:
+        """Past any that the operator has skipped."""
+        for start, stop in self._drafted.skipped:
+            position = stop if start <= position < stop else position
+        return position
 
     def take(self, records: list[Any], now: Now) -> None:
         self._taken_at = now.steady
+        for start, stop in self._drafted.skipped:
+            records = [record for record in records if not start <= record.offset < stop]
         seen = bisect_left(records, self._judged_before, key=_offset)
-        for start in range(0, seen, _SLICE):
-            self._rebuild(records[start : min(start + _SLICE, seen)])
-        for start in range(seen, len(records), _SLICE):
-            self._judge(records[start : start + _SLICE], now, len(self._waiting) < _SLICE)
+        for part in _slices(records[:seen]):
+            self._rebuild(part)
+        for part in _slices(records[seen:]):
+            self._judge(part, now, len(self._waiting) < _SLICE)
+
+    def to_decode(self, records: list[Any]) -> Iterator[bytes | None]:
+        """The values whose schemas must be at hand for `take`."""
+        return map(_value, chain(self._waiting, records))
 
     def look(self, position: int, end: int, peers: Sequence[Peer], now: Now) -> None:
         """Let time pass, given where this partition ends and where the others stand."""
@@ -128,16 +153,18 @@ class Intake:
         ingest, read = self._ingest, self._read(position)
         outbox, self._outbox = self._outbox, Outbox()
         outbox.remarks += self._holding()
+        outbox.accounts = self._decoder.take_accounts()
         reasons = Counter(rejected.why.reason for rejected in outbox.rejected)
-        self._drafted = Bookmark(
-            self._drafted.terms,
-            read,
-            replace(ingest.progress),
-            self._silence.idle,
-            self._drafted.growth,
-            dict(reasons + Counter(self._drafted.rejected)),
-        )
         offset, has_news = ingest.resume_offset(read), ingest.closed > self._marked
+        self._drafted = msgspec.structs.replace(
+            self._drafted,
+            v=VERSION,
+            read=read,
+            progress=replace(ingest.progress),
+            idle=self._silence.idle,
+            rejected=dict(reasons + Counter(self._drafted.rejected)),
+            skipped=[span for span in self._drafted.skipped if span[1] > offset],
+        )
         journal = list(self._journal.changes(self._admission.take_changes(), offset))
         self._marked = ingest.closed
         closed = ingest.closed if has_news or outbox.releases else None
@@ -152,8 +179,8 @@ class Intake:
         if self._first_format:
             regions = self._journal.regions
             out = self._first_format.left_out(found, record_micros, regions, self._timing)
-            self._journal.reject(found.rows[out])
-        self._ingest.rebuild(found[~self._journal.was_rejected(found.rows)])
+            self._journal.reject(found.rows[out], found.items[out])
+        self._ingest.rebuild(found[~self._journal.was_rejected(found.rows, found.items)])
 
     def _judge(self, new: list[Any], now: Now, may_wait: bool) -> None:
         records, outbox = self._waiting + new, self._outbox
@@ -167,20 +194,26 @@ class Intake:
             self._waiting_since = now.steady
         self._waiting = records[done:]
 
-        self._journal.reject(np.array([why.row for why in judged.rejections], np.int64))
-        for why in sorted(faults + judged.rejections):
-            record = records[bisect_left(records, why.row, key=_offset)]
-            outbox.reject(Rejected(why, record.key, record.value))
+        self._reject([why for why in faults if why.reason != IGNORED] + judged.rejections, records)
+        outbox.ignored += sum(why.reason == IGNORED for why in faults)
         self._post(judged.parts)
         outbox.releases += judged.releases
         outbox.remarks += judged.remarks
-        outbox.records += done
+        outbox.records += int(np.searchsorted(found.rows, self._read(2**62))) + len(faults)
         outbox.carried += judged.carried
         if len(judged.counted):
             outbox.accepted_at = now.micros / SECOND
             self._silence.hear(now.steady, judged.counted)
         if judged.is_losing_feed:
             self._silence.interrupt(now.steady)
+
+    def _reject(self, rejections: list[Rejection], records: list[Any]) -> None:
+        places = np.array([(why.row, why.item) for why in rejections], np.int64).reshape(-1, 2)
+        self._journal.reject(*places.T)
+        for why in sorted(rejections, key=lambda why: (why.row, why.item)):
+            index = bisect_left(records, why.row, key=_offset)
+            value = self._decoder.excerpt(index, why.item) if why.item else records[index].value
+            self._outbox.reject(Rejected(why, records[index].key, value))
 
     def _post(self, parts: list[Part]) -> None:
         if parts:
@@ -193,3 +226,11 @@ class Intake:
             return []
         clients = dict.fromkeys(silence.clients, float(behind))
         return [Remark(Kind.HOLDING, 1, clients, str(self._partition))]
+
+
+def _slices(records: list[Any]) -> Iterator[list[Any]]:
+    for start in range(0, len(records), _SLICE):
+        part = records[start : start + _SLICE]
+        size = sum(map(len, filter(None, map(_value, part))))
+        step = len(part) // (size // _SLICE_BYTES + 1) or 1
+        yield from (part[first : first + step] for first in range(0, len(part), step))

@@ -1,12 +1,15 @@
-"""What an input partition must remember that is too large for its bookmark.
+"""What an input partition must remember beside its committed offset.
 
 It lies on the compacted regions topic, and is written in the transaction that commits the offset:
 
+    bookmark/N        a copy of partition N's offset and bookmark
     N/REGION          a region that partition N admits, and the last round in which it had demand
-    rejected/N/SLOT   a page of offsets that were rejected for their time or for a limit
+    rejected/N/SLOT   a page of offsets that were rejected
+    events/N/SLOT     the same for single events of records that hold many, as a list
 
 Whether an event is from the future, too late or past a limit depends on the clock, on the other
-partitions and on the settings of the day. With the pages, reading again never has to decide that.
+partitions and on the settings of the day. Whether its schema is known depends on the registry.
+With the pages, reading again never has to decide any of that.
 A page that will not be read again gives up its slot, so their keys are few and need no tombstones.
 """
 
@@ -19,9 +22,39 @@ from numpy.typing import NDArray
 
 from dynclust_core.arrays import Flags, Ints
 from streams.events.locations import groups
-from streams.kafka.formats import Admitted, RejectedPage, load
+from streams.kafka.formats import (
+    Admitted,
+    BookmarkCopy,
+    Committed,
+    RejectedEvents,
+    RejectedPage,
+    load,
+)
 
 _PAGE = 32_768  # Offsets, at a bit each.
+_LIST = 16_384  # Events in one entry.
+_COPY = b"bookmark/"
+
+
+def bookmark_copy(partition: int, committed: Committed) -> tuple[bytes, bytes]:
+    return _COPY + b"%d" % partition, msgspec.json.encode(BookmarkCopy(*committed))
+
+
+def bookmark_copies(stored: Mapping[bytes, bytes]) -> dict[int, Committed]:
+    copies = {
+        int(key.removeprefix(_COPY)): load(
+            BookmarkCopy, value.decode(errors="replace"), f"The entry {key!r} of the regions topic"
+        )
+        for key, value in stored.items()
+        if key.startswith(_COPY)
+    }
+    return {partition: (copy.offset, copy.metadata) for partition, copy in copies.items()}
+
+
+def has_regions(stored: Mapping[bytes, bytes], partition: int | None) -> bool:
+    """None asks about any partition."""
+    owners = {key.partition(b"/")[0] for key in stored}
+    return any(map(bytes.isdigit, owners)) if partition is None else b"%d" % partition in owners
 
 
 class Journal:
@@ -33,6 +66,7 @@ class Journal:
         self._pages: dict[int, NDArray[np.uint8]] = {}
         self._slots: dict[int, int] = {}
         self._changed: set[int] = set()
+        self._events = _Events(b"events/%d/" % partition, stored)
         for key, value in stored.items():
             what = f"The entry {key!r} of the regions topic"
             if key.startswith(self._regions_key):
@@ -46,22 +80,25 @@ class Journal:
                 self._pages[page.number] = np.frombuffer(page.bits, np.uint8).copy()
                 self._slots[page.number] = int(key.removeprefix(self._pages_key))
 
-    def reject(self, offsets: Ints) -> None:
+    def reject(self, offsets: Ints, items: Ints) -> None:
+        self._events.add(offsets[items > 0], items[items > 0])
+        offsets = offsets[items == 0]
         for number, rows in groups(offsets // _PAGE):
             page = self._pages.setdefault(number, np.zeros(_PAGE // 8, np.uint8))
             np.bitwise_or.at(page, *_bits(offsets[rows]))
             self._changed.add(number)
 
-    def was_rejected(self, offsets: Ints) -> Flags:
+    def was_rejected(self, offsets: Ints, items: Ints) -> Flags:
         rejected = np.zeros(len(offsets), bool)
         for number, rows in groups(offsets // _PAGE):
             if number in self._pages:
                 index, masks = _bits(offsets[rows])
                 rejected[rows] = self._pages[number][index] & masks
-        return rejected
+        return rejected | self._events.has(offsets, items) if items.any() else rejected
 
     def erase_from(self, offset: int) -> None:
         """Those offsets will be other records', where a topic was cut short or made again."""
+        self._events.erase_from(offset)
         for number, page in self._pages.items():
             bits, first = np.unpackbits(page, bitorder="little"), max(offset - number * _PAGE, 0)
             if bits[first:].any():
@@ -87,6 +124,51 @@ class Journal:
                 self._slots[number] = next(slot for slot in count() if slot not in taken)
             page = RejectedPage(number, self._pages[number].tobytes())
             yield self._pages_key + b"%d" % self._slots[number], msgspec.msgpack.encode(page)
+        yield from self._events.changes(resume_offset)
+
+
+class _Events:
+    """Each transaction writes only what is new, to slots that will not be read again."""
+
+    def __init__(self, prefix: bytes, stored: Mapping[bytes, bytes]) -> None:
+        self._prefix = prefix
+        self._slots: dict[int, Ints] = {}  # Rows of offset and item.
+        self._new: list[Ints] = []
+        self._changed: set[int] = set()
+        for key, value in stored.items():
+            if key.startswith(prefix):
+                entry = load(RejectedEvents, value, f"The entry {key!r} of the regions topic")
+                pairs = np.frombuffer(entry.pairs, "<i8").reshape(-1, 2)
+                self._slots[int(key.removeprefix(prefix))] = pairs
+
+    def add(self, offsets: Ints, items: Ints) -> None:
+        self._new += [np.column_stack([offsets, items])] * bool(len(offsets))
+
+    def has(self, offsets: Ints, items: Ints) -> Flags:
+        pairs = np.concatenate([np.zeros((0, 2), np.int64), *self._slots.values(), *self._new])
+        near = pairs[(pairs[:, 0] >= offsets.min()) & (pairs[:, 0] <= offsets.max())]
+        known = set(map(tuple, near.tolist()))
+        asked = zip(offsets.tolist(), items.tolist(), strict=True)
+        return np.fromiter(map(known.__contains__, asked), bool, len(offsets))
+
+    def erase_from(self, offset: int) -> None:
+        for slot, pairs in self._slots.items():
+            if (pairs[:, 0] >= offset).any():
+                self._slots[slot] = pairs[pairs[:, 0] < offset]
+                self._changed.add(slot)
+
+    def changes(self, resume_offset: int) -> Iterator[tuple[bytes, bytes]]:
+        new = np.concatenate([np.zeros((0, 2), np.int64), *self._new])
+        new, self._new = new[new[:, 0] >= resume_offset], []
+        used = {slot for slot, pairs in self._slots.items() if (pairs[:, 0] >= resume_offset).any()}
+        free = (slot for slot in count() if slot not in used)
+        for start, slot in zip(range(0, len(new), _LIST), free, strict=False):
+            self._slots[slot] = new[start : start + _LIST]
+            self._changed.add(slot)
+        changed, self._changed = self._changed, set()
+        for slot in sorted(changed):
+            entry = RejectedEvents(self._slots[slot].astype("<i8").tobytes())
+            yield self._prefix + b"%d" % slot, msgspec.msgpack.encode(entry)
 
 
 def _bits(offsets: Ints) -> tuple[Ints, NDArray[np.uint8]]:

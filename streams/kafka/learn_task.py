@@ -1,16 +1,26 @@
 """The learn stage on one partition of the partials topic."""
 
-import asyncio
 import logging
 import time
 
 import msgspec
 from aiokafka import TopicPartition
 
+from streams.background import in_thread
 from streams.errors import Failure, quoted
 from streams.kafka.checkpoint import HEAD, Checkpoint
-from streams.kafka.formats import START_OVER, VERSION, Head, Partial, RegionHead, Terms, load
-from streams.kafka.internals import Batch
+from streams.kafka.compacted import Compacted
+from streams.kafka.formats import (
+    START_OVER,
+    VERSION,
+    Head,
+    Origin,
+    Partial,
+    RegionHead,
+    is_ours,
+    load,
+)
+from streams.kafka.internals.transport import Batch
 from streams.kafka.task import Task
 from streams.kafka.topics import Record
 from streams.observe.view import extended, view
@@ -21,7 +31,7 @@ from streams.rounds.timing import Timing
 
 _log = logging.getLogger(__name__)
 
-_WORK_SECONDS = 0.5  # Of closing rounds, before what there is gets committed.
+_WORK_SECONDS = 0.5  # Of closing regions' rounds, before what there is gets committed.
 _COMMIT_SECONDS = 5.0  # When only marks have been read.
 
 
@@ -36,26 +46,26 @@ class LearnTask(Task):
         # The saved marks cover all that was read before. Until that is read again, they run ahead.
         return self.position >= self._read and self._learn.next_round() is not None
 
-    async def _restore(self, committed: tuple[int, str] | None, held: range) -> None:
-        context = self.context
+    async def _restore(self) -> None:
+        context, footing = self.context, self.footing
         self._state = TopicPartition(context.topics.state, self.partition.partition)
         what = f"The checkpoint in {self._state.topic}[{self._state.partition}]"
-        self._terms = Terms.of(context.settings, context.geography, context.learners)
-        values = await context.cluster.read_compacted(self._state)
+        values = await Compacted(context.cluster, self._state).read()
         if HEAD in values:
-            self._terms.check(load(Head, values[HEAD], what).terms)
+            head = load(Head, values[HEAD], what)
+            context.terms.check(head.terms)
+            kept, read, origin = (head.offset, _metadata(head.v)), head.read, head.origin
+        elif is_ours(footing.committed):
+            await footing.confirm(f"{what} is missing.")
+            raise Failure(f"{what} is missing. Restore it, or {START_OVER}.")
+        else:
+            kept, read, origin = None, 0, Origin()
+        verdict = await footing.review(kept, read, origin, footing.is_new_topic(origin), False)
+        await footing.accept(verdict)
         self._checkpoint = Checkpoint(what)
-        head, regions = await asyncio.to_thread(self._checkpoint.read, values, self._new_region)
-        if (head and head.offset) != (committed and committed[0]):
-            problem = (
-                "is missing"
-                if head is None
-                else "does not match the group's offsets, which expired or were changed"
-            )
-            raise Failure(f"{what} {problem}. Restore it, or {START_OVER}.")
-        timing = Timing.of(context.settings)
-        self._learn = Learn(self._new_region, timing, head.marks if head else None, regions)
-        self.position, self._read = (head.offset, head.read) if head else (0, 0)
+        marks, regions = await in_thread(self._checkpoint.read, values, self._new_region)
+        self._learn = Learn(self._new_region, Timing.of(context.settings), marks, regions)
+        self.position, self._read = verdict.offset, verdict.read
         self.published = dict(self._checkpoint.heads)
         self._is_working, self._saved_at = False, time.monotonic()
 
@@ -67,7 +77,7 @@ class LearnTask(Task):
             partial = load(Partial, record.value or b"", f"Offset {record.offset} of {self.name}")
             stale = self._learn.add(partial.unpacked(), record.offset)
             self._learn.release(partial.releases, record.offset)
-            self._learn.mark(partial.source, partial.sources, partial.closed)
+            self._learn.mark(partial.mark)
             if stale and record.offset >= self._read:
                 cause = "Were the group's offsets changed by hand?"
                 _log.error(
@@ -76,18 +86,23 @@ class LearnTask(Task):
 
     async def _step(self) -> None:
         is_due = self._is_stopping or time.monotonic() > self._saved_at + _COMMIT_SECONDS
-        if not self._has_work() and not (self.position > self._read and is_due):
+        is_owed = self.footing.owes_commit and self.position >= self._read
+        if not (self._has_work() or is_owed or (self.position > self._read and is_due)):
             return
         # In a thread, on kernels that release the GIL, so a slow round holds up nothing else.
         self._is_working = True
-        records, strays = await asyncio.to_thread(self._close_rounds)
+        records, strays = await in_thread(self._close_rounds)
         learn, read = self._learn, self.position
-        head = Head(self._terms, learn.marks, learn.resume_offset(read), read, len(learn.regions))
+        where = learn.resume_offset(read), read
+        head = Head(
+            self.context.terms, learn.marks, *where, len(learn.regions), self.footing.origin
+        )
         records.append(
             Record(self._state.topic, HEAD, msgspec.msgpack.encode(head), self._state.partition)
         )
         self._is_working = False
-        await self._commit(records, head.offset, f'{{"v":{VERSION}}}')
+        await self._writer.verify()
+        await self._commit(records, head.offset, _metadata(VERSION))
         self._read, self._saved_at = read, time.monotonic()
         self.published = dict(self._checkpoint.heads)
         if len(records) > 1:
@@ -100,9 +115,12 @@ class LearnTask(Task):
         context, checkpoint, records, strays = self.context, self._checkpoint, [], []
         shown: dict[str, tuple[Step, list[list[float]]]] = {}
         deadline = time.monotonic() + _WORK_SECONDS
-        while (number := self._learn.next_round()) is not None and (
-            started := time.monotonic()
-        ) < deadline:
+
+        def is_over() -> bool:
+            return self._is_stopping or time.monotonic() > deadline
+
+        while not is_over() and (number := self._learn.next_round()) is not None:
+            started = time.monotonic()
             for name in self._learn.forget(number):
                 shown.pop(name, None)
                 records += self._removal(name)
@@ -113,6 +131,8 @@ class LearnTask(Task):
                 saved = checkpoint.heads.get(step.region)
                 _, series = shown.get(step.region, (step, saved.series if saved else []))
                 shown[step.region] = step, extended(series, step)
+                if is_over():
+                    break
                 started = time.monotonic()
         for name, (step, series) in shown.items():
             changes = checkpoint.changes(self._learn.regions[name], step.message, series)
@@ -133,3 +153,7 @@ class LearnTask(Task):
             *(Record(state.topic, key, None, state.partition) for key in keys),
             Record(self.context.topics.views, name.encode(), None, 0),
         ]
+
+
+def _metadata(version: int) -> str:
+    return f'{{"v":{version}}}'

@@ -7,10 +7,12 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streams import limits
-from streams.events.locations import Rejection
+from streams.events.finding.account import Account
+from streams.events.locations import Rejection, spell_item
 from streams.kafka.formats import partials
 from streams.kafka.topics import Record, Topics
 from streams.rounds.admission import Release
+from streams.rounds.learn import Mark
 from streams.rounds.open_rounds import Part
 from streams.rounds.remarks import Remark
 
@@ -30,10 +32,12 @@ class Outbox:
     rejected: list[Rejected] = field(default_factory=list)
     size: int = 0  # In bytes, roughly.
     # For the metrics and the log, once the transaction has committed.
-    records: int = 0
+    records: int = 0  # One that holds many events counts as that many.
+    ignored: int = 0
     carried: int = 0
     accepted_at: float = 0.0
     remarks: list[Remark] = field(default_factory=list)
+    accounts: list[Account] = field(default_factory=list)
 
     def reject(self, rejected: Rejected) -> None:
         self.rejected.append(rejected)
@@ -47,7 +51,7 @@ class Outbox:
         return size
 
     def rejections(self, topics: Topics, partition: int, trimmed: bool) -> Iterator[Record]:
-        for (offset, reason, detail), key, value in self.rejected:
+        for (offset, reason, detail, item), key, value in self.rejected:
             about = {
                 "reason": reason,
                 "detail": detail,
@@ -55,25 +59,23 @@ class Outbox:
                 "partition": partition,
                 "offset": offset,
             }
+            if item:
+                about["event"] = spell_item(item)
             if trimmed and len(key or b"") + len(value or b"") > _TRIMMED_BYTES:
                 key, value = key and key[:_TRIMMED_BYTES], value and value[:_TRIMMED_BYTES]
                 about["truncated"] = "true"
-            if key is None and value is None:
-                value = b""  # aiokafka sends no record that lacks both.
             headers = [(name, str(text).encode(errors="replace")) for name, text in about.items()]
             yield Record(topics.rejected, key, value, None, headers)
 
-    def summaries(
-        self, topics: Topics, learners: int, source: int, sources: int, closed: int
-    ) -> Iterator[Record]:
-        """Each learner's regions, and then the mark that `source` has closed up to `closed`."""
+    def summaries(self, topics: Topics, learners: int, mark: Mark) -> Iterator[Record]:
+        """Each learner's regions, and then the mark."""
         shares: list[tuple[list[Part], list[Release]]] = [([], []) for _ in range(learners)]
         for part in self.parts:
             shares[zlib.crc32(part.region.encode()) % learners][0].append(part)
         for release in self.releases:
             shares[zlib.crc32(release.region.encode()) % learners][1].append(release)
         for learner, (parts, releases) in enumerate(shares):
-            for value in partials(parts, releases, source, sources, closed):
+            for value in partials(parts, releases, mark):
                 yield Record(topics.partials, None, value, learner)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import logging
 import math
 import time
 from collections.abc import AsyncIterator, Iterator
@@ -9,20 +10,24 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 import msgspec
-from aiokafka import AIOKafkaProducer, errors
+from aiokafka import errors
 from aiokafka.partitioner import murmur2
 
 from streams.errors import Failure
 from streams.events.locations import DEFAULT_REGION, Locations
-from streams.events.shapes import NATIVE_MARK
 from streams.events.times import iso
-from streams.events.vocabulary import axes, named_fields
+from streams.events.vocabulary import NATIVE_MARK, axes, named_fields
 from streams.files.location_file import LocationFile
-from streams.kafka import internals
+from streams.kafka.admin import ensure
 from streams.kafka.cluster import open_cluster
-from streams.kafka.connection import Connection, denied
+from streams.kafka.connection import Connection
+from streams.kafka.faults import hopeless, refused_write
+from streams.kafka.internals.client import abandon_producer
+from streams.kafka.topics import input_plan
 from streams.progress import progress
 from streams.settings import Settings
+
+_log = logging.getLogger(__name__)
 
 _PATIENCE_SECONDS = 20
 _LARGEST_VALUE = 900_000
@@ -59,7 +64,7 @@ class Sender:
         self, found: Locations, has_times: bool = True
     ) -> Iterator[tuple[int, str | None, bytes]]:
         """Each location's time, client and native message."""
-        mark = {NATIVE_MARK: 1} if named_fields(self._settings) else {}
+        mark = {NATIVE_MARK: 1} if named_fields(self._settings) or self._settings.crs else {}
         columns = (
             found.micros,
             found.positions,
@@ -121,15 +126,20 @@ async def open_sender(settings: Settings) -> AsyncIterator[Sender]:
     producer = None
     try:
         async with open_cluster(connection, _PATIENCE_SECONDS) as cluster:
-            await cluster.ensure({topic: (settings.partitions, {})})
-            partitions = await cluster.partition_count(topic)
-        producer = AIOKafkaProducer(
-            **connection.options(), enable_idempotence=True, max_batch_size=128 << 10
-        )
+            if topic not in await cluster.patiently(cluster.names):
+                _log.warning("Kafka shows no topic %s, so making it", topic)
+            await ensure(cluster, {topic: input_plan(settings)}, settings.replication)
+            partitions = await cluster.patiently(cluster.partitions, topic)
+            # The producer would wait for ever on a leader that it cannot reach.
+            await cluster.patiently(cluster.bounds, partitions)
+        producer = connection.producer("none", enable_idempotence=True, max_batch_size=128 << 10)
         await producer.start()
-        yield Sender(producer, settings, partitions)
+        yield Sender(producer, settings, len(partitions))
     except errors.KafkaError as error:
-        raise denied(error, settings.name) or Failure(f"Cannot write to {topic}: {error}") from None
+        refusal = hopeless(error, settings.name) or refused_write(
+            producer.client.refusals if producer else {}
+        )
+        raise refusal or Failure(f"Cannot write to {topic}: {error}") from None
     finally:
         if producer is not None:
-            await internals.abandon_producer(producer)
+            await abandon_producer(producer)

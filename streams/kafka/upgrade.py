@@ -25,7 +25,7 @@ class FirstFormat(msgspec.Struct):
         """Which events are in no open round: rejected ones, and those of closed rounds."""
         progress, stamps = self.progress, found.micros
         out = (stamps > record_micros + timing.max_future) & (record_micros > 0)
-        out |= stamps > progress.latest
+        out |= (stamps > progress.latest) | (found.items > 0)  # It refused all lists of events.
         out |= timing.calendar.numbers(stamps) <= timing.closed_by(progress.watermark)
         out |= np.fromiter((r not in regions for r in found.regions), bool, len(found))
         for first, last, earliest in progress.future:

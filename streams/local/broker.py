@@ -71,6 +71,10 @@ class Broker:
         self.stop()
 
     def start(self) -> None:
+        self.launch()
+        self.await_start()
+
+    def launch(self) -> None:
         java, config = java_command(), self._folder / "server.properties"
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
@@ -105,6 +109,9 @@ class Broker:
                 preexec_fn=_die_with_parent,
                 **how,
             )
+
+    def await_start(self) -> None:
+        assert self.process is not None
         deadline = time.monotonic() + _START_SECONDS
         while b"Kafka Server started" not in (said := self.log.read_bytes()):
             if self.process.poll() is not None or time.monotonic() > deadline:

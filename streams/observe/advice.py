@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 from streams import limits
 from streams.errors import quoted
+from streams.events.finding.account import Account
 from streams.events.locations import Rejection
 from streams.rounds.remarks import Kind, Remark
 from streams.rounds.timing import SECOND
@@ -17,6 +18,7 @@ _log = logging.getLogger(__name__)
 # A kind of fault is told at once, and then ever more seldom for as long as it goes on.
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 600.0
 _MARGIN = 1.1  # A suggested setting leaves this much room over the worst that was seen.
+_MOST_ACCOUNTS = 200
 _RECORDS_TO_JUDGE = 10
 _GOOD_RECORDS_TO_FORGIVE = 10_000
 
@@ -29,6 +31,22 @@ class Advice:
         self._recent, self._recent_reasons = 0, Counter[str]()
         self._examples: dict[str, tuple[Rejection, bytes | None]] = {}
         self._muted_for = 0
+        self._said: set[str] = set()
+
+    def tell(self, accounts: Iterable[Account]) -> None:
+        """What is taken from each shape of record, once however many partitions have it."""
+        for taken, warnings, is_refusal in accounts:
+            lead = (
+                "Rejecting records"
+                if is_refusal
+                else f"Reading {taken}"
+                if taken
+                else "Reading records"
+            )
+            text = " ".join([f"{lead}.", *(f"Note: {warning}." for warning in warnings)])
+            if text not in self._said and len(self._said) < _MOST_ACCOUNTS:
+                self._said.add(text)
+                _log.log(logging.WARNING if warnings else logging.INFO, "%s", text)
 
     def hear(self, remarks: Iterable[Remark], now: float) -> None:
         """Log what is due, on any steady clock. Call it now and then with no remarks, too."""

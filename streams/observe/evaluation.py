@@ -1,17 +1,19 @@
 """How far clients were from the centers, and from today's sites, over a whole replay."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from dynclust_core.arrays import Floats
-from dynclust_core.geometry.metric import Metric
+from dynclust_core.geometry.build import Listing, make_space
 from dynclust_core.geometry.network import Network
-from dynclust_core.geometry.space import Place, place_at
-from dynclust_core.objectives import norm_of
-from streams.errors import UsageError, quoted
+from dynclust_core.geometry.space import Needs, Place, Space, place_at
+from dynclust_core.objectives.base import Objective
+from dynclust_core.objectives.goal import Goal
 from streams.events.geography import Geography, Sites
 from streams.rounds.region import Step
+from streams.settings import Settings
 
 # Distances are counted in bins half a percent wide, so that memory stays flat.
 _EDGES = np.concatenate([[0.0], np.geomspace(1e-9, 1e18, 12_500)])
@@ -25,9 +27,9 @@ class Service:
     distance: float = 0.0
     bins: dict[int, float] = field(default_factory=dict)
 
-    def add(self, distances: Floats, weights: Floats, p: float) -> None:
-        self.cost += norm_of(p).of(distances, weights)
-        self.distance += norm_of(1).of(distances, weights)
+    def add(self, distances: Floats, weights: Floats, cost: float) -> None:
+        self.cost += cost
+        self.distance += float((distances * weights).sum())
         bins, index = np.unique(np.searchsorted(_EDGES[:-1], distances), return_inverse=True)
         for number, weight in zip(bins.tolist(), np.bincount(index, weights).tolist(), strict=True):
             self.bins[number] = self.bins.get(number, 0.0) + weight
@@ -36,9 +38,10 @@ class Service:
         numbers = sorted(self.bins)
         below = np.cumsum([self.bins[number] for number in numbers])
         if not numbers:
-            return {"cost": 0.0, "mean": 0.0, "p95": 0.0}
+            return {"cost": 0.0, "mean": 0.0, "p95": 0.0, "weight": 0.0}
         p95 = float(_EDGES[numbers[np.searchsorted(below, 0.95 * below[-1])]])
-        return {"cost": self.cost, "mean": self.distance / float(below[-1]), "p95": p95}
+        weight = float(below[-1])
+        return {"cost": self.cost, "mean": self.distance / weight, "p95": p95, "weight": weight}
 
 
 @dataclass
@@ -46,43 +49,66 @@ class Outcome:
     ours: Service
     baseline: Service | None
     baseline_places: list[Place]
+    overflow: float = 0.0  # The weight beyond all capacity, and the rounds that had any.
+    overflowing: int = 0
 
 
 class Evaluation:
     """Over the scored rounds, so that all are compared on the same clients."""
 
-    def __init__(self, p: float, geography: Geography, baseline: Sites | None) -> None:
+    def __init__(self, settings: Settings, geography: Geography, baseline: Sites | None) -> None:
         self.regions: dict[str, Outcome] = {}
-        self._p, self._metric, self._baseline = p, Metric(geography.geo), baseline
-        self._network = None
-        if geography.roads is not None and geography.sites is not None:
-            ids = geography.sites.ids
-            self._network = Network(geography.roads.distances, ids, ids, None, [])
-            for site in sorted(set(baseline.ids if baseline else ()) - set(ids)):
-                raise UsageError(
-                    f"The baseline's site {quoted(site)} is not among the sites of --distances."
-                )
+        self._settings, self._geography, self._baseline = settings, geography, baseline
+        self._spaces: dict[int, Space] = {}
+        self._objectives: dict[str, Objective] = {}
+
+    def baseline_of(self, region: str) -> list[Place]:
+        """A place for each of its vehicles."""
+        if (sites := self._baseline) is None:
+            return []
+        mine = [site for site in sites.of(region) for _ in range(sites.slots_at(site))]
+        return [place_at(sites.ids, sites.positions, site) for site in mine]
 
     def add(self, step: Step) -> None:
         if step.before is None:  # A new region, or one that was forgotten and starts again.
-            sites = self._baseline
-            places = (
-                [place_at(sites.ids, sites.positions, i) for i in sites.of(step.region)]
-                if sites
-                else []
-            )
+            places = self.baseline_of(step.region)
             self.regions[step.region] = Outcome(Service(), Service() if places else None, places)
-        outcome = self.regions[step.region]
-        if step.before and step.before.centers and len(step.weights):
-            ours = [Place(center.site, center.position) for center in step.before.centers]
-            outcome.ours.add(self._distances(step, ours), step.weights, self._p)
-            if outcome.baseline:
-                outcome.baseline.add(
-                    self._distances(step, outcome.baseline_places), step.weights, self._p
-                )
+        if not (step.before and step.before.centers and len(step.weights)):
+            return
+        outcome, previous = self.regions[step.region], step.message["previous"]
+        space, weights = self._space(step.region), step.weights
+        by_zone = isinstance(space, Network)
+        points = space.points(step.positions[:, 0]) if by_zone else space.embed(step.positions)
+        ours = [Place(center.site, center.position) for center in step.before.centers]
+        outcome.ours.add(space.reach(points, ours), weights, previous["cost"])
+        outcome.overflow += previous.get("overflow", 0.0)
+        outcome.overflowing += bool(previous.get("overflow"))
+        if outcome.baseline:
+            places = outcome.baseline_places
+            cost = self._objective(step.region).score(space, points, weights, places)
+            outcome.baseline.add(space.reach(points, places), weights, cost)
 
-    def _distances(self, step: Step, places: list[Place]) -> Floats:
-        if self._network is not None:
-            return self._network.reach(step.positions[:, 0].astype(np.int64), places)
-        centers = self._metric.vectors(np.array([place.position for place in places]))
-        return self._metric.nearest(self._metric.vectors(step.positions), centers)[1]
+    def _space(self, region: str) -> Space:
+        """Only to measure in. Regions that share their files share it."""
+        geography = self._geography.of(region)
+        if id(geography) not in self._spaces:
+            listing = Listing()
+            if geography.roads is not None and geography.sites is not None:
+                listing = Listing(site_ids=geography.sites.ids, distances=geography.roads.distances)
+            self._spaces[id(geography)] = make_space(1, geography.geo, listing, Needs())
+        return self._spaces[id(geography)]
+
+    def _objective(self, region: str) -> Objective:
+        """The baseline's."""
+        if region not in self._objectives:
+            settings, space = self._settings.of(region), self._space(region)
+            capacity: Any = settings.capacity
+            if isinstance(capacity, str):
+                by_roads = isinstance(space, Network)
+                sites = self._geography.of(region).sites if by_roads else self._baseline
+                assert sites is not None and sites.capacities is not None
+                mine = range(len(sites.ids)) if by_roads else sites.of(region)
+                capacity = {sites.ids[site]: sites.capacities[site] for site in mine}
+            goal = Goal(settings.p, settings.within, settings.busy, capacity)
+            self._objectives[region] = goal.objective(space)
+        return self._objectives[region]

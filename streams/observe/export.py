@@ -16,9 +16,13 @@ _OF_ROUND = ("region", "round", "start", "end")
 
 
 @contextmanager
-def exporter(kind: str, out: IO[str], geo: bool) -> Iterator[Callable[[Step], object]]:
+def exporter(
+    kind: str, out: IO[str], geo: bool, routed: bool
+) -> Iterator[Callable[[Step], object]]:
+    """`routed` says whether some region has capacities."""
     if kind == "csv":
-        table = csv.DictWriter(out, [*_OF_ROUND, "id", "site", *axes(geo)])
+        of_center = ["id", "site", *axes(geo), "rank", "load", *["capacity", "price"] * routed]
+        table = csv.DictWriter(out, [*_OF_ROUND, *of_center])
         table.writeheader()
         yield lambda step: table.writerows(
             {k: _inert(v) for k, v in row.items()} for row in _rows(step)

@@ -38,6 +38,10 @@ _GAUGES: dict[str, tuple[str, Callable[[_Message], float]]] = {
     "round_cost": ("Cost of the last closed round.", _part("previous", "cost")),
     "round_fractional_cost": ("Its fractional cost.", _part("previous", "fractional_cost")),
     "round_clients": ("Clients in the last closed round.", _part("previous", "clients")),
+    "round_overflow": (
+        "Its weight beyond all capacity.",
+        lambda message: message["previous"].get("overflow", 0.0),
+    ),
     "cumulative_cost": ("Cost of all scored rounds.", _part("totals", "cost")),
     "static_lower_bound": (
         "Proven least cost of a fixed placement.",
@@ -68,9 +72,12 @@ class Metrics(Collector):
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         self._board = board
-        self._events = Counter("dynclust_events", "Records read, good or bad.", registry=registry)
+        self._events = Counter("dynclust_events", "Events read, good or bad.", registry=registry)
         self._rejected = Counter(
-            "dynclust_events_rejected", "Records rejected.", ["reason"], registry=registry
+            "dynclust_events_rejected", "Events rejected.", ["reason"], registry=registry
+        )
+        self.ignored = Counter(
+            "dynclust_events_ignored", "Tombstones, deletes and the like.", registry=registry
         )
         self._late = Counter(
             "dynclust_events_late", "Events carried into a later round.", registry=registry
@@ -79,9 +86,7 @@ class Metrics(Collector):
             "dynclust_strays", "Clients left out of a round as strays.", registry=registry
         )
         self._last_event = time.time()
-        self.lost = Counter(
-            "dynclust_records_lost", "Offsets that retention removed unread.", registry=registry
-        )
+        self.lost = Counter("dynclust_records_lost", "Offsets given up as lost.", registry=registry)
         self.round_close = Histogram(
             "dynclust_round_close_seconds",
             "Time to close one region's round.",

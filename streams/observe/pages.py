@@ -12,12 +12,20 @@ from streams.settings import Settings
 
 
 def about(settings: Settings) -> dict[str, Any]:
-    """What a page needs to know of the settings."""
+    """What a page needs to know of the settings, and of each region that has its own."""
+    own = [[region, _about(settings.of(region))] for region in settings.regions]
+    return _about(settings) | {"usual": _about(settings), "own": own}
+
+
+def _about(settings: Settings) -> dict[str, Any]:
     return {
         "geo": settings.geo,
         "metres": settings.geo and settings.distances is None,
         "k": settings.k,
         "p": "inf" if math.isinf(settings.p) else settings.p,
+        "within": settings.within,
+        "busy": settings.busy,
+        "capacity": settings.capacity,
         "window": settings.window,
         "timezone": settings.timezone,
     }

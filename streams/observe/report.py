@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePath
 from typing import Any
 
+from streams.calls.account import Account
 from streams.events.geography import Geography
 from streams.files.reading import Reading
 from streams.observe import view
@@ -57,30 +58,31 @@ class Report:
         if len(film.frames) > max(_FRAMES // len(self._films), _LEAST_FRAMES):
             film.frames, film.stride = film.frames[::2], 2 * film.stride
 
-    def compare(self, k: int, evaluation: Evaluation) -> None:
+    def compare(self, settings: Settings, evaluation: Evaluation) -> None:
         for region, film in self._films.items():
+            k = settings.of(region).k
             film.sizes.append({"k": k, **evaluation.regions[region].ours.figures()})
 
-    def html(self, reading: Reading, strays: Remark | None) -> str:
+    def html(self, reading: Reading, strays: Remark | None, calls: dict[str, Account]) -> str:
         left_out = [
             {
                 "reason": reason,
                 "count": count,
-                "examples": [
-                    f"{reading.unit} {r.row}: {r.detail}" for r in reading.examples[reason]
-                ],
+                "examples": [f"{reading.where(r)}: {r.detail}" for r in reading.examples[reason]],
             }
             for reason, count in reading.reasons.most_common()
         ]
         if strays:
             examples = [sentence(strays, self._settings)]
             left_out.append({"reason": "strays", "count": strays.events, "examples": examples})
-        regions = [_region(name, film) for name, film in sorted(self._films.items())]
+        regions = [
+            _region(name, film, calls.get(name)) for name, film in sorted(self._films.items())
+        ]
         file = {"name": PurePath(reading.name).name, "rows": reading.rows, "leftOut": left_out}
         return page("report", about(self._settings) | {"file": file, "regions": regions})
 
 
-def _region(name: str, film: _Film) -> dict[str, Any]:
+def _region(name: str, film: _Film, calls: Account | None) -> dict[str, Any]:
     assert film.outcome is not None
     baseline, places = film.outcome.baseline, film.outcome.baseline_places
     return {
@@ -91,4 +93,6 @@ def _region(name: str, film: _Film) -> dict[str, Any]:
         "baseline": baseline
         and baseline.figures() | {"sites": [[p.label, *(p.position or ())] for p in places]},
         "sizes": sorted(film.sizes, key=lambda size: size["k"]),
+        "overflow": [film.outcome.overflow, film.outcome.overflowing],
+        "calls": calls and calls._asdict(),
     }

@@ -19,6 +19,7 @@ _ROUNDS_SHOWN = 169
 
 def located(step: Step, geography: Geography) -> tuple[Floats, Floats]:
     """The positions and weights of the round's demand, as far as it has positions."""
+    geography = geography.of(step.region)
     if geography.roads is None:
         return step.positions, step.weights
     if geography.roads.positions is None:

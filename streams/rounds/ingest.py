@@ -4,9 +4,13 @@ Each event moves time to its stamp, but no further than its record's time or the
 all if it is ahead of the feed (`leaps.py`). The watermark is that time less the grace, and a round
 is closed once the watermark reaches its end. An event is late if its round was closed when it
 came. It is then carried into the earliest open round, or rejected if it is too old.
+
+A record of many events is one step: all are judged by how things stood before it. No round closes
+in the middle of a record, so an offset is enough to say which events came after.
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +21,7 @@ from streams.events.locations import Locations, Names, Rejection
 from streams.events.times import iso
 from streams.rounds.admission import Admission, Release
 from streams.rounds.leaps import Leaps
-from streams.rounds.open_rounds import OpenRounds, Part
+from streams.rounds.open_rounds import Extremes, OpenRounds, Part
 from streams.rounds.remarks import Kind, Remark, remark
 from streams.rounds.silence import LIVE
 from streams.rounds.timing import NEVER, SECOND, Timing
@@ -50,9 +54,20 @@ class Judgement:
     waiting_from: int | None = None  # This offset and those after it must be offered again.
 
 
+class _State(NamedTuple):
+    """How time stood before each event's record, or after it."""
+
+    latest: Ints
+    marks: Ints
+
+
 class Ingest:
     def __init__(
-        self, timing: Timing, extremes: bool, admission: Admission, progress: Progress | None = None
+        self,
+        timing: Timing,
+        extremes: Extremes,
+        admission: Admission,
+        progress: Progress | None = None,
     ) -> None:
         self.progress = progress or Progress()
         self._timing, self._admission = timing, admission
@@ -76,22 +91,28 @@ class Ingest:
     ) -> Judgement:
         """Judge new locations, whose `rows` are offsets. A sorted file has no records or clock."""
         judged, times, written = Judgement(), found.micros, found.micros
+        before: Ints | slice = slice(-1)
         if record_micros is not None and now is not None:
             found, times, written = self._vouched(found, record_micros, now, may_wait, judged)
         if not len(found):
             return judged
+        leader = found.clients[times.argmax()]
+        if record_micros is not None and found.items.any():
+            _, starts, index = np.unique(found.rows, return_index=True, return_inverse=True)
+            times, before = np.maximum.reduceat(times, starts)[index], starts[index]
         progress, grace = self.progress, self._timing.grace
         # Entry i of these is how things stood before event i, and the last is after all of them.
         latest = np.maximum.accumulate(np.append(progress.latest, times))
         marks = np.maximum(np.where(latest == NEVER, NEVER, latest - grace), progress.watermark)
         earliest_open = self._calendar.numbers(marks)
         if latest[-1] > latest[0]:
-            self._leader = found.clients[times.argmax()]
+            self._leader = leader
         if earliest_open[-1] > earliest_open[0]:
             progress.closed_at = int(found.rows[earliest_open[1:].argmax()]) + 1
-        carried, lost = self._count(found, latest, marks, earliest_open[:-1], judged)
+        was, now_is = _State(latest[before], marks[before]), _State(latest[1:], marks[1:])
+        carried, lost = self._count(found, was, now_is, earliest_open[before], judged)
         if carried.any() or lost.any():
-            judged.remarks += self._lateness(found, written, latest, marks, carried, lost)
+            judged.remarks += self._lateness(found, written, was, int(latest[-1]), carried, lost)
         progress.latest, progress.watermark = int(latest[-1]), int(marks[-1])
         judged.parts = self._open.close(self.closed)
         return judged
@@ -124,8 +145,10 @@ class Ingest:
             times, written[present], found.clients[present], self.progress.latest, now, may_wait
         )
         if len(leaps) < len(present):
-            stop = present[len(leaps)]
-            judged.waiting_from, times = int(found.rows[stop]), times[: len(leaps)]
+            judged.waiting_from = int(found.rows[present[len(leaps)]])
+            stop = np.searchsorted(found.rows, judged.waiting_from)
+            leaps = leaps[: np.searchsorted(present, stop)]
+            times = times[: len(leaps)]
             found, ahead, future = found[:stop], ahead[:stop], future[:stop]
 
         def detail(i: int) -> str:
@@ -145,37 +168,42 @@ class Ingest:
         return found, times, written[present[: len(found)]]
 
     def _count(
-        self, found: Locations, latest: Ints, marks: Ints, earliest_open: Ints, judged: Judgement
+        self,
+        found: Locations,
+        before: _State,
+        after: _State,
+        earliest_open: Ints,
+        judged: Judgement,
     ) -> tuple[Flags, Flags]:
         """Put each event in a round, or reject it. Returns which were carried, and too late."""
         timing, stamps = self._timing, found.micros
-        own, age = self._calendar.numbers(stamps), latest[:-1] - stamps
+        own, age = self._calendar.numbers(stamps), before.latest - stamps
         rounds = np.maximum(own, earliest_open)
-        kept = latest[1:] >= self.progress.begin
+        kept = after.latest >= self.progress.begin
         late = kept & (own < earliest_open)
         too_late = late & ((age > timing.max_late) | (timing.max_late == 0))
         for i in np.flatnonzero(too_late).tolist():
             detail = f"the round of {iso(stamps[i])} had closed, and --max-late does not reach it"
-            judged.rejections.append(Rejection(int(found.rows[i]), "late", detail))
-        judged.is_losing_feed = bool((too_late & (latest[1:] > latest[:-1])).any())
+            judged.rejections.append(found.rejection(i, "late", detail))
+        judged.is_losing_feed = bool((too_late & (after.latest > before.latest)).any())
         kept &= ~too_late
         index = np.flatnonzero(kept)
 
         last_rounds = np.maximum(rounds, self._calendar.numbers(stamps + timing.presence))
         refused, judged.releases = self._admission.admit(
-            found.regions[index], last_rounds[index], marks[1:][index] + timing.grace
+            found.regions[index], last_rounds[index], after.marks[index] + timing.grace
         )
         detail = (
             f"there are {len(self._admission)} regions already, and none has been silent for "
             "--forget-after; --max-regions allows more"
         )
-        judged.rejections += [Rejection(r, "limit", detail) for r in _rows(found, index[refused])]
+        judged.rejections += [found.rejection(i, "limit", detail) for i in index[refused]]
         index = index[~refused]
 
         admitted = found if len(index) == len(found) else found[index]
         full = self._open.add(admitted, rounds[index], late[index], limits.CLIENTS_PER_ROUND)
         detail = f"the round already has {limits.CLIENTS_PER_ROUND} clients on this partition"
-        judged.rejections += [Rejection(r, "limit", detail) for r in _rows(found, index[full])]
+        judged.rejections += [found.rejection(i, "limit", detail) for i in index[full]]
         index = index[~full]
 
         carried = np.zeros(len(found), bool)
@@ -187,27 +215,22 @@ class Ingest:
         self,
         found: Locations,
         written: Ints,
-        latest: Ints,
-        marks: Ints,
+        before: _State,
+        latest: int,
         carried: Flags,
         lost: Flags,
     ) -> list[Remark]:
         grace, clients = self._timing.grace, found.clients
         # On a live feed the record's time shows the whole delay, even where ours is behind it.
-        time = marks[:-1] + grace
+        time = before.marks + grace
         wait = np.where(written - time <= LIVE, np.maximum(written, time), time) - found.micros
         stalled = self._calendar.numbers(found.micros) >= self._calendar.numbers(
-            latest[:-1] - grace
+            before.latest - grace
         )
         leader = "" if self._leader is None else f", from {quoted(self._leader)}"
-        newest = f"The latest event is of {iso(max(latest[-1], 0))}{leader}."
+        newest = f"The latest event is of {iso(max(latest, 0))}{leader}."
         return [
             *remark(Kind.CARRIED, carried & ~stalled, clients, wait),
             *remark(Kind.STALLED, carried & stalled, clients, wait),
             *remark(Kind.TOO_LATE, lost, clients, wait, newest),
         ]
-
-
-def _rows(found: Locations, index: Ints) -> list[int]:
-    rows: list[int] = found.rows[index].tolist()
-    return rows

@@ -10,6 +10,7 @@ demand on another partition too recently. That one will say so in its turn.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 import msgspec
 
@@ -19,11 +20,22 @@ from streams.rounds.region import Region, Step
 from streams.rounds.timing import NEVER, Timing
 
 
+class Mark(NamedTuple):
+    """Input partition `source`, one of `sources`, has sent all its parts up to round `closed`."""
+
+    source: int
+    sources: int
+    closed: int
+    era: int = 0  # It rises when the input is made again, perhaps with fewer partitions.
+
+
 class Marks(msgspec.Struct):
     """Stored in checkpoints."""
 
     closed: int = NEVER  # The last round that this stage has closed.
     sources: list[int] = []  # The last round that each input partition has.
+    era: int = 0
+    closing: tuple[int, str] | None = None  # A round that is partly closed, and its last region.
 
 
 class Learn:
@@ -59,17 +71,23 @@ class Learn:
                 self._waiting.setdefault(number, {})
                 self._first_offsets.setdefault(number, offset)
 
-    def mark(self, source: int, sources: int, closed: int) -> None:
-        """Input partition `source`, one of `sources`, has sent all its parts up to `closed`."""
-        marks = self.marks.sources
-        marks += [NEVER] * (sources - len(marks))
-        marks[source] = max(marks[source], closed)
+    def mark(self, mark: Mark) -> None:
+        closed = self.marks.sources
+        if mark.era > self.marks.era:
+            self.marks.era = mark.era
+            del closed[mark.sources :]
+        if mark.era == self.marks.era:
+            closed += [NEVER] * (mark.sources - len(closed))
+        if mark.source < len(closed):
+            closed[mark.source] = max(closed[mark.source], mark.closed)
 
     def resume_offset(self, position: int) -> int:
         return min(self._first_offsets.values(), default=position)
 
     def next_round(self) -> int | None:
         """The next complete round in which some region has a step to take."""
+        if self.marks.closing:
+            return self.marks.closing[0]
         number = self.marks.closed + 1
         if number not in self._waiting and not any(r.is_awake for r in self.regions.values()):
             number = min(self._waiting, default=2**63)
@@ -88,11 +106,14 @@ class Learn:
         return leaving
 
     def close(self, number: int) -> Iterator[Step]:
-        """Take every step before calling anything else."""
-        parts = self._waiting.pop(number, {})
+        """A region at a time. The caller may stop after any, save the state, and call again."""
+        parts, closing = self._waiting.get(number, {}), self.marks.closing
+        names = parts.keys() | {name for name, region in self.regions.items() if region.is_awake}
+        for name in sorted(name for name in names if closing is None or name > closing[1]):
+            if name not in self.regions:
+                self.regions[name] = self._new_region(name)
+            self.marks.closing = number, name
+            yield self.regions[name].close(number, parts.pop(name, []))
+        self._waiting.pop(number, None)
         self._first_offsets.pop(number, None)
-        self.marks.closed = number
-        for name in parts.keys() - self.regions.keys():
-            self.regions[name] = self._new_region(name)
-        due = (r for name, r in sorted(self.regions.items()) if name in parts or r.is_awake)
-        return (region.close(number, parts.pop(region.name, [])) for region in due)
+        self.marks.closed, self.marks.closing = number, None

@@ -9,17 +9,28 @@ earliest open one if it came after that round closed, and is otherwise at most a
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from dynclust_core.arrays import Flags, Ints
 from dynclust_core.geometry.summary import Summary, summarize
+from dynclust_core.objectives.goal import norm_of
 from dynclust_core.tracks.reports import NO_REPORTS, Reports
 from streams.events.locations import Locations, groups
 from streams.rounds.roster import Roster
 from streams.rounds.strays import Outlier, outliers
 from streams.rounds.timing import Calendar
+from streams.settings import Settings
+
+Extremes = Callable[[str], bool]  # Whether a region's summaries keep its outermost clients.
+
+
+def extremes_of(settings: Settings) -> Extremes:
+    own = {region: norm_of(settings.of(region).p).keeps_extremes for region in settings.regions}
+    usual = norm_of(settings.p).keeps_extremes
+    return lambda region: own.get(region, usual)
 
 
 class Part(NamedTuple):
@@ -35,7 +46,7 @@ class Part(NamedTuple):
 
 
 class OpenRounds:
-    def __init__(self, calendar: Calendar, presence: int, extremes: bool) -> None:
+    def __init__(self, calendar: Calendar, presence: int, extremes: Extremes) -> None:
         self._calendar, self._presence, self._extremes = calendar, presence, extremes
         self._rosters: defaultdict[int, Roster] = defaultdict(Roster)
 
@@ -67,7 +78,7 @@ class OpenRounds:
         while numbers and (number := numbers.pop()) <= last:
             roster = self._rosters.pop(number)
             for region, where, clients, reports in roster.by_region(self._calendar.start(number)):
-                summary = summarize(where[:, :2], where[:, 2], self._extremes)
+                summary = summarize(where[:, :2], where[:, 2], self._extremes(region))
                 about = roster.carried[region], outliers(where[:, :2], clients), reports
                 parts.append(Part(region, number, len(where), summary, *about))
             staying = roster.seen_since(self._present_since(number + 1))

@@ -1,17 +1,18 @@
 """One region's step: score the round that closed, learn from it, and place for the next."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 
-from dynclust_core import Model, Placement, Score
-from dynclust_core.arrays import Floats
+from dynclust_core import Center, Model, Placement, Score
+from dynclust_core.arrays import Flags, Floats
 from dynclust_core.geometry.summary import COUNT, merge
-from dynclust_core.objectives import norm_of
+from dynclust_core.objectives.goal import norm_of
 from dynclust_core.tracks.reports import NO_REPORTS, Reports, merge_reports
 from streams import limits
 from streams.events.geography import Geography
@@ -49,20 +50,33 @@ class Step:
     after: Placement
     began: float  # When the round that closed did, in windows since 1970.
     strays: Remark | None
+    are_strays: Callable[[Floats], Flags] | None = None  # Which of some positions, if any are.
 
     def encoded(self) -> bytes:
         return msgspec.json.encode(self.message)
 
 
+class _Demand(NamedTuple):
+    """What to score and learn from, and the strays that were left out of that."""
+
+    positions: Floats
+    weights: Floats
+    reports: Reports
+    strays: Remark | None = None
+    are_strays: Callable[[Floats], Flags] | None = None
+
+
 class Region:
     def __init__(self, name: str, settings: Settings, geography: Geography) -> None:
-        self.name = name
-        where = _sites(name, settings.k, geography)
+        self.name, self._calendar = name, Timing.of(settings).calendar
+        shared, geography, settings = geography.roads, geography.of(name), settings.of(name)
+        zones = geography.roads.digest if geography.roads else None
+        self.own_zones = None if zones == (shared.digest if shared else None) else zones
+        where = _sites(name, settings, geography)
         self.model = _model(name, settings, where)
         self.strays = Strays(settings.geo, where.get("sites"))
         self.tally = Tally()
         self._settings, self._by_zone = settings, geography.roads is not None
-        self._calendar = Timing.of(settings).calendar
 
     @property
     def is_awake(self) -> bool:
@@ -70,7 +84,7 @@ class Region:
 
     def close(self, number: int, parts: Sequence[Part]) -> Step:
         model, tally, calendar = self.model, self.tally, self._calendar
-        positions, weights, reports, strays = self._demand(parts)
+        positions, weights, reports, strays, are_strays = self._demand(parts)
         clients = positions[:, 0] if self._by_zone else positions
         if self._settings.geo and not self._by_zone:
             clients = np.clip(clients, (-90, -180), (90, 180))
@@ -88,16 +102,13 @@ class Region:
         tally.empty_streak = 0 if parts else tally.empty_streak + 1
         tally.last_round = number if parts else tally.last_round
         totals, names = model.totals, axes(self._settings.geo)
-        message = {
+        message: dict[str, Any] = {
             "schema": SCHEMA,
             "region": self.name,
             "round": number + 1,
             "start": iso(calendar.start(number + 1)),
             "end": iso(calendar.start(number + 2)),
-            "centers": [
-                {"id": c.id, "site": c.site, **dict(zip(names, c.position or (), strict=False))}
-                for c in after.centers
-            ],
+            "centers": [_published(center, names) for center in after.centers],
             "moved": after.moved,
             "travelled": after.travelled,
             "previous": {
@@ -120,42 +131,62 @@ class Region:
                 "travelled": tally.travelled,
             },
         }
+        if self._settings.capacity is not None:
+            message["previous"]["overflow"] = score.overflow
         began = calendar.start(number) / calendar.window
-        return Step(self.name, message, positions, weights, before, after, began, strays)
+        return Step(
+            self.name, message, positions, weights, before, after, began, strays, are_strays
+        )
 
-    def _demand(self, parts: Sequence[Part]) -> tuple[Floats, Floats, Reports, Remark | None]:
-        """What to score and learn from, and the strays that were left out of that."""
+    def _demand(self, parts: Sequence[Part]) -> _Demand:
         if not parts:
-            return np.zeros((0, 2)), np.zeros(0), NO_REPORTS, None
+            return _Demand(np.zeros((0, 2)), np.zeros(0), NO_REPORTS)
         summary = merge([part.summary for part in parts], norm_of(self._settings.p).keeps_extremes)
         positions, weights = summary.demand()
         reports = merge_reports([part.reports for part in parts])
         # A position that was snapped to a zone is as near as any other in that zone.
         if self._settings.keep_strays or self._by_zone:
-            return positions, weights, reports, None
+            return _Demand(positions, weights, reports)
         counts = summary.rows[:, COUNT].astype(np.float64)
         stray = self.strays.find(positions, counts, weights)
         if not stray.any():
-            return positions, weights, reports, None
+            return _Demand(positions, weights, reports)
         outliers = (outlier for part in parts for outlier in part.outliers)
         about = self.strays.remark(self.name, positions[stray], int(counts[stray].sum()), outliers)
-        reports = reports[~self.strays.among(reports["position"], positions, stray)]
-        return positions[~stray], weights[~stray], reports, about
+        among = partial(self.strays.among, positions=positions, stray=stray)
+        reports = reports[~among(reports["position"])]
+        return _Demand(positions[~stray], weights[~stray], reports, about, among)
 
     def _local_seconds(self, number: int) -> float:
         start = self._calendar.start(number)
         return (start + utc_offset(start, self._settings.timezone)) / SECOND
 
 
-def _sites(region: str, k: int, geography: Geography) -> dict[str, Any]:
+def _published(center: Center, names: tuple[str, str]) -> dict[str, Any]:
+    fields: dict[str, Any] = {"id": center.id, "site": center.site}
+    fields |= zip(names, center.position or (), strict=False)
+    fields |= {"rank": center.rank, "load": center.load}
+    if center.capacity is not None:
+        fields |= {"capacity": center.capacity, "price": center.price}
+    return fields
+
+
+def _sites(region: str, settings: Settings, geography: Geography) -> dict[str, Any]:
     """The model's arguments that say where centers may stand."""
     where: dict[str, Any] = {}
+    is_the_papers = settings.within is None and settings.capacity is None
     # A region that a new site list has left out has no events either. It keeps all the sites.
     if (sites := geography.sites) is not None:
-        mine = sites.of(region) or list({name: i for i, name in enumerate(sites.ids)}.values())
+        mine = sites.of(region) or list(
+            {name: i for i, name in enumerate(sites.ids) if sites.slots_at(i)}.values()
+        )
         where["site_ids"] = [sites.ids[i] for i in mine]
-        where["fixed"] = [n for n, i in enumerate(mine) if sites.fixed[i]][:k]
+        where["fixed"] = [n for n, i in enumerate(mine) if sites.fixed[i]][: settings.k]
         where["sites"] = None if sites.positions is None else sites.positions[mine]
+        if sites.slots is not None or not is_the_papers:
+            where["slots"] = list(map(sites.slots_at, mine))
+        if sites.capacities is not None:
+            where["capacity"] = [sites.capacities[i] for i in mine]
         if (roads := geography.roads) is not None:
             is_all = len(mine) == len(sites.ids)
             where["distances"] = roads.distances if is_all else roads.distances[:, mine]
@@ -164,8 +195,11 @@ def _sites(region: str, k: int, geography: Geography) -> dict[str, Any]:
 
 def _model(region: str, settings: Settings, where: dict[str, Any]) -> Model:
     seed = hashlib.sha256(f"{settings.seed}/{region}".encode()).digest()
+    k = settings.k
+    if "slots" in where:  # A want of them is told once, where the sites are read.
+        k = min(k, sum(where["slots"]))
     return Model(
-        settings.k,
+        k,
         settings.p,
         metric=settings.metric,
         learner=settings.learner,
@@ -173,5 +207,7 @@ def _model(region: str, settings: Settings, where: dict[str, Any]) -> Model:
         max_moves=settings.max_moves,
         move_cost=settings.move_cost,
         round_seconds=settings.window,
-        **where,
+        within=settings.within,
+        busy=settings.busy,
+        **{"capacity": settings.capacity, **where},
     )

@@ -130,7 +130,7 @@ class Strays:
     def _garbled(self, this: _Round, known: Floats) -> Flags:
         """Far from most of the `known`, with a coordinate that is zero, or the two swapped."""
         garbled, metric = np.zeros(len(this.positions), bool), self._metric
-        if not metric.geo or len(known) < _GARBLED_ONE_IN:
+        if len(known) < _GARBLED_ONE_IN or (not metric.geo and this.positions.all()):
             return garbled
         has_zero = ~known.all(axis=1)
         clients = metric.vectors(
@@ -138,12 +138,17 @@ class Strays:
         )
         middle, spread = _extent(clients, _GARBLED_ONE_IN)
         most, near = clients[_lengths(clients - middle) <= spread], self._least / 2
+        rest = np.concatenate([most, metric.vectors(self._sites)])
+        if not metric.geo:  # An address that was not found is often put at 0, 0.
+            rows = np.flatnonzero(~this.positions.all(axis=1))
+            reach = _SPREADS_ON_PLANE * spread or np.inf
+            garbled[rows] = metric.nearest(this.vectors[rows], rest)[1] > reach
+            return garbled
         mirrors = metric.vectors(this.positions[:, ::-1])
         swapped = (_lengths(mirrors - middle) <= spread + near) & (abs(this.positions[:, 1]) <= 90)
         swapped &= _lengths(this.vectors - mirrors) > self._least
         swapped[swapped] = metric.nearest(mirrors[swapped], most)[1] <= near
         rows = np.flatnonzero(swapped | ~this.positions.all(axis=1))
-        rest = np.concatenate([most, metric.vectors(self._sites)])
         garbled[rows] = metric.nearest(this.vectors[rows], rest)[1] > max(self._least, spread / 2)
         return garbled
 

@@ -12,6 +12,7 @@ from tests.support.live import (
     check_exactly_once,
     check_placements,
     ending,
+    soaked,
     until,
     with_bad_records,
 )
@@ -33,7 +34,7 @@ def traffic(live, count, seed=0):
     return *with_bad_records(good), expected
 
 
-@pytest.mark.parametrize("stage", ["ingest", "learn"])
+@pytest.mark.parametrize("stage", [soaked("ingest"), "learn"])
 def test_a_kill_at_each_step_of_a_transaction(live, stage):
     messages, bad, expected = traffic(live, 1_200)
     for i, step in enumerate(STEPS):
@@ -95,6 +96,7 @@ def test_from_one_worker_to_three_and_back(live):
     until(lambda: len(first.samples("dynclust_round_cost")) == len(REGIONS))
 
 
+@pytest.mark.soak
 def test_a_worker_frozen_past_its_group_timeout(live):
     messages, bad, expected = traffic(live, 2_000)
     sleeper, other = live.worker(*PATIENT), live.worker(*PATIENT)

@@ -136,6 +136,7 @@ def test_batching_phones_and_seldom_buses_are_in_every_round(live):
     assert total(placed, "late") > 500 and live.rejections() == []
 
 
+@pytest.mark.soak
 def test_fast_devices_that_stamp_their_records_cannot_overfill_the_bookmark(live):
     # The worst for a bookmark that lists rejections: many clocks that are just too fast, or not.
     skews = [base + n / 20 for base in (60, 285) for n in range(14)] + [200, 360]

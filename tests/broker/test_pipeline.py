@@ -46,7 +46,7 @@ def test_bad_records_go_to_the_rejected_topic_and_the_metrics_count_all(live):
     good, expected = ending(events(300, 600, regions=("oslo", 'a "b"\n<c>')))
     bad = {
         b"{oops": "malformed",
-        None: "malformed",
+        b"[1, 2]": "malformed",
         b'{"lat": 0, "lon": 0}': "position",
         b'{"lat": 1, "lon": 1, "ts": "soon"}': "time",
         b'{"lat": 1, "lon": 1, "ts": 5}': "late",

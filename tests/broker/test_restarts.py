@@ -1,12 +1,13 @@
 import asyncio
 import json
+import signal
 
 import msgspec
 import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from tests.support.live import ending, until
+from tests.support.live import PATIENT, by_region, check_placements, dynclust, ending, until
 from tests.support.samples import START, events
 
 FLAGS = ("--idle-timeout", "1h", "--partitions", 1)
@@ -25,10 +26,7 @@ def learned(live):
 
 
 def refused(live, *flags, code):
-    worker = live.worker(*FLAGS, *flags)
-    assert worker.process.wait(90) == code
-    assert "Traceback" not in worker.log
-    return worker.log.splitlines()[-1]
+    return live.worker(*FLAGS, *flags).last_words(code, 90)
 
 
 def test_another_k_p_and_site_list_carry_on(learned, tmp_path):
@@ -50,6 +48,10 @@ def test_another_window_is_refused_until_a_reset(learned):
     assert learned.command("reset", *learned.flags, "--yes")[0] == 0
     learned.worker(*FLAGS, "--window", "5m").ready()
     assert json.loads(learned.placements(11)[10])["round"] == START // 300 + 1
+    assert (
+        "nothing to delete"
+        in learned.command("reset", *learned.flags, "--name", "unused", "--yes")[1]
+    )
     assert "still running" in learned.command("reset", *learned.flags, "--yes")[1]
 
 
@@ -97,3 +99,33 @@ def test_a_transaction_that_holds_up_a_takeover_is_named(learned):
 
     learned.producing(hold_open, transactional_id=f"{learned.name}-other")
     learned.workers[-1].ready()
+
+
+def test_regions_with_their_own_objectives_go_on_exactly_after_a_kill(live, tmp_path):
+    (tmp_path / "sites.csv").write_text("id,lat,lon,slots\na,59.9,10.7,3\nb,59.92,10.74,2")
+    (tmp_path / "zones.csv").write_text("id,lat,lon\nn,59.92,10.7\ns,59.88,10.7")
+    (tmp_path / "roads.csv").write_text("zone,x,y\nn,100,2000\ns,2000,100")
+    (config := tmp_path / "fleet.toml").write_text(
+        "regions.ems = {k = 4, within = 3000, busy = 0.4, sites = 'sites.csv'}\n"
+        "regions.edge = {k = 3, capacity = 3}\n"
+        "regions.far = {p = inf, timezone = 'Asia/Tokyo'}\n"
+        "regions.road = {k = 1, distances = 'roads.csv', zones = 'zones.csv'}\n"
+    )
+    good = events(700, 720, regions=("ems", "edge", "far", "road", "plain"))
+    (tmp_path / "in.jsonl").write_text("\n".join(map(json.dumps, good)))
+    replayed = dynclust("replay", tmp_path / "in.jsonl", "--config", config, "--k", 3).stdout
+    sent, expected = ending(good)[0], by_region(replayed.encode().splitlines())
+    live.create(live.input, 3)
+    live.send(sent[:400])
+    first = live.worker(*PATIENT, "--config", config)
+    live.placements(10)
+    first.stop(signal.SIGKILL)
+    live.send(sent[400:])
+    second = live.worker(*PATIENT, "--config", config)
+    check_placements(live, expected)
+    overflows = {(p["region"],): p["previous"].get("overflow", 0) for p in live.placed()}
+    until(lambda: second.samples("dynclust_round_overflow") == overflows)
+    assert second.stop() == 0
+    (tmp_path / "roads.csv").write_text("zone,x,y\nn,100,2000\nw,2000,100")
+    (tmp_path / "zones.csv").write_text("id,lat,lon\nn,59.92,10.7\nw,59.88,10.7")
+    assert "has learned with other zones" in live.worker("--config", config).last_words(2)

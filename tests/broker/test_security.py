@@ -1,7 +1,10 @@
 """TLS, mutual TLS, SASL and ACLs, on a broker with certificates made here."""
 
+import base64
 import contextlib
 import json
+import re
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -9,9 +12,12 @@ import trustme
 from aiokafka.protocol.admin import CreateAclsRequest
 from cryptography.hazmat.primitives import serialization as pem
 
+from streams.kafka.tokens import Tokens
 from streams.local.broker import Broker, free_port
-from tests.support.live import Deployment, ending
+from streams.settings import Settings
+from tests.support.live import Deployment, check_placements, ending, finish, until
 from tests.support.samples import events
+from tests.support.services import TokenServer
 
 pytestmark = pytest.mark.xdist_group("security")
 
@@ -35,11 +41,12 @@ def secure(tmp_path_factory):
     pkcs8 = key.private_bytes(pem.Encoding.PEM, pem.PrivateFormat.PKCS8, pem.NoEncryption())
     (folder / "server.pem").write_bytes(pkcs8 + server.cert_chain_pems[0].bytes())
     (folder / "password").write_text(f"{PASSWORD}\n")
-    ports = {name: f"127.0.0.1:{free_port()}" for name in ("TLS", "MUTUAL", "SASL")}
+    ports = {name: f"127.0.0.1:{free_port()}" for name in ("TLS", "MUTUAL", "SASL", "FEWER")}
     properties = {
         "listeners": ",".join(f"{name}://{address}" for name, address in ports.items()),
         "listener.security.protocol.map": (
-            "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,TLS:SSL,MUTUAL:SSL,SASL:SASL_SSL"
+            "PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,TLS:SSL,MUTUAL:SSL,SASL:SASL_SSL,"
+            "FEWER:SASL_SSL"
         ),
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": folder / "server.pem",
@@ -47,18 +54,26 @@ def secure(tmp_path_factory):
         "ssl.truststore.location": folder / "ca.pem",
         "listener.name.mutual.ssl.client.auth": "required",
         "listener.name.mutual.ssl.principal.mapping.rules": "RULE:^.*$/admin/",
-        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+        "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+        "listener.name.fewer.sasl.enabled.mechanisms": "SCRAM-SHA-512",
+        # So that a login lasts as long as its token, and then the broker hangs up.
+        "connections.max.reauth.ms": "3600000",
+        "listener.name.sasl.oauthbearer.sasl.jaas.config": (
+            f"{LOGIN}.oauthbearer.OAuthBearerLoginModule required "
+            'unsecuredLoginStringClaim_sub="admin" unsecuredValidatorRequiredScope="kafka";'
+        ),
         "listener.name.sasl.plain.sasl.jaas.config": (
             f'{LOGIN}.plain.PlainLoginModule required user_admin="{PASSWORD}" '
             f'user_limited="{PASSWORD}";'
         ),
-        (
-            "listener.name.sasl.scram-sha-512.sasl.jaas.config"
-        ): f"{LOGIN}.scram.ScramLoginModule required;",
+        **{
+            f"listener.name.{name}.sasl.jaas.config": f"{LOGIN}.scram.ScramLoginModule required;"
+            for name in ("sasl.scram-sha-256", "sasl.scram-sha-512", "fewer.scram-sha-512")
+        },
         "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
         "super.users": "User:ANONYMOUS;User:admin",
     }
-    scram = ["--add-scram", f"SCRAM-SHA-512=[name=admin,password={PASSWORD}]"]
+    scram = [f"--add-scram=SCRAM-SHA-{n}=[name=admin,password={PASSWORD}]" for n in (256, 512)]
     with Broker(folder / "kafka", properties=properties, format_arguments=scram) as broker:
         yield SimpleNamespace(plain=broker.address, folder=folder, ports=ports)
         broker.stop(gently=False)
@@ -94,6 +109,7 @@ def check_works(live, login, tmp_path):
     [
         "TLS --tls-ca @ca.pem",
         "MUTUAL --tls-ca @ca.pem --tls-cert @client.pem",
+        f"{sasl('SCRAM-SHA-256')} --sasl-password-file @password",
         f"{sasl('SCRAM-SHA-512')} --sasl-password-file @password",
     ],
 )
@@ -112,7 +128,7 @@ def test_every_client_logs_in(secure, live, tmp_path, words):
         ("SASL --tls-ca @ca.pem", "--sasl-mechanism"),
         (sasl("PLAIN"), "wrong user name or password"),
         (sasl("SCRAM-SHA-512"), "wrong user name or password"),
-        (sasl("SCRAM-SHA-256"), "does not offer SASL SCRAM-SHA-256"),
+        (sasl("SCRAM-SHA-256").replace("SASL", "FEWER"), "does not offer SASL SCRAM-SHA-256"),
     ],
 )
 def test_a_failed_login_says_which_part(secure, live, words, says):
@@ -121,6 +137,56 @@ def test_a_failed_login_says_which_part(secure, live, words, says):
     assert code != 0
     assert says in said.splitlines()[-1]
     assert "wr0ng" not in said and "Traceback" not in said
+
+
+def oauth(secure, server, scope="kafka"):
+    login = f"{sasl('OAUTHBEARER')} --sasl-password-file @password --oauth-scope {scope}"
+    return flags(secure, f"{login} --oauth-token-url {server.url} --oauth-extensions pool=a-1")
+
+
+@pytest.mark.soak
+def test_tokens_are_renewed_before_the_broker_hangs_up(secure, live):
+    messages, expected = ending(events(600, 600))
+    with TokenServer("admin", PASSWORD, seconds=6) as server:
+        server.is_away = True
+        worker = live.worker(*oauth(secure, server), "--idle-timeout", "1h")
+        until(lambda: f"the token server at {server.url} answers 503" in worker.log)
+        time.sleep(3)
+        assert server.asked <= 4
+        server.is_away = False
+        worker.ready()
+        live.send(messages, pause=0.025)
+        check_placements(live, expected)
+        assert 4 <= len(server.issued) < 30
+        assert worker.log.count("Ready") == worker.log.count("WARNING") == 1
+        assert not any(secret in worker.log for secret in (PASSWORD, *server.issued))
+
+
+@pytest.mark.parametrize(
+    ("secret", "scope", "says"),
+    [("another", "kafka", "gives no token (401 invalid_client)"), (PASSWORD, "mail", "_scope")],
+)
+def test_a_refused_secret_or_token_says_which(secure, live, secret, scope, says):
+    with TokenServer("admin", secret, seconds=60) as server:
+        assert says in live.worker(*oauth(secure, server, scope)).last_words(2)
+
+
+def test_msk_gets_a_token_from_the_signer_by_oauthbearer(secure, live, monkeypatch):
+    """This broker cannot check it, so the token is looked at here."""
+    keys = {
+        "ACCESS_KEY_ID": "AKIDEXAMPLE",
+        "SECRET_ACCESS_KEY": "x",
+        "EC2_METADATA_DISABLED": "true",
+    }
+    for key, value in keys.items():
+        monkeypatch.setenv(f"AWS_{key}", value)
+    given = Settings(
+        sasl_mechanism="AWS_MSK_IAM", broker="b-1.x.c2.kafka.eu-north-1.amazonaws.com:9098"
+    )
+    url = base64.urlsafe_b64decode(finish(Tokens(given, str).token()) + "==").decode()
+    assert re.search(r"Action=kafka-cluster%3AConnect.*AKIDEXAMPLE%2F\d+%2Feu-north-1%2F", url)
+    login = "SASL --tls-ca @ca.pem --sasl-mechanism AWS_MSK_IAM --aws-region eu-north-1"
+    assert "refused our token" in live.worker(*flags(secure, login)).last_words(2)
 
 
 def test_the_documented_topics_and_acls_suffice_and_a_missing_one_is_named(secure, live, tmp_path):

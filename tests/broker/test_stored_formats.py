@@ -12,7 +12,16 @@ from aiokafka import TopicPartition
 from dynclust_core import Model, state
 from streams.kafka.formats import VERSION, Partial, load
 from tests.support.live import Deployment, ending, until
-from tests.support.make_fixtures import EVENTS, FIXTURES, FLAGS, LATE, MODELS, STORED, clients
+from tests.support.make_fixtures import (
+    EVENTS,
+    FIXTURES,
+    FLAGS,
+    LATE,
+    MODELS,
+    STORED,
+    clients,
+    topic_ids,
+)
 
 
 @pytest.fixture(params=range(1, max(VERSION, state.VERSION) + 1))
@@ -24,16 +33,15 @@ def data(text):
     return text and base64.b64decode(text)
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_saved_model(fixture, name):
-    model, saved = Model(**MODELS[name]), fixture["models"][name]
-    model.restore(data(saved["state"]))
-    assert ([center.site for center in model.place().centers], model.totals.cost) == (
-        saved["sites"],
-        saved["cost"],
-    )
-    later = [model.observe(clients(name, number)).cost for number in range(6, 9)]
-    assert model.totals.cost == pytest.approx(saved["cost"] + sum(later))
+def test_the_saved_models(fixture):
+    assert len(fixture["models"]) >= 3
+    for name, saved in fixture["models"].items():
+        model = Model(**MODELS[name])
+        model.restore(data(saved["state"]))
+        assert [center.site for center in model.place().centers] == saved["sites"], name
+        assert model.totals.cost == saved["cost"], name
+        later = [model.observe(clients(name, number)).cost for number in range(6, 9)]
+        assert model.totals.cost == pytest.approx(saved["cost"] + sum(later)), name
 
 
 def test_summaries(fixture):
@@ -48,12 +56,19 @@ def test_summaries(fixture):
 
 def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp_path):
     with contextlib.closing(Deployment(kafka, tmp_path, fixture["name"])) as live:
-        offsets = {TopicPartition(topic, 0): tuple(at) for topic, at in fixture["offsets"].items()}
+
+        def here(stored):
+            """Kafka gives the topics new ids."""
+            for role, old in fixture.get("ids", {}).items():
+                stored = stored and stored.replace(old.encode(), ids[role].encode())
+            return stored
 
         async def write_all(producer):
             for role, records in fixture["topics"].items():
                 for _, key, value in records:
-                    await producer.send_and_wait(f"{live.name}-{role}", data(value), data(key), 0)
+                    await producer.send_and_wait(
+                        f"{live.name}-{role}", here(data(value)), data(key), 0
+                    )
             # Transaction markers took offsets too. The last mark, said again, takes their place.
             partials, last = (
                 f"{live.name}-partials",
@@ -75,6 +90,11 @@ def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp
                 1,
                 **{"cleanup.policy": "delete" if role in ("in", "partials") else "compact"},
             )
+        ids = topic_ids(live)
+        offsets = {
+            TopicPartition(topic, 0): (offset, here(text.encode()).decode())
+            for topic, (offset, text) in fixture["offsets"].items()
+        }
         live.producing(write_all)
         live.producing(commit, transactional_id=f"{live.name}-fixture")
         worker, before = live.worker(*FLAGS).ready(), {p["region"]: p for p in fixture["published"]}
@@ -97,5 +117,5 @@ def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp
         assert found[0]["totals"]["cost"] == pytest.approx(
             before[found[0]["region"]]["totals"]["cost"] + found[0]["previous"]["cost"]
         )
-        rejected = {"malformed": 1, "late": 1} if late else {"malformed": 1}
+        rejected = {"malformed": 1, "late": 1, "position": 1} if late else {"malformed": 1}
         until(lambda: json.loads(worker.get("/map.json")[1])["rejected"] == rejected)

@@ -92,7 +92,7 @@ def test_the_plane(placements):
     Path("in.csv").write_text("ts,x,y\n0,0,0\n60,3000,-4000\n")
     first, second = placements("in.csv", "--metric", "plane")
     assert (first["centers"], second["previous"]["cost"]) == (
-        [{"id": 0, "site": "0", "x": 0, "y": 0}],
+        [{"id": 0, "site": "0", "x": 0, "y": 0, "rank": 1, "load": 1}],
         5_000,
     )
 

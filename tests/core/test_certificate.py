@@ -5,8 +5,9 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from dynclust_core import Model
-from dynclust_core.geometry.build import make_space
-from dynclust_core.objectives import norm_of
+from dynclust_core.geometry.build import Listing, make_space
+from dynclust_core.geometry.space import Needs
+from dynclust_core.objectives.goal import norm_of
 from tests.support.live import soaked
 from tests.support.oracles import best_fixed_cost, haversine
 
@@ -38,7 +39,7 @@ def test_it_never_passes_brute_force(p, space, fixed):
 def test_skipping_far_sites_loses_no_gain(space):
     (metric, distances, place), rng = SPACES[space], np.random.default_rng(0)
     sites, clients = place(rng.random((600, 2))), place(rng.random((3_000, 2)))
-    space, norm = make_space(20, metric == "geo", sites, None, (), None), norm_of(1)
+    space, norm = make_space(20, metric == "geo", Listing(sites), Needs()), norm_of(1)
     groups = space.aggregate(space.points(clients), np.ones(len(clients)), extremes=False)
     table = space.table(groups.points)
     tangent = norm.tangent(table, groups.weights, np.full(600, 20 / 600))

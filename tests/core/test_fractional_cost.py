@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from dynclust_core.objectives import norm_of
+from dynclust_core.objectives.goal import norm_of
 from tests.support.oracles import fractional_optimum, p_norm
 from tests.support.strategies import NORMS, openings, rounds_with_opening
 

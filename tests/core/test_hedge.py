@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from dynclust_core.fractional_cost import water_fill
 from dynclust_core.hedge import Hedge
-from dynclust_core.objectives import norm_of
+from dynclust_core.objectives.goal import norm_of
 from dynclust_core.paper.scenarios import printed_step
 from tests.support.oracles import best_fixed_cost
 

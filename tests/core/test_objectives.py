@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from dynclust_core import Model, model
+from dynclust_core import Model
 from dynclust_core.learners import NAMES
-from dynclust_core.objectives import norm_of
+from dynclust_core.objectives import goal
 from dynclust_core.objectives.base import Objective
+from dynclust_core.objectives.goal import norm_of
 from tests.support.oracles import best_fixed_cost, p_norm
 from tests.support.strategies import NORMS
 
@@ -31,8 +32,8 @@ class Uncovered(Objective):
     def cost(self, table, weights, sites):
         return TOTAL.cost(missed(table), weights, sites)
 
-    def costs(self, table, rounds):
-        return TOTAL.costs(missed(table), rounds)
+    def costs(self, table, rounds, sites):
+        return TOTAL.costs(missed(table), rounds, sites)
 
     def expected(self, table, demand):
         return TOTAL.expected(missed(table), demand)
@@ -40,10 +41,13 @@ class Uncovered(Objective):
     def tangent(self, table, weights, opening):
         return TOTAL.tangent(missed(table), weights, opening)
 
+    def lineup(self, spans, demand, places):
+        return TOTAL.lineup(missed(spans), demand, places)
+
 
 @pytest.mark.parametrize("learner", NAMES)
 def test_a_new_objective_is_scored_bounded_learned_and_saved(learner, monkeypatch):
-    monkeypatch.setattr(model, "norm_of", lambda p: Uncovered())
+    monkeypatch.setattr(goal, "norm_of", lambda p: Uncovered())
     rng = np.random.default_rng(0)
     sites, rounds = rng.random((12, 2)), rng.random((40, 30, 2)) ** 2
     first, second = (Model(3, metric="plane", sites=sites, learner=learner) for _ in range(2))
@@ -64,4 +68,4 @@ def test_each_way_to_ask_for_a_norms_cost_gives_the_textbooks(p):
     sites = np.array([1, 4])
     expected = [p_norm(table[:, sites].min(axis=1), p, weights) for weights in rounds]
     assert [norm.cost(table, weights, sites) for weights in rounds] == pytest.approx(expected)
-    assert norm.costs(table[:, sites], rounds) == pytest.approx(expected)
+    assert norm.costs(table[:, sites], rounds, sites) == pytest.approx(expected)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dynclust_core import Model
+from dynclust_core.geometry.grouping import compact_groups, group
 from dynclust_core.learners import base
 
 TOWNS = np.random.default_rng(0).uniform(0, 10, (6, 2))
@@ -48,6 +49,15 @@ def test_after_all_demand_moves_it_is_soon_as_good_as_one_that_was_always_there(
     rounds = towns(200)
     moved = play(np.concatenate([rounds[:140] + 40, rounds[140:]]), move_cost=move_cost)
     assert moved[164:, 0].sum() < 1.05 * play(rounds, move_cost=move_cost)[164:, 0].sum()
+
+
+def test_no_district_joins_the_edge_of_a_town_to_the_next_town():
+    rng = np.random.default_rng(0)
+    points = np.concatenate([rng.uniform(0, 10, (300, 3)), rng.uniform(0, 1, (20, 3)) + 25])
+    is_second = np.arange(len(points)) >= 300
+    cut, settled = group(points, np.ones(len(points)), 2), compact_groups(points, 2)
+    assert len(set(zip(cut, is_second, strict=True))) == 3
+    assert len(set(zip(settled, is_second, strict=True))) == 2
 
 
 def test_a_place_that_was_deserted_is_served_again_when_demand_returns():

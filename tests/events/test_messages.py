@@ -1,31 +1,17 @@
 import json
 from unittest.mock import ANY
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.samples import encoded, message_reader
+from tests.support.samples import decoder, encoded
+from tests.support.samples import outcomes as read
 from tests.support.shapes import shapes
 
 SHAPES, FRAME, RECORD_TIME = shapes(), b"\0\0\0\0\x07", 1_800_000_000_000_000
 FIX = (1_772_439_304_000_000, 59.9139, 10.7522, 1.0, "17", "default")
 NATIVE = SHAPES["native"]
-
-
-def read(messages, reader=None):
-    """For each message, its location or its reason and detail."""
-    found, rejections = (reader or message_reader()).read(
-        [encoded(m) for m in messages], np.full(len(messages), RECORD_TIME)
-    )
-    columns = (found.micros, *found.positions.T, found.weights, found.clients, found.regions)
-    results = [
-        *zip(found.rows, zip(*columns, strict=True), strict=True),
-        *((r.row, r[1:]) for r in rejections),
-    ]
-    assert sorted(row for row, _ in results) == list(range(len(messages)))
-    return [result for _, result in sorted(results, key=lambda pair: pair[0])]
 
 
 @pytest.mark.parametrize("name", SHAPES)
@@ -48,13 +34,17 @@ def test_owntracks_devices_are_told_apart_by_topic():
 
 
 def test_a_rows_own_time_under_another_name_comes_before_the_databases():
-    row = {"lat": 1, "lon": 2, "located_at": 5, "created_at": 6, "received_at": 7}
-    assert read([SHAPES["Debezium"] | {"after": row}])[0][0] == 5_000_000
+    row = {"lat": 1, "lon": 2, "located_at": 5e8, "created_at": 6e8, "received_at": 7e8}
+    assert read([SHAPES["Debezium"] | {"after": row}])[0][0] == 5e14
 
 
 def test_dotted_paths():
-    reader = message_reader(
-        lat="fix.at.1", lon="fix.at.0", time="meta.when", client="meta.who.name", weight="none"
+    reader = decoder(
+        lat_field="fix.at.1",
+        lon_field="fix.at.0",
+        time_field="meta.when",
+        client_field="meta.who.name",
+        weight_field="none",
     )
     message = {
         "fix": {"at": [10.7522, 59.9139]},
@@ -82,10 +72,10 @@ def test_dotted_paths():
         ({"start_lat": 1, "end_lat": 2, "lon": 3}, "position", "--lat-field"),
         ({"lat": 1, "lon": 2, "pickup_at": 3, "dropoff_at": 4}, "time", "--time-field"),
         ({"x": 1, "y": 2}, "position", "--metric plane"),
-        (SHAPES["Debezium"] | {"op": "d", "after": None}, "position", "not a location"),
+        (SHAPES["Debezium"] | {"op": "d", "after": None}, "ignored", "delete"),
         (SHAPES["OwnTracks"] | {"_type": "waypoint"}, "position", "waypoint"),
         ({"type": "LineString", "coordinates": [[1, 2], [3, 4]]}, "position", "LineString"),
-        (None, "malformed", "tombstone"),
+        (None, "ignored", "tombstone"),
         (b"[1, 2]", "malformed", "not a JSON object"),
         (encoded(NATIVE) * 2, "malformed", "not a JSON object"),
         (FRAME + b"\x0cvan-17\x9a\x99", "malformed", "Avro"),
@@ -153,10 +143,10 @@ SPLICED = st.builds(
     st.binary(max_size=3),
     st.integers(0, 3),
 )
-VETERAN = message_reader()
+VETERAN = decoder()
 
 
 @settings(max_examples=400)
-@given(st.lists(CHANGED | SPLICED | st.binary(max_size=12) | st.none(), max_size=8))
+@given(st.lists(CHANGED | SPLICED | st.binary(max_size=12) | st.none(), min_size=1, max_size=8))
 def test_any_record_reads_the_same_alone_and_among_others(messages):
-    assert read(messages, VETERAN) == [read([message])[0] for message in messages]
+    assert read(messages, VETERAN) == [one for message in messages for one in read([message])]

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streams.events.times import TimeReader
-from tests.support.samples import message_reader
+from tests.support.samples import Record, decoder, outcomes
 
 
 @pytest.mark.parametrize(
@@ -32,10 +32,10 @@ def test_spellings(text, order, moment):
 def test_a_repeated_local_time_is_the_one_near_the_records_own():
     first = round(datetime.fromisoformat("2025-10-26T02:30+02:00").timestamp() * 1e6)
     moments = np.array([first, first + 3_600_000_000])
-    found, _ = message_reader(timezone="Europe/Oslo").read(
-        [b'{"lat":1,"lon":1,"ts":"2025-10-26 02:30"}'] * 2, moments + 9
-    )
-    assert found.micros.tolist() == moments.tolist()
+    event = {"lat": 1, "lon": 1, "ts": "2025-10-26 02:30"}
+    sent = [Record(event, timestamp=moment // 1_000 + 9) for moment in moments]
+    found = outcomes(sent, decoder(timezone="Europe/Oslo"))
+    assert [event[0] for event in found] == moments.tolist()
 
 
 @settings(max_examples=500)

@@ -29,7 +29,7 @@ HEADER = ["ts", "lat", "lon", "client_id", "weight"]
 def read(data, folder, **given):
     path = Path(folder) / "saved"
     path.write_bytes(data if isinstance(data, bytes) else data.encode())
-    with read_locations(str(path), Settings(**given), sending=False) as file:
+    with read_locations([str(path)], Settings(**given), sending=False) as file:
         batches = [
             (b.micros.tolist(), *b.positions.T.tolist(), b.clients, b.weights)
             for b in file.spool.in_order()
@@ -153,7 +153,7 @@ def test_every_form_gives_the_clean_files_rows(form, tmp_path):
     [
         (
             "ts,start_lat,end_lat,lon\n1,2,3,4",
-            "two latitude columns, start_lat and end_lat. Choose one with --lat-field",
+            "start_lat and end_lat may each be the latitude.*--lat-field start_lat",
         ),
         ("started_at,ended_at,lat,lon\n2026-01-01,2026-01-02,3,4", "--time-field"),
         ("ts,lat,lon,device_id,vehicle_id\n1,2,3,4,5", "--client-field"),

@@ -28,7 +28,6 @@ def save(**files):
         ({"sites": "id,lat,lon\na,1,1\n\na,2,2"}, "line 4: the id 'a' is repeated from line 2"),
         ({"sites": "id,lat,lon\na,91,181"}, "line 2: latitude 91"),
         ({"sites": "id,lat,lon,fixed\na,1,1,maybe"}, "line 2: fixed must be"),
-        ({"sites": "lat,lon\n1,1"}, "needs a column called id"),
         ({"distances": ROADS + "c,s2,-1"}, "line 6: the distance '-1' is negative"),
         ({"distances": ROADS + "c,s2,inf"}, "line 6: zone 'c' reaches no site"),
         ({"distances": ROADS + "a,s2,6"}, "line 6: 'a' to 's2' is repeated"),
@@ -36,7 +35,6 @@ def save(**files):
             {"distances": ROADS, "zones": "id,lat,lon\na,1,1\nz,2,2"},
             "zones.csv, line 3: zone 'z' reaches no site",
         ),
-        ({"zones": "id,lat,lon\na,1,1"}, "--zones needs --distances"),
     ],
 )
 def test_contradictions_name_their_line(refusal, files, says):
@@ -67,7 +65,8 @@ def test_events_name_a_zone_or_are_snapped_to_one(cli):
     flags = save(distances=ROADS, zones="id,lat,lon\na,1,1\nb,2,2", events=events)
     _, out, err = cli("replay", "events.csv", "--k", 1, *flags)
     last = json.loads(out.splitlines()[-1])
-    assert (last["centers"], last["previous"]["cost"]) == ([{"id": 0, "site": "s2"}], 7)
+    assert last["centers"] == [{"id": 0, "site": "s2", "rank": 1, "load": 2}]
+    assert last["previous"]["cost"] == 7
     assert "line 5: unknown zone 'nowhere'" in err
 
 

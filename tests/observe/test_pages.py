@@ -1,6 +1,7 @@
 """The map and the report, in a real browser."""
 
 import json
+import re
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
@@ -125,6 +126,24 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     expect(page.locator("#moment")).to_contain_text(f"{found[7]['previous']['clients']} clients")
     expect(page.locator(".center")).to_have_count(4)
     assert len(page.asked) == 1
+    check_phone_and_dark(page)
+
+
+def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
+    sent = [e | {"client_id": None} for e in events(200, 1_200, regions=("a", "__proto__"))]
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, sent)))
+    Path("c.toml").write_text("within = 2000\nbusy = 0.25\n[regions.a]\nk = 2\ncapacity = 2")
+    flags = ["--config", "c.toml", "--job-time", "10s", "--drive-speed", 300, "--report", "r.html"]
+    summary = cli("replay", "in.jsonl", *flags)[2]
+    page.goto(Path("r.html").resolve().as_uri())
+    expect(page.locator("#about")).to_contain_text("8 centers, clients missed within 2 km, each")
+    reached = re.search(r"(\S+) had a free center", summary)[1]
+    expect(page.locator("#figures")).to_contain_text(f"A free center in reach{reached}")
+    first = re.search(r"dynclust, by rank.*", summary)[0]
+    expect(page.locator("#calls tr").nth(1).locator("td")).to_have_text(re.split(" {2,}", first))
+    page.select_option("#region", "a")
+    expect(page.locator("#about")).to_contain_text("2 centers, total distance, at most 2 to a")
+    expect(page.locator("#figures")).to_contain_text("Over all capacity")
     check_phone_and_dark(page)
 
 

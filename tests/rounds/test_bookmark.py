@@ -2,12 +2,13 @@
 
 import msgspec
 import numpy as np
+import pytest
 
 from streams import limits
 from streams.events.geography import Geography, Roads
 from streams.events.locations import REASONS
-from streams.kafka.beginning import grown
-from streams.kafka.formats import Bookmark, Terms
+from streams.kafka.beginning import grown, with_skip
+from streams.kafka.formats import Bookmark, Origin, Terms
 from streams.kafka.journal import Journal
 from streams.rounds.ingest import Progress
 from streams.rounds.timing import NEVER
@@ -25,6 +26,9 @@ def test_the_largest_bookmark_is_well_under_kafkas_limit():
         growth = grown(growth, sources, NEVER)
     progress = Progress(*[NEVER] * len(Progress.__dataclass_fields__))
     largest = Bookmark(terms, LARGEST, progress, False, growth, dict.fromkeys(REASONS, LARGEST))
+    largest.origin, largest.era = Origin("f" * 32, 2**31 - 1), LARGEST
+    for _ in range(100):
+        largest.skipped = with_skip(largest.skipped, (LARGEST, LARGEST))
     assert len(msgspec.json.encode(largest)) < limits.BOOKMARK_BYTES < 4_096
 
 
@@ -32,23 +36,38 @@ def test_a_journal_of_endless_rejections_keeps_few_keys_and_all_that_will_be_rea
     rng, topic, journal, rejected = np.random.default_rng(0), {}, Journal(1, {}, 0), []
     for read in range(0, 3_000_000, 10_000):
         rejected.append(read + np.flatnonzero(rng.random(10_000) < 0.01))
-        journal.reject(rejected[-1])
+        journal.reject(rejected[-1], 0 * rejected[-1])
         topic |= dict(journal.changes({}, read - 100_000))
         journal = Journal(1, topic, 0) if rng.random() < 0.1 else journal
     again = np.arange(read - 100_000, read + 10_000)
-    found = again[Journal(1, topic, 0).was_rejected(again)]
+    found = again[Journal(1, topic, 0).was_rejected(again, 0 * again)]
     assert found.tolist() == np.concatenate(rejected[-11:]).tolist()
     assert len(topic) <= 5
-    assert not Journal(11, topic, 0).was_rejected(again).any()
+    assert not Journal(11, topic, 0).was_rejected(again, 0 * again).any()
 
 
-def test_offsets_that_will_be_other_records_are_erased():
-    journal = Journal(0, {}, 0)
-    journal.reject(offsets := np.array([3, 9, 10, 70_000]))
+def test_so_does_a_journal_of_single_events_of_records():
+    rng, topic, journal, rejected = np.random.default_rng(0), {}, Journal(1, {}, 0), []
+    offsets, items = np.repeat(np.arange(100), 500), np.tile(np.arange(1, 501), 100)
+    for read in range(0, 6_000, 100):
+        rejected.append(rng.random(len(offsets)) < rng.choice([0, 0.01, 0.9]))
+        journal.reject(read + offsets[rejected[-1]], items[rejected[-1]])
+        topic |= dict(journal.changes({}, read - 200))
+        journal = Journal(1, topic, 0) if rng.random() < 0.2 else journal
+    for back in range(3):
+        found = Journal(1, topic, 0).was_rejected(read - 100 * back + offsets, items)
+        assert found.tolist() == rejected[-1 - back].tolist()
+    assert len(topic) <= 9 and max(map(len, topic.values())) < 300_000
+
+
+@pytest.mark.parametrize("item", [0, 4])
+def test_offsets_that_will_be_other_records_are_erased(item):
+    journal, items = Journal(0, {}, 0), np.full(4, item)
+    journal.reject(offsets := np.array([3, 9, 10, 70_000]), items)
     journal = Journal(0, topic := dict(journal.changes({}, 0)), 0)
     journal.erase_from(10)
     journal = Journal(0, topic | dict(journal.changes({}, 0)), 0)
-    assert journal.was_rejected(offsets).tolist() == [True, True, False, False]
+    assert journal.was_rejected(offsets, items).tolist() == [True, True, False, False]
 
 
 def test_a_region_of_format_1_is_dated_once():

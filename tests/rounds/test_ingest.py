@@ -15,7 +15,7 @@ NOW = 10**9
 def ingest(progress=None, **given):
     settings = Settings(**given)
     timing = Timing.of(settings)
-    return Ingest(timing, False, Admission(timing, settings.max_regions, {}), progress)
+    return Ingest(timing, lambda _: False, Admission(timing, settings.max_regions, {}), progress)
 
 
 def at(ts, client=None, lat=1.0, **more):

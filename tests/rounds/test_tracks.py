@@ -8,6 +8,7 @@ import pytest
 
 from dynclust_core.tracks.reports import keys_of, merge_reports, reports_of
 from streams.kafka.formats import Partial, load, partials
+from streams.rounds.learn import Mark
 from streams.rounds.open_rounds import OpenRounds, Part
 from streams.rounds.timing import SECOND, Calendar
 from streams.settings import Settings
@@ -23,7 +24,7 @@ def fixes_of(part):
 def test_a_part_has_each_clients_last_two_fixes_in_whatever_order_they_came():
     sent = [(14, "a", 1), (18, "a", 2), (12, "a", 3), (16, "a", 4), (18, "a", 5), (11, None, 6)]
     found = decode([{"ts": t, "client_id": c, "lat": lat, "lon": 1} for t, c, lat in sent])
-    rounds, (key,) = OpenRounds(CALENDAR, 0, False), keys_of("a")
+    rounds, (key,) = OpenRounds(CALENDAR, 0, lambda _: False), keys_of("a")
     rounds.add(found, np.full(6, 1), np.zeros(6, bool), None)
     assert fixes_of(*rounds.close(1)) == ([(key, 6), (key, 8)], [4, 5])
 
@@ -41,11 +42,16 @@ def test_a_crash_before_any_record_changes_no_report_even_with_late_events(seed,
     )
 
     def run(crashes):
-        rounds, parts, closed, closed_at = OpenRounds(CALENDAR, presence * SECOND, False), [], 0, 0
+        rounds, parts, closed, closed_at = (
+            OpenRounds(CALENDAR, presence * SECOND, lambda _: False),
+            [],
+            0,
+            0,
+        )
         for i in range(len(found)):
             if crashes:
                 again = found[rounds.resume_offset(i) : i]
-                rounds = OpenRounds(CALENDAR, presence * SECOND, False)
+                rounds = OpenRounds(CALENDAR, presence * SECOND, lambda _: False)
                 rounds.rebuild(again, closed, closed_at)
             own = np.array([stamps[i] // 10])
             rounds.add(found[i : i + 1], np.maximum(own, closed + 1), own <= closed, None)
@@ -60,10 +66,10 @@ def test_the_most_reports_cross_the_topic_whole_in_records_that_kafka_takes():
     rng, keys = np.random.default_rng(0), np.arange(20_000) // 2
     reports = reports_of(keys, rng.random(20_000), rng.random((20_000, 2)), np.ones(20_000))
     found = decode(convoy(10))
-    rounds = OpenRounds(CALENDAR, 0, False)
+    rounds = OpenRounds(CALENDAR, 0, lambda _: False)
     rounds.add(found, np.zeros(len(found), int), np.zeros(len(found), bool), None)
     part = Part(*rounds.close(0)[0][:-1], reports)
-    records = list(partials([part], [], 0, 1, 0))
+    records = list(partials([part], [], Mark(0, 1, 0)))
     pieces = [piece for record in records for piece in load(Partial, record, "").unpacked()]
     assert max(map(len, records)) < 1_000_000
     assert merge_reports([piece.reports for piece in pieces]).tobytes() == reports.tobytes()

@@ -3,21 +3,31 @@
 `raise:ingest` and `raise:learn` make that agent raise on its second and fourth batch.
 `lead:N` lets a partition get only N bytes ahead of the slowest.
 `impatient` reports an open transaction after a second.
+`slow:N` makes the round of each of SLOW_REGIONS take N seconds.
+`stale` spoils some of Kafka's answers, as a node that has just woken would.
+`freeze` stops the process once, as an input partition is about to add its offset to a transaction.
+`quit:N` sends the process SIGTERM N seconds into its first rebalance.
 `STAGE:METHOD:WHEN` kills the process before or after a step of a transaction that has output.
 """
 
 import os
 import signal
+import threading
+import time
 
+import faust
 from aiokafka import AIOKafkaProducer
 
 from streams import limits
 from streams.cli.main import main
+from streams.kafka.cluster import Cluster
 from streams.kafka.ingest_task import IngestTask
 from streams.kafka.learn_task import LearnTask
 from streams.kafka.task import Task
+from streams.rounds.region import Region
 
 STAGES = {"ingest": IngestTask, "learn": LearnTask}
+SLOW_REGIONS = tuple(f"slow-{number:02}" for number in range(12))
 
 
 def raise_in(stage):
@@ -36,8 +46,8 @@ def die_at(stage, method, when):
     commit, step, doomed = Task._commit, getattr(AIOKafkaProducer, method), []
 
     async def marked_commit(self, records, *rest):
-        if isinstance(self, STAGES[stage]) and len(records) > 1:
-            doomed.append(self._producer)
+        if isinstance(self, STAGES[stage]) and len(records) > 1 + (stage == "ingest"):
+            doomed.append(getattr(self, "_writer", self)._producer)  # d979848 has no writer.
         await commit(self, records, *rest)
 
     async def fatal_step(self, *arguments, **options):
@@ -53,10 +63,74 @@ def die_at(stage, method, when):
     setattr(AIOKafkaProducer, method, fatal_step)
 
 
+def slow_down(seconds):
+    close = Region.close
+
+    def slowly(self, *arguments):
+        time.sleep(seconds * (self.name in SLOW_REGIONS))
+        return close(self, *arguments)
+
+    Region.close = slowly
+
+
+def answer_stalely():
+    """In spells of two seconds: twice all ends are at 0, and then no topic is known."""
+    bounds, describe, began = Cluster.bounds, Cluster.describe, []
+
+    def is_stale(turn):
+        began[:] = began or [time.monotonic()]
+        spell, seconds = divmod(time.monotonic() - began[0], 3.5)
+        if spell == 3 and len(began) == 1:
+            began.append(print("The last stale answer has been given", flush=True))
+        return spell == turn and seconds < 2
+
+    async def short(self, partitions):
+        found = await bounds(self, partitions)
+        is_input = any(partition.topic.endswith("-in") for partition in found)
+        return (
+            dict.fromkeys(found, range(0)) if is_input and (is_stale(0) or is_stale(1)) else found
+        )
+
+    async def forgetful(self, names):
+        return {} if began and is_stale(2) else await describe(self, names)
+
+    Cluster.bounds, Cluster.describe = short, forgetful
+
+
+def freeze_once():
+    send, times = AIOKafkaProducer.send_offsets_to_transaction, []
+
+    async def frozen(self, offsets, group):
+        if not times and next(iter(offsets)).topic.endswith("-in"):
+            times.append(print("Frozen", flush=True))
+            os.kill(os.getpid(), signal.SIGSTOP)
+        await send(self, offsets, group)
+
+    AIOKafkaProducer.send_offsets_to_transaction = frozen
+
+
+def quit_in_a_rebalance(seconds):
+    start = faust.App.on_rebalance_start
+
+    def start_and_quit(self):
+        threading.Timer(seconds, os.kill, [os.getpid(), signal.SIGTERM]).start()
+        start(self)
+
+    faust.App.on_rebalance_start = start_and_quit
+
+
 def run(fault, arguments):
     match (fault or "").split(":"):
         case ["lead", most]:
             limits.LEAD_BYTES = int(most)
+        case ["slow", seconds]:
+            slow_down(float(seconds))
+        case ["stale"]:
+            answer_stalely()
+        case ["freeze"]:
+            freeze_once()
+        case ["quit", seconds]:
+            quit_in_a_rebalance(float(seconds))
         case ["impatient"]:
             limits.OPEN_TRANSACTION_SECONDS = 1
         case ["raise", stage]:

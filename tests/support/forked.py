@@ -26,6 +26,9 @@ class Forked:
         assert self.poll() is not None, "the worker is still running"
         return self.poll()
 
+    def terminate(self):
+        self._process.terminate()
+
     def send_signal(self, number):
         if self.poll() is None:
             os.kill(self.pid, number)

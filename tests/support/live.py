@@ -21,13 +21,17 @@ from typing import Any, NamedTuple
 import pytest
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition, errors
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.protocol.admin import DeleteGroupsRequest
 from prometheus_client.parser import text_string_to_metric_families
 
-from streams.kafka.internals import close_consumer
+from streams.kafka.internals.client import close_consumer
 from streams.settings import Settings
 from tests.support.forked import Forked
 from tests.support.samples import encoded, replayed
 
+# A folder with another version for the workers to run, to see that a test fails on it.
+OTHER_CODE = os.environ.get("DYNCLUST_OTHER_CODE")
 SOAK = bool(os.environ.get("DYNCLUST_SOAK"))
 
 
@@ -48,7 +52,7 @@ def until(condition, seconds=90):
     return result
 
 
-def _finish(coroutine):
+def finish(coroutine):
     """In a thread, because Playwright keeps a loop running in this one."""
     with ThreadPoolExecutor(1) as pool:
         return pool.submit(asyncio.run, coroutine).result()
@@ -71,11 +75,15 @@ class WorkerProcess:
     def __init__(self, flags, log, environment, fault, source):
         self._log = log
         arguments, environment = ["run", "--http", ":0", *map(str, flags)], os.environ | environment
+        source = source or OTHER_CODE
         if source is None:
             self.process = Forked(arguments, fault, log, environment)
             return
         with log.open("w") as file:
             command = [sys.executable, "-m", "streams", *arguments]
+            if fault:
+                start = f"from tests.support.faulty import run; exit(run({fault!r}, {arguments!r}))"
+                command, environment["PYTHONPATH"] = [sys.executable, "-c", start], os.getcwd()
             self.process = subprocess.Popen(
                 command, stdout=file, stderr=file, env=environment, cwd=source
             )
@@ -107,6 +115,12 @@ class WorkerProcess:
     def ready(self):
         until(lambda: self.get("/readyz")[0] == 200)
         return self
+
+    def last_words(self, code=1, seconds=30):
+        """Of a worker that stops by itself."""
+        until(lambda: self.process.poll() is not None, seconds)
+        assert self.process.poll() == code and "Traceback" not in self.log, self.log
+        return self.log.splitlines()[-1]
 
     def samples(self, name):
         families = text_string_to_metric_families(self.get("/metrics")[1])
@@ -143,7 +157,7 @@ class Deployment:
         self.workers = []
 
     def worker(self, *flags, fault=None, environment=None, source=None):
-        """With `source`, it is started afresh from the code in that folder, and has no fault."""
+        """With `source`, it is started afresh from the code in that folder."""
         log = self._folder / f"{self.name}-{len(self.workers)}.log"
         flags = [*self.flags, "--k", 3, "--partitions", 2, *flags]
         self.workers.append(WorkerProcess(flags, log, environment or {}, fault, source))
@@ -169,13 +183,32 @@ class Deployment:
             finally:
                 await admin.close()
 
-        return _finish(run())
+        return finish(run())
 
-    def create(self, topic, partitions, **config):
+    def create(self, topic, partitions, copies=1, **config):
         self.admin(
-            lambda admin: admin.create_topics([NewTopic(topic, partitions, 1, None, config)])
+            lambda admin: admin.create_topics([NewTopic(topic, partitions, copies, None, config)])
         )
-        until(lambda: topic in self.admin(lambda admin: admin.list_topics()))
+        until(lambda: topic in self.topics())
+
+    def topics(self):
+        return self.admin(lambda admin: admin.list_topics())
+
+    def delete(self, topic):
+        self.admin(lambda admin: admin.delete_topics([topic]))
+        until(lambda: topic not in self.topics())
+
+    def forget_group(self):
+        async def delete(admin):
+            node = await admin.find_coordinator(self.name)
+            return await admin._send_request(DeleteGroupsRequest([self.name]), node)
+
+        assert self.admin(delete).results == [(self.name, 0)]
+
+    def settings_of(self, topic):
+        resource = ConfigResource(ConfigResourceType.TOPIC, topic)
+        (answer,) = self.admin(lambda admin: admin.describe_configs([resource]))
+        return {key: value for key, value, *_ in answer.resources[0][-1]}
 
     def producing(self, call, **options):
         async def run():
@@ -185,7 +218,7 @@ class Deployment:
             ) as producer:
                 await call(producer)
 
-        _finish(run())
+        finish(run())
 
     async def write(self, producer, messages, partitions=None, pause=0.0):
         """Keyed by client, over the first `partitions` partitions."""
@@ -241,9 +274,9 @@ class Deployment:
             await close_consumer(consumer)
             return records
 
-        until(lambda: topic in self.admin(lambda admin: admin.list_topics()))
+        until(lambda: topic in self.topics())
         described = self.admin(lambda admin: admin.describe_topics([topic]))[0]
-        return _finish(run())
+        return finish(run())
 
     def placements(self, count=0):
         """By region, and within one in the order of the topic."""
@@ -261,7 +294,7 @@ class Deployment:
 
     def has_read(self, count):
         """Whether the workers, dead or alive, have committed that many offsets of the input."""
-        return sum(json.loads(text)["read"] for text in self.bookmarks()) >= count
+        return sum(json.loads(text)["read"] for text in self.bookmarks() if text) >= count
 
     def rejections(self, count=0):
         return [

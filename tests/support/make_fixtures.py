@@ -13,9 +13,12 @@ import tempfile
 from pathlib import Path
 
 from dynclust_core import Model
+from streams.kafka.cluster import open_cluster
+from streams.kafka.connection import Connection
 from streams.kafka.formats import VERSION
 from streams.local.broker import Broker
-from tests.support.live import Deployment, until
+from streams.settings import Settings
+from tests.support.live import Deployment, finish, until
 from tests.support.samples import START, events
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -25,12 +28,16 @@ EVENTS = events(90, 540, regions=("oslo", "bø/2"))
 STORED = 50  # The fixture has read this many of them, and has a round open.
 # From format 2 on it has also read these. The first is carried and the second rejected.
 LATE = [EVENTS[STORED] | {"client_id": f"late-{s}", "ts": START - s} for s in (0, 3_600)]
+LISTED = {"data": [EVENTS[STORED] | {"lat": 91}]}  # Its event is rejected alone.
 
 SPOTS = [[e["lat"], e["lon"]] for e in EVENTS]
 MODELS = {
     "learned": {"k": 2, "p": math.inf},
     "listed": {"k": 3, "p": 2, "sites": SPOTS[:9], "fixed": [1], "learner": "combined"},
     "table": {"k": 1, "distances": [[1, 4], [5, 2], [math.inf, 1]]},
+    # From format 2 on.
+    "within": {"k": 3, "within": 2_000, "busy": 0.3},
+    "capacity": {"k": 3, "sites": SPOTS[:9], "capacity": 2, "slots": 2},
 }
 
 
@@ -54,13 +61,22 @@ def models():
     return saved
 
 
+def topic_ids(live):
+    async def ask():
+        async with open_cluster(Connection(Settings(broker=live.address)), 20) as cluster:
+            return {role: (await cluster.topic(f"{live.name}-{role}")).id for role in TOPICS}
+
+    return finish(ask())
+
+
 def deployment(live):
     live.create(live.input, 1)
-    live.send([b"junk", *EVENTS[:STORED], *LATE])
+    live.send([b"junk", *EVENTS[:STORED], *LATE, LISTED])
     worker = live.worker(*FLAGS)
-    until(lambda: worker.total("events") == 1 + STORED + len(LATE))
-    published = [json.loads(value) for value in live.placements(6)]
+    until(lambda: worker.total("events") == 2 + STORED + len(LATE))
+    live.placements(10)  # Five rounds of each region have closed.
     worker.stop()
+    published = live.placed()
     offsets = live.admin(lambda admin: admin.list_consumer_group_offsets(live.name))
     return {
         "topics": {
@@ -69,6 +85,7 @@ def deployment(live):
         },
         "offsets": {tp.topic: list(committed) for tp, committed in offsets.items()},
         "published": published,
+        "ids": topic_ids(live),
     }
 
 

@@ -66,3 +66,22 @@ def p_median_optimum(table, weights, k):
         bounds=Bounds(0, np.r_[reachable.ravel(), np.ones(sites)]),
         options={"mip_rel_gap": 0},
     ).fun
+
+
+def cheapest_split(table, weights, capacities):
+    """Capacities that hold too little all grow by one factor."""
+    clients, centers = table.shape
+    room = np.minimum(capacities * max(weights.sum() / capacities.sum(), 1), weights.sum())
+    return linprog(
+        table.ravel(),
+        A_ub=kron(np.ones((1, clients)), eye(centers)),
+        b_ub=room * (1 + 1e-13),
+        A_eq=kron(eye(clients), np.ones((1, centers))),
+        b_eq=weights,
+    ).fun
+
+
+def placements_of(k, slots, fixed=()):
+    for sites in itertools.combinations_with_replacement(range(len(slots)), k):
+        if set(fixed) <= set(sites) and (np.bincount(sites, minlength=len(slots)) <= slots).all():
+            yield list(sites)

@@ -1,14 +1,16 @@
 """Generated inputs."""
 
 import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from streams.events.columns import ColumnReader
 from streams.events.geography import Geography
-from streams.events.messages import MessageReader
-from streams.events.times import TimeReader
+from streams.kafka.decoder import Decoder
+from streams.registry import SchemaSources
 from streams.rounds.replay import replay
+from streams.settings import Settings
 
 START = 1_700_000_040  # A whole minute.
 
@@ -48,12 +50,41 @@ def encoded(message):
     )
 
 
-def message_reader(geo=True, by_zone=False, timezone="UTC", order=None, **named):
-    return MessageReader(ColumnReader(geo, by_zone, TimeReader(timezone, order)), named)
+class Record(NamedTuple):
+    """What a decoder sees of a Kafka record."""
+
+    value: Any
+    key: bytes | None = None
+    headers: Sequence = ()
+    timestamp: int = 1_800_000_000_000
+    offset: int = 0
+
+
+def records(messages):
+    given = (m if isinstance(m, Record) else Record(m) for m in messages)
+    return [r._replace(value=encoded(r.value), offset=i) for i, r in enumerate(given)]
+
+
+def decoder(schemas=None, **given):
+    settings = Settings(**given)
+    schemas = schemas or SchemaSources(settings).new_schemas()
+    return Decoder(settings, Geography(settings.geo), schemas)
+
+
+def outcomes(messages, reader=None):
+    """For each event in turn, its location or its reason and detail."""
+    found, _, rejections = (reader or decoder()).decode(records(messages))
+    columns = (found.micros, *found.positions.T, found.weights, found.clients, found.regions)
+    places = zip(found.rows.tolist(), found.items.tolist(), strict=True)
+    results = dict(zip(places, zip(*columns, strict=True), strict=True))
+    results |= {(r.row, r.item): (r.reason, r.detail) for r in rejections}
+    assert len(results) == len(found) + len(rejections)
+    assert {row for row, _ in results} == set(range(len(messages)))
+    return [results[place] for place in sorted(results)]
 
 
 def decode(messages):
-    return message_reader().read([encoded(m) for m in messages], None)[0]
+    return decoder().decode(records(messages))[0]
 
 
 def replayed(messages, settings):

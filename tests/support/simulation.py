@@ -8,6 +8,7 @@ import copy
 import json
 import math
 from collections import Counter
+from itertools import islice
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -21,7 +22,7 @@ from streams.kafka.formats import Bookmark, Partial, Terms, load
 from streams.kafka.intake import Intake
 from streams.kafka.topics import Topics
 from streams.rounds.ingest import Progress
-from streams.rounds.learn import Learn, Marks
+from streams.rounds.learn import Learn, Mark, Marks
 from streams.rounds.silence import Now, Peer
 from streams.rounds.timing import NEVER, SECOND, Timing
 from tests.support.samples import START
@@ -134,6 +135,7 @@ class Source:
                 offset=i,
                 timestamp=f.written // 1_000,
                 key=None,
+                headers=(),
                 value=json.dumps(f.message()).encode(),
             )
             for i, f in enumerate(fixes)
@@ -215,7 +217,7 @@ class Source:
         self.carried += draft.outbox.carried
         if draft.closed is not None:
             sent = draft.outbox.summaries(
-                Topics.of(world.settings), 1, self.number, len(world.sources), draft.closed
+                Topics.of(world.settings), 1, Mark(self.number, len(world.sources), draft.closed)
             )
             world.partials += [record.value for record in sent]
         for name, *arguments in self.drafted_steps:
@@ -258,15 +260,16 @@ class Learner:
             partial = load(Partial, value, "a partial")
             self.learn.add(partial.unpacked(), self.position)
             self.learn.release(partial.releases, self.position)
-            self.learn.mark(partial.source, partial.sources, partial.closed)
+            self.learn.mark(partial.mark)
             self.position += 1
 
-    def work(self, rounds):
-        for _ in range(rounds):
+    def work(self, steps):
+        """It may stop in the middle of a round."""
+        for _ in range(steps):
             if self.position < self.read or (number := self.learn.next_round()) is None:
                 return
             self.learn.forget(number)
-            self.steps += self.learn.close(number)
+            self.steps += islice(self.learn.close(number), 1)
 
     def commit(self):
         if self.position >= self.read:

@@ -33,3 +33,13 @@ def spaces_with_opening(draw):
     sites = draw(points(2, 14)) ** draw(st.sampled_from([1, 3, 6]))
     k = draw(st.integers(1, len(sites)))
     return cdist(sites, sites), k, draw(openings(len(sites), k))
+
+
+@st.composite
+def fleets(draw):
+    """Sites, their slots, k, the fixed sites and some rounds."""
+    sites = draw(points(2, 6))
+    slots = np.array([draw(st.integers(1, 3)) for _ in sites])
+    k = draw(st.integers(1, min(4, slots.sum())))
+    fixed = draw(st.lists(st.integers(0, len(sites) - 1), max_size=k, unique=True))
+    return sites, slots, k, fixed, draw(st.lists(points(1, 6), min_size=1, max_size=5))

@@ -6,7 +6,7 @@ function roundStep(span, parts) {
   return power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
 }
 
-function drawChart(card, title, lines, { spellX, xTicks, dots = false } = {}) {
+function drawChart(card, title, lines, { spellX, xTicks, dots = false, spellY = spellCost } = {}) {
   const plot = html("div", { class: "plot" });
   card.replaceChildren(html("h2", {}, title), legend(lines.map((l) => [l.name, l.color])), plot);
   const all = lines.flatMap((line) => line.points);
@@ -16,7 +16,7 @@ function drawChart(card, title, lines, { spellX, xTicks, dots = false } = {}) {
   const [low, high] = [Math.min(0, ...ys), Math.max(0, ...ys)];
   const step = roundStep(high - low || 1, 4);
   const y0 = Math.floor(low / step) * step, y1 = Math.max(Math.ceil(high / step) * step, y0 + step);
-  const widest = Math.max(...[y0, y0 + step, y1 - step, y1].map((v) => distance(v).length));
+  const widest = Math.max(...[y0, y0 + step, y1 - step, y1].map((v) => spellY(v).length));
   const unit = rem(), left = (0.52 * widest + 0.6) * unit, top = 0.7 * unit;
   const right = plot.clientWidth - 0.4 * unit, bottom = plot.clientHeight - 1.4 * unit;
   const x = (v) => left + ((v - x0) / (x1 - x0 || 1)) * (right - left);
@@ -26,7 +26,7 @@ function drawChart(card, title, lines, { spellX, xTicks, dots = false } = {}) {
   for (let i = Math.round(y0 / step); i <= Math.round(y1 / step); i++) {
     const at = y(i * step), label = { x: left - 6, y: at, "text-anchor": "end", dy: "0.33em" };
     picture.append(svg("path", { class: "rule", d: `M${left},${at}H${right}` }));
-    picture.append(svg("text", label, distance(i * step + 0)));
+    picture.append(svg("text", label, spellY(i * step + 0)));
   }
   for (const tick of xTicks ?? new Set([x0, Math.round((x0 + x1) / 2), x1])) {
     const anchor = tick === x0 ? "start" : tick === x1 ? "end" : "middle";

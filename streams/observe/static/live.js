@@ -10,13 +10,15 @@ function drawView() {
   const position = (c) => (DATA.geo ? [c.lat, c.lon] : [c.x, c.y]).filter((v) => v !== undefined);
   const centers = placement.centers.map((c) => ({ id: c.id, site: c.site, at: position(c) }));
   const trails = moves.map(([id, ...from]) => [from, centers.find((c) => c.id === id).at]);
-  const oddities = [[previous.late, "late"], [previous.strays, "stray"]].filter(([n]) => n).map(([n, what]) => `${count(n)} ${what}`);
+  const oddities = [[previous.late, "late"], [previous.strays, "stray"], [previous.overflow, "over capacity"]].filter(([n]) => n).map(([n, what]) => `${count(n)} ${what}`);
+  enterRegion(placement.region);
+  byId("objective").textContent = objective();
   byId("round").textContent = `Placement for ${clock(Date.parse(placement.start) / 1000 / DATA.window)} (${DATA.timezone})`;
   byId("figures").replaceChildren(
-    figure("Last round's cost", distance(previous.cost), [`for ${count(previous.clients)} clients`, ...oddities].join(", ")),
+    figure("Last round's cost", spellCost(previous.cost), [`for ${count(previous.clients)} clients`, ...oddities].join(", ")),
     figure("Centers moved", `${placement.moved} of ${centers.length}`, `${distance(placement.travelled)} travelled`),
     comparison("Against the best fixed", totals.cost, totals.static_cost, `estimated over ${count(totals.rounds)} rounds`),
-    figure("Regret, at most", distance(totals.regret_bound), `proven; cost so far ${distance(totals.cost)}`),
+    figure("Regret, at most", spellCost(totals.regret_bound), `proven; cost so far ${spellCost(totals.cost)}`),
   );
   const moved = new Set(moves.map((move) => move[0]));
   byId("centers").replaceChildren(table(null, centers.map((c) => [`${c.id} at site ${c.site}`, moved.has(c.id) ? "moved" : ""])));

@@ -11,7 +11,7 @@ const sitesOf = () => (region.baseline?.sites ?? []).map(([site, ...at]) => ({ s
 
 function drawFrame() {
   const frame = region.frames[slider.value];
-  const cost = frame.cost === null ? "no placement yet" : `cost ${distance(frame.cost)}`;
+  const cost = frame.cost === null ? "no placement yet" : `cost ${spellCost(frame.cost)}`;
   byId("moment").textContent = `${clock(frame.point[0])} (${DATA.timezone}): ${count(frame.clients)} clients, ${cost}`;
   map.draw({ centers: centersOf(frame), demand: frame.demand, earlier, sites: sitesOf() });
 }
@@ -44,19 +44,38 @@ function drawCharts() {
   drawFrame();
 }
 
+function showCalls() {
+  const { calls } = region;
+  byId("calls").hidden = !calls;
+  if (!calls) return;
+  const ways = "By rank, the m free vehicles move up to ranks 1 to m. With own posts, each goes back to its center.";
+  byId("calls").replaceChildren(
+    html("h2", {}, "Calls on busy vehicles"),
+    html("p", { class: "soft" }, `${calls.title}. ${ways}`),
+    html("div", { class: "scroll", tabindex: 0 }, table(calls.heads, calls.rows)),
+    ...calls.notes.map((note) => html("p", {}, note)),
+  );
+}
+
 function choose(index) {
   region = DATA.regions[index];
   const { totals, ours, baseline, frames, sizes } = region;
+  enterRegion(region.name);
+  byId("about").textContent = `${DATA.file.name}: ${count(DATA.file.rows)} rows; ${objective()}`;
   byId("verdict").textContent = verdict();
+  showCalls();
+  const reached = (service) => percent(1 - service.cost / service.weight), [excess, overflowing] = region.overflow;
   const today = (name) => (baseline ? `today ${distance(baseline[name])}` : "to the nearest center");
   byId("figures").replaceChildren(
-    ...(baseline ? [comparison("Cost against today's", totals.cost, baseline.cost, `today ${distance(baseline.cost)}`)] : []),
-    comparison("Against the best fixed", totals.cost, totals.static_cost, `ours ${distance(totals.cost)}`),
+    ...(DATA.within !== null && ours.weight ? [figure("A free center in reach", reached(ours), baseline ? `today ${reached(baseline)}` : "of the clients")] : []),
+    ...(overflowing ? [figure("Over all capacity", short(excess), `in ${count(overflowing)} rounds`, "bad")] : []),
+    ...(baseline ? [comparison("Cost against today's", totals.cost, baseline.cost, `today ${spellCost(baseline.cost)}`)] : []),
+    comparison("Against the best fixed", totals.cost, totals.static_cost, `ours ${spellCost(totals.cost)}`),
     figure("Mean distance", distance(ours.mean), today("mean")),
     figure("95th percentile", distance(ours.p95), today("p95")),
     figure("Moves", count(totals.moves), `${distance(totals.travelled)} in ${count(totals.rounds)} rounds`),
   );
-  const row = (name, s) => [name, distance(s.mean), distance(s.p95), distance(s.cost)];
+  const row = (name, s) => [name, distance(s.mean), distance(s.p95), spellCost(s.cost)];
   const rows = [...sizes.map((s) => row(`dynclust, k = ${s.k}`, s)), ...(baseline ? [row("today's sites", baseline)] : [])];
   byId("service").replaceChildren(table(["", "mean", "95th percentile", "cost"], rows));
   slider.max = frames.length - 1;
@@ -79,8 +98,7 @@ function togglePlay() {
   byId("play").textContent = playing ? "Pause" : "Play";
 }
 
-const { name, rows, leftOut } = DATA.file;
-byId("about").textContent = `${name}: ${count(rows)} rows; ${objective()}`;
+const { leftOut } = DATA.file;
 byId("left-out").append(...(leftOut.length ? [] : ["None"]));
 for (const reason of leftOut) {
   const examples = html("ul", { class: "soft" }, ...reason.examples.map((text) => html("li", {}, text)));

@@ -26,6 +26,12 @@ function distance(n, metres = DATA.metres) {
   return Math.abs(n) < 1000 ? `${short(n)} m` : `${short(n / 1000)} km`;
 }
 
+/** With --within, a cost is a weight of clients, and otherwise a distance. */
+const spellCost = (n) => distance(n, DATA.metres && DATA.within === null);
+
+/** A region may have settings of its own. */
+const enterRegion = (name) => Object.assign(DATA, new Map(DATA.own).get(name) ?? DATA.usual);
+
 const DAY = { day: "numeric", month: "short" };
 const HOUR = { hour: "2-digit", minute: "2-digit", second: DATA.window < 60 ? "2-digit" : undefined };
 /** `round` is a time in windows since 1970, which --round-start can make a fraction. */
@@ -40,7 +46,13 @@ function clockFor(rounds) {
 
 function objective() {
   const names = { 1: "total distance", inf: "largest distance" };
-  return `${DATA.k} centers, ${names[DATA.p] ?? `${DATA.p}-norm of distances`}`;
+  const lead = `${DATA.k} centers, `;
+  if (DATA.within !== null) {
+    const busy = DATA.busy ? `, each center busy ${percent(DATA.busy)} of the time` : "";
+    return `${lead}clients missed within ${distance(DATA.within)}${busy}`;
+  }
+  const held = typeof DATA.capacity === "number" ? `, at most ${count(DATA.capacity)} to a center` : ", within capacities";
+  return lead + (names[DATA.p] ?? `${DATA.p}-norm of distances`) + (DATA.capacity === null ? "" : held);
 }
 
 /** A headline figure. */

@@ -1,30 +1,25 @@
-"""Every use of what Faust and aiokafka keep private.
-
-pyproject.toml holds both to a range of versions, and tests/broker/test_internals.py fails when one
-of these names goes away.
-"""
+"""Faust's consumer, changed to hand over whole batches from the offsets that are asked for."""
 
 import asyncio
-import contextlib
 import itertools
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-import aiokafka
 from aiokafka import TopicPartition, errors
 from aiokafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
-from aiokafka.protocol.admin import DeleteGroupsRequest
-from aiokafka.protocol.commit import OffsetFetchRequest
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberMetadata
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types.tuples import ConsumerMessage
 
+from streams.kafka.internals.client import close_consumer
+
 SESSION_TIMEOUT_SECONDS = 10
 
 _FETCH_WAIT_SECONDS = 0.05
-_FETCH_BYTES = 4 << 20
 _BATCH_RECORDS = 12_000  # The rest of a fetch waits, still compressed, for the next batch.
+_CANCELLATIONS = 20
 _ABORT_KEY = b"\0\0\0\0"
 
 
@@ -36,10 +31,13 @@ class Batch:
     start: int
     stop: int
     records: list[Any]
+    epochs: tuple[int, int] = (-1, -1)  # Of the leaders that wrote its first and last offset.
 
 
 class Reader(Protocol):
-    def options(self) -> dict[str, Any]: ...
+    greeting: bytes  # For the other members of the group.
+
+    def consumer(self, **options: Any) -> Any: ...
 
     async def wanted(self) -> Mapping[TopicPartition, int]:
         """The partitions to fetch from now, and from which offsets."""
@@ -55,19 +53,20 @@ def batch_transport(app: Any, reader: Reader) -> Any:
     """
     serial = itertools.count()
 
+    class Assignor(RoundRobinPartitionAssignor):  # type: ignore[misc]
+        @classmethod
+        def metadata(cls, topics: Iterable[str]) -> Any:
+            return ConsumerProtocolMemberMetadata(cls.version, list(topics), reader.greeting)
+
     class Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         def _create_worker_consumer(self, transport: Any) -> Any:
-            return aiokafka.AIOKafkaConsumer(
-                **reader.options(),
+            return reader.consumer(
                 group_id=app.conf.id,
-                partition_assignment_strategy=[RoundRobinPartitionAssignor],
-                isolation_level="read_committed",
+                partition_assignment_strategy=[Assignor],
                 enable_auto_commit=False,
-                auto_offset_reset="earliest",
                 session_timeout_ms=SESSION_TIMEOUT_SECONDS * 1_000,
                 heartbeat_interval_ms=1_000,
                 rebalance_timeout_ms=30_000,
-                max_partition_fetch_bytes=_FETCH_BYTES,
                 metadata_max_age_ms=3_000,
                 fetch_max_wait_ms=int(_FETCH_WAIT_SECONDS * 1_000),
                 consumer_timeout_ms=5,  # How long a batch that nobody wants yet holds up fetching.
@@ -76,6 +75,14 @@ def batch_transport(app: Any, reader: Reader) -> Any:
         async def on_thread_stop(self) -> None:
             if self._consumer is not None:
                 await close_consumer(self._consumer)
+
+        async def _gather_remaining_tasks(self) -> None:
+            """Around a rebalance some outlive one cancellation, and the main loop would wait."""
+            for _ in range(_CANCELLATIONS):
+                if tasks := [
+                    t for t in asyncio.all_tasks() - {asyncio.current_task()} if t.cancel()
+                ]:
+                    await asyncio.wait(tasks, timeout=0.05)
 
     class Consumer(driver.Consumer):  # type: ignore[misc]
         def _new_consumer_thread(self) -> Any:
@@ -123,7 +130,7 @@ async def _fetch(consumer: Any, wanted: Mapping[TopicPartition, int]) -> list[Ba
                 if not state.has_valid_position or state.position != wanted[tp]:
                     consumer.seek(tp, wanted[tp])
                 elif unread is not None and unread.next_fetch_offset == wanted[tp]:
-                    batches.append(_unpack(tp, unread))
+                    batches.append(_unpack(tp, unread, consumer._client.epochs.get(tp, [])))
                     state.consumed_to(batches[-1].stop)
                     if not unread._records.has_next():
                         consumer.seek(tp, batches[-1].stop)  # Lets the next fetch go out.
@@ -139,7 +146,7 @@ async def _fetch(consumer: Any, wanted: Mapping[TopicPartition, int]) -> list[Ba
     return batches
 
 
-def _unpack(tp: TopicPartition, unread: Any) -> Batch:
+def _unpack(tp: TopicPartition, unread: Any, epochs: list[tuple[int, int]]) -> Batch:
     """What aiokafka does for read_committed, without building an object for each record."""
     start = stop = unread.next_fetch_offset
     records: list[Any] = []
@@ -148,59 +155,30 @@ def _unpack(tp: TopicPartition, unread: Any) -> Batch:
         batch = unread._records.next_batch()
         if not batch.validate_crc():
             raise errors.CorruptRecordException(f"a batch of {tp} fails its checksum")
-        while aborted and aborted[0][1] <= batch.base_offset:
+        base = getattr(batch, "base_offset", -1)  # Message formats 0 and 1 have none.
+        while aborted and aborted[0][1] <= base:
             aborting.add(aborted.pop(0)[0])
         if batch.is_control_batch:
             if any(marker.key == _ABORT_KEY for marker in batch):
                 aborting.discard(batch.producer_id)
         elif not (batch.is_transactional and batch.producer_id in aborting):
-            is_whole = batch.base_offset >= start
-            records += batch if is_whole else (r for r in batch if r.offset >= start)
+            records += batch if base >= start else (r for r in batch if r.offset >= start)
         stop = max(stop, batch.next_offset)
     unread.next_fetch_offset = stop
     unread._records_iterator = None  # A cycle, which would keep the fetched bytes alive.
-    return Batch(tp, start, stop, records)
+    return Batch(tp, start, stop, records, (_epoch_at(start, epochs), _epoch_at(stop - 1, epochs)))
+
+
+def _epoch_at(offset: int, epochs: list[tuple[int, int]]) -> int:
+    return next((epoch for first, epoch in reversed(epochs) if first <= offset), -1)
+
+
+def greeting_in(member_metadata: bytes) -> bytes:
+    """Blank while the group is rebalancing."""
+    said = member_metadata and ConsumerProtocolMemberMetadata.decode(member_metadata).user_data
+    return said or b""
 
 
 def crash_of(app: Any) -> BaseException | None:
     reason: BaseException | None = app._crash_reason
     return reason
-
-
-async def group_offsets(admin: Any, group: str) -> dict[TopicPartition, tuple[int, str]]:
-    """The admin client's own call takes an error for the whole group as "no offsets"."""
-    coordinator = await admin.find_coordinator(group)
-    response = await admin._send_request(OffsetFetchRequest(group, None), coordinator)
-    rows = [(topic, *row) for topic, partitions in response.topics for row in partitions]
-    for code in filter(None, [response.error_code, *(row[-1] for row in rows)]):
-        raise errors.for_code(code)(group)
-    return {
-        TopicPartition(topic, number): (offset, text or "")
-        for topic, number, offset, text, _ in rows
-    }
-
-
-async def delete_group(admin: Any, group: str) -> Any:
-    coordinator = await admin.find_coordinator(group)
-    response = await admin._send_request(DeleteGroupsRequest([group]), coordinator)
-    error = errors.for_code(response.results[0][1])
-    if error not in (errors.NoError, errors.GroupIdNotFound, errors.NonEmptyGroup):
-        raise error(group)
-    return error
-
-
-async def abandon_producer(producer: Any) -> None:
-    """Close without flushing: `stop` would wait for a broker that may be away."""
-    producer._closed = True
-    if (task := producer._sender.sender_task) is not None:
-        task.cancel()
-        await asyncio.wait([task], timeout=0.5)
-    await producer.client.close()
-
-
-async def close_consumer(consumer: Any) -> None:
-    """`stop` cancels the consumer's own tasks, and can let that cancellation out."""
-    stopping = asyncio.ensure_future(consumer.stop())
-    await asyncio.wait([stopping], timeout=3)
-    with contextlib.suppress(Exception):
-        await consumer._client.close()

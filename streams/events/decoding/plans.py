@@ -5,16 +5,23 @@ told does not matter. A message that it accepts would therefore be given this sa
 looked at alone, and which plans happen to be at hand never changes a reading.
 """
 
-import contextlib
 import re
 import sys
-from collections.abc import Callable, Sequence
-from operator import attrgetter, itemgetter
+from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
 from typing import Any
 
 import msgspec
 
-from streams.events.shapes import Outline, Path, Shape, ShapeFinder
+from dynclust_core.arrays import Ints
+from streams.events.decoding.framing import mend
+from streams.events.finding.finder import Finder
+from streams.events.finding.outline import Outline, Path
+from streams.events.locations import Rejection
+from streams.events.records import Records, documents, step_into, whole_records
+from streams.events.values import Column
+
+Texts = Callable[[int], bytes]  # A message by its row.
 
 _MOST_PLANS = 256
 _MOST_SKIPPED_KEYS = 400
@@ -22,14 +29,14 @@ _MOST_COMPILATIONS = 40
 _MOST_KEY_LENGTH = 128
 _NOT_AN_OBJECT = bool | int | float | str | list[Any] | None
 _ODD_KEY = re.compile(r'["\\\x00-\x1f]')  # No field of a Struct can have such a name.
+_SCHEMA = "schema"  # Kafka Connect's is most of its message, and only its presence is needed.
 
 _one_level = msgspec.json.Decoder(dict[str, msgspec.Raw]).decode
 
 
 class Plan:
-    def __init__(self, outline: Outline, finder: ShapeFinder) -> None:
-        self.shape: Shape = finder.find(outline)
-        self._outline, self._finder = outline, finder
+    def __init__(self, outline: Outline, finder: Finder) -> None:
+        self.outline, self._finder = outline, finder
         self._skipped: set[Path] = set()
         self._compilations = 0
         self._compile()
@@ -42,31 +49,30 @@ class Plan:
             self._skipped = more
             self._compile()
 
-    def column(self, path: Path, documents: Sequence[Any]) -> list[Any]:
-        attributes, keys, rest = [], self._outline, list(path)
+    def column(self, path: Path, documents: Sequence[Any]) -> Sequence[Any]:
+        attributes, keys, rest, inside = [], self.outline, list(path), None
         while rest:
             key = rest.pop(0)
             attributes.append(f"f{sorted(keys).index(key)}")
             if (inside := keys[key]) is None:
                 break
             keys = inside
-        values = list(map(attrgetter(sys.intern(".".join(attributes))), documents))
-        for step in rest:
-            values = _step_into(values, step)
-        return values
+        values = Column(map(attrgetter(sys.intern(".".join(attributes))), documents))
+        if inside is not None or (values and type(values[0]) is msgspec.Raw):
+            return [None] * len(values)  # The finder looks again before it takes an object.
+        return step_into(values, tuple(rest))
 
     def _compile(self) -> None:
         self._compilations += 1
         self.decode: Callable[[bytes], Any] = msgspec.json.Decoder(
-            self._struct((), self._outline)
+            self._struct((), self.outline)
         ).decode
 
     def _struct(self, path: Path, keys: Outline) -> type:
-        used = [*self.shape.paths.values(), *self.shape.guards.values()]
         fields: list[Any] = []
         for key in sorted(keys):
             here, inside = (*path, key), keys[key]
-            kind: Any = Any if any(p[: len(here)] == here for p in used) else msgspec.Raw
+            kind: Any = msgspec.Raw if key == _SCHEMA else Any
             if inside is not None:
                 kind = self._struct(here, inside)
             elif self._finder.may_hold(key):
@@ -78,7 +84,7 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, finder: ShapeFinder) -> None:
+    def __init__(self, finder: Finder) -> None:
         self._finder = finder
         self._plans: dict[bytes, Plan] = {}
 
@@ -98,7 +104,7 @@ class Planner:
     def _outline(self, path: Path, text: Any, skipped: set[Path]) -> tuple[Outline, Any]:
         outline: dict[str, Outline | None] = {}
         pruned = {}
-        for key, value in _one_level(text).items():
+        for key, value in sorted(_one_level(text).items()):
             if len(key) > _MOST_KEY_LENGTH or _ODD_KEY.search(key):
                 continue
             if not self._finder.matters(key):
@@ -110,16 +116,35 @@ class Planner:
         return outline, pruned
 
 
-def _step_into(values: list[Any], step: str) -> list[Any]:
-    index = int(step) if step.isdecimal() else None
-    if index is not None and set(map(type, values)) == {list}:
-        with contextlib.suppress(IndexError):
-            return list(map(itemgetter(index), values))
-    return [
-        value.get(step)
-        if isinstance(value, dict)
-        else value[index]
-        if isinstance(value, list) and index is not None and index < len(value)
-        else None
-        for value in values
-    ]
+class Decoded(Records):
+    """Messages of one plan, with only the keys of the finder's first look."""
+
+    is_whole = False
+
+    def __init__(self, plan: Plan, documents: list[Any], rows: Ints, texts: Texts) -> None:
+        super().__init__(plan.outline, documents, *whole_records(rows))
+        self._plan, self._texts = plan, texts
+
+    def sample(self) -> dict[str, Any]:
+        return next((whole.sample() for whole in self.take([0]).wholly([])), {})
+
+    def wholly(self, rejections: list[Rejection]) -> Iterator[Records]:
+        values, rows = [], []
+        for row in self.rows.tolist():
+            try:
+                values.append(_everything(self._texts(row)))
+                rows.append(row)
+            except ValueError as error:
+                rejections.append(Rejection(row, "malformed", f"this is not JSON: {error}"))
+        yield from documents(values, *whole_records(rows)) if rows else ()
+
+    def _column(self, path: Path) -> Sequence[Any]:
+        return self._plan.column(path, self.documents)
+
+
+def _everything(text: bytes) -> Any:
+    """A bad byte in a field that is never read costs the record nothing."""
+    try:
+        return msgspec.json.decode(text)
+    except ValueError:
+        return msgspec.json.decode(mend(text).decode(errors="replace"))

@@ -1,0 +1,1 @@
+"""From bytes to records with named fields: JSON, Avro and Protobuf."""

@@ -1,0 +1,81 @@
+"""Whether the workers of a group place alike. Each tells the others its settings as it joins."""
+
+import contextlib
+import hashlib
+import os
+import socket
+from collections.abc import Iterable, Iterator
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from streams.errors import quoted, shown
+from streams.events.geography import Geography
+from streams.setting_types import spell_duration
+from streams.settings import PLACING, READING, ROUNDS, SETTINGS, Settings
+
+_WHO = "worker"
+_OF_KAFKA = ("output_topic", "rejected_topic")
+_OWN = ("schema", "encoding", "sheet")  # Ways to reach a file or a server, which may well differ.
+
+
+def greeting(settings: Settings, geography: Geography) -> bytes:
+    told = {_WHO: f"{socket.gethostname()}, process {os.getpid()}"}
+    told |= _placing(settings, geography)
+    own = {r: _placing(settings.of(r), geography.of(r)) for r in sorted(settings.regions)}
+    told["config"] = f"[regions] of {_digest(own)}" if own else "without [regions]"
+    return msgspec.json.encode(told)
+
+
+def _placing(settings: Settings, geography: Geography) -> dict[str, str]:
+    told = {}
+    for name, about in SETTINGS.items():
+        value = getattr(settings, name)
+        matters = about["group"] in (PLACING, ROUNDS, READING) or name in _OF_KAFKA
+        if matters and not name.startswith(_OWN):
+            told[name] = _spelled(value, about["value"])
+    for name, part in (("sites", geography.sites), ("distances", geography.roads)):
+        told[name] = _digest(part) if getattr(settings, name) else told[name]
+    if settings.zones:
+        told["zones"] = _digest(
+            geography.roads.positions if geography.roads else geography.stations
+        )
+    return told
+
+
+def differences(own: bytes, others: Iterable[bytes]) -> Iterator[str]:
+    """Of greetings. Another release may know other settings."""
+    ours = msgspec.json.decode(own)
+    for said in sorted(others):
+        with contextlib.suppress(ValueError):
+            theirs = msgspec.json.decode(said, type=dict[str, str])
+            if unlike := [
+                f"--{name.replace('_', '-')} is {shown(theirs[name])} there and {shown(value)} here"
+                for name, value in ours.items()
+                if name != _WHO and theirs.get(name, value) != value
+            ]:
+                yield (
+                    f"The worker on {quoted(theirs.get(_WHO))} has other settings: "
+                    f"{'; '.join(unlike)}. Each region is placed by those of the worker that "
+                    "holds it, so make them alike."
+                )
+
+
+def _spelled(value: Any, kind: str) -> str:
+    if value is None:
+        return "not set"
+    if kind == "HH:MM":
+        return f"{value // 3_600:02}:{value // 60 % 60:02}"
+    return spell_duration(value) if kind == "TIME" else str(value).removesuffix(".0")
+
+
+def _digest(part: Any) -> str:
+    """Of what a file holds, as its path may differ."""
+
+    def plain(value: np.ndarray[Any, Any]) -> str:
+        return hashlib.sha256(np.ascontiguousarray(value).data).hexdigest()
+
+    held = [getattr(part, field.name) for field in fields(part)] if is_dataclass(part) else part
+    return f"file {hashlib.sha256(msgspec.json.encode(held, enc_hook=plain)).hexdigest()[:8]}"

@@ -1,0 +1,133 @@
+"""A worker's regular look at the cluster, which keeps its tasks' time and says if it is ready."""
+
+import asyncio
+import math
+import time
+from collections import Counter
+from collections.abc import Mapping
+
+from aiokafka import TopicPartition, errors
+
+from streams.errors import Failure
+from streams.kafka.app import Tasks
+from streams.kafka.cluster import PATIENCE_SECONDS, Topic
+from streams.kafka.context import Context
+from streams.kafka.faults import Hindrance, hopeless
+from streams.kafka.footing import Doubt
+from streams.kafka.formats import START_OVER, Committed, bookmarks
+from streams.kafka.ingest_task import IngestTask
+from streams.kafka.learn_task import LearnTask
+from streams.kafka.losses import Suspicion, made_again
+from streams.kafka.preparation import deleted_input
+from streams.kafka.task import Task
+from streams.observe.board import Board
+from streams.rounds.silence import Peer
+
+_ANSWER_SECONDS = 5
+
+
+class Lookout:
+    def __init__(self, context: Context, tasks: Tasks, board: Board) -> None:
+        self._context, self._tasks, self._board = context, tasks, board
+        self._away_since = math.inf
+        self._ids: dict[str, str | None] = {}
+        self._suspicion = Suspicion()
+
+    async def look(self, end_of_input: int | None) -> str | None:
+        """What the worker is waiting for, if anything. A wait that has lasted raises Hindrance."""
+        context, cluster, tasks = self._context, self._context.cluster, self._tasks
+        before = {
+            tp: (t.position, t.footing.topic) for tp, t in tasks.owned.items() if t.is_running
+        }
+        started = time.monotonic()
+        try:
+            async with asyncio.timeout(_ANSWER_SECONDS):
+                topics = await cluster.describe(context.topics.all)
+                self._check(topics)
+                committed = await cluster.committed(context.settings.name)
+                bounds = await cluster.bounds(before)
+        except (errors.KafkaError, OSError, Hindrance) as error:
+            if failure := hopeless(error, context.settings.name):
+                raise failure from None
+            for owner in tasks.owned.values():
+                if isinstance(owner, IngestTask) and owner.is_running:
+                    owner.broker_was_away()
+            if isinstance(error, Hindrance):
+                raise
+            self._away_since = min(self._away_since, started)
+            if time.monotonic() > self._away_since + PATIENCE_SECONDS:
+                raise Hindrance(f"{cluster.cause(error)}.") from None
+            if self._suspicion.is_raised and isinstance(error, errors.UnknownTopicOrPartitionError):
+                return f"looking for the topic {error.args[0]}"
+            return f"waiting for Kafka at {cluster.connection.brokers}"
+        self._away_since = math.inf
+        running = {}
+        for tp, (position, topic) in before.items():
+            # One that has restored meanwhile may stand elsewhere.
+            if (task := tasks.owned.get(tp)) and task.is_running and task.footing.topic is topic:
+                try:
+                    had = task.position if position < bounds[tp].start else position
+                    task.footing.glance(topics[tp.topic], bounds[tp], committed.get(tp), had)
+                    running[tp] = task
+                except Doubt as doubt:
+                    task.interrupt(doubt)
+        sources = len(topics[context.topics.input].partitions)
+        self._keep_time(running, sources, committed, bounds, end_of_input)
+        return self._awaited(running)
+
+    def _check(self, topics: Mapping[str, Topic]) -> None:
+        """That none is gone. The tasks see for themselves if the topic that they read is new."""
+        names, settings = self._context.topics, self._context.settings
+        missing = [name for name in names.all if name not in topics]
+        new = [
+            name
+            for name in (names.state, names.regions)
+            if name in topics and self._ids.setdefault(name, topics[name].id) != topics[name].id
+        ]
+        if not missing and not new:
+            return self._suspicion.clear()
+        name = (missing + new)[0]
+        if not self._suspicion.is_confirmed():
+            raise errors.UnknownTopicOrPartitionError(name)
+        if name == names.input:
+            raise deleted_input(settings)
+        happened = f"The topic {name} was deleted." if missing else made_again(name)
+        if name in (names.state, names.regions):
+            raise Failure(f"{happened} It held state. Restore it, or {START_OVER}.")
+        raise Failure(f"{happened} A worker makes it again when it starts.")
+
+    def _keep_time(
+        self,
+        running: Mapping[TopicPartition, Task],
+        sources: int,
+        committed: Mapping[TopicPartition, Committed],
+        bounds: Mapping[TopicPartition, range],
+        end_of_input: int | None,
+    ) -> None:
+        board, marks = self._board, bookmarks(committed, self._context.topics.input)
+        peers = [
+            Peer(m.progress.watermark, m.progress.latest, m.idle) if (m := marks.get(n)) else Peer()
+            for n in range(sources)
+        ]
+        for tp, task in running.items():
+            if isinstance(task, IngestTask):
+                others = peers[: tp.partition] + peers[tp.partition + 1 :]
+                task.look(others, sources, bounds[tp].stop)
+                if end_of_input is not None and task.position >= bounds[tp].stop:
+                    task.finish(end_of_input)
+        learners = [task for task in running.values() if isinstance(task, LearnTask)]
+        board.owned = [(h.message, h.tally) for task in learners for h in task.published.values()]
+        board.lag = {
+            tuple(tp): max(bounds[tp].stop - task.position, 0) for tp, task in running.items()
+        }
+        board.rejected = sum((Counter(mark.rejected) for mark in marks.values()), Counter())
+
+    def _awaited(self, running: Mapping[TopicPartition, Task]) -> str | None:
+        tasks = self._tasks
+        for hindrance in filter(None, (task.hindrance for task in tasks.owned.values())):
+            raise Hindrance(hindrance)
+        if not tasks.has_joined or len(running) < len(tasks.owned):
+            return "taking over partitions" if tasks.has_joined else "joining the group"
+        if any(isinstance(task, IngestTask) and task.feed.is_away for task in running.values()):
+            return f"waiting for the schema registry at {self._context.settings.schema_registry}"
+        return None

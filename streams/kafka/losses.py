@@ -1,0 +1,105 @@
+"""Whether a partition is still as a task left it, and where to go on if it is not. No I/O."""
+
+import time
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from streams.errors import Failure
+
+_LOOKS, _SECONDS = 3, 4.0
+
+
+class Stand(NamedTuple):
+    """What was last committed."""
+
+    offset: int  # From here the open rounds are read again.
+    read: int
+
+
+class Sight(NamedTuple):
+    """What Kafka says now."""
+
+    held: range
+    is_new_topic: bool = False
+    intact: int | None = None  # Up to here the log is as it was read, where Kafka can tell.
+    are_offsets_ours: bool = True
+    moved_to: int | None = None  # Where they are instead, if they are not gone.
+
+
+@dataclass
+class Verdict:
+    offset: int
+    read: int
+    says: list[str] = field(default_factory=list)  # Empty if all is well.
+    lost: int = 0
+    skipped: tuple[int, int] | None = None  # Offsets to leave out whenever they are read again.
+
+
+def judge(partition: tuple[str, int], stand: Stand, sight: Sight, follows_moves: bool) -> Verdict:
+    """No offset below `read` is judged again, unless another record has taken its place."""
+    topic, number = partition
+    name, held, verdict = f"{topic}[{number}]", sight.held, Verdict(*stand)
+    if sight.is_new_topic:
+        return Verdict(held.start, held.start, [made_again(topic)], stand.read - stand.offset)
+    end = held.stop if sight.intact is None else min(held.stop, sight.intact)
+    if end < stand.read:
+        # Deleting a topic deletes its offsets, which is the only sign where topics have no ids.
+        if not sight.are_offsets_ours and sight.moved_to is None and sight.intact is None:
+            return judge(partition, stand, sight._replace(is_new_topic=True), follows_moves)
+        verdict = Verdict(min(stand.offset, end), end, lost=stand.read - end)
+        verdict.says.append(
+            f"{name} was cut short: it has lost offsets {end} to {stand.read - 1}, which had been "
+            "read."
+        )
+    if not sight.are_offsets_ours:
+        verdict.says.append(offsets_changed(name, stand.offset, sight.moved_to))
+        target = min(sight.moved_to or 0, held.stop)
+        if follows_moves and target > max(verdict.read, held.start):
+            start = max(verdict.read, held.start)
+            verdict.skipped, verdict.read = (start, target), target
+            verdict.lost += target - start
+    if verdict.offset < held.start:
+        verdict.says.append(
+            f"Retention has removed offsets {verdict.offset} to {held.start - 1} of {name} before "
+            "they were used, or someone has deleted them."
+        )
+        verdict.lost += held.start - verdict.offset
+        verdict.offset, verdict.read = held.start, max(verdict.read, held.start)
+    return verdict
+
+
+def made_again(topic: str) -> str:
+    return f"The topic {topic} was deleted and made again."
+
+
+def offsets_changed(name: str, ours: int | None, now: int | None) -> str:
+    if now is None:
+        return f"The group's offset of {name} has expired or was deleted, alone or with the topic."
+    was = "" if ours is None else f" from {ours}"
+    return f"The group's offset of {name} was moved by hand{was} to {now}."
+
+
+def choice(sentence: str) -> Failure:
+    return Failure(
+        f"{sentence} Go on with what there is, with --skip-lost-records, or start over with "
+        "`dynclust reset`."
+    )
+
+
+class Suspicion:
+    """A node that was deposed while it hung answers as of then, until it hears from the others."""
+
+    def __init__(self) -> None:
+        self._looks: list[float] = []
+
+    @property
+    def is_raised(self) -> bool:
+        return bool(self._looks)
+
+    def is_confirmed(self) -> bool:
+        """By this look, which has shown the same as those since `clear`."""
+        self._looks = [*self._looks[: _LOOKS - 1], time.monotonic()]
+        return len(self._looks) == _LOOKS and self._looks[-1] - self._looks[0] >= _SECONDS
+
+    def clear(self) -> None:
+        self._looks = []

@@ -1,0 +1,69 @@
+"""Before a worker joins its group: make the topics, and check them and the cluster."""
+
+import asyncio
+import logging
+
+from aiokafka import TopicPartition
+
+from streams.errors import UsageError
+from streams.events.geography import Geography
+from streams.kafka import admin, losses
+from streams.kafka.cluster import Cluster
+from streams.kafka.faults import Hindrance
+from streams.kafka.formats import Terms, bookmarks
+from streams.kafka.topics import Topics, input_plan
+from streams.kafka.writer import transactional_id
+from streams.settings import Settings
+
+_log = logging.getLogger(__name__)
+
+
+async def prepare(
+    cluster: Cluster, settings: Settings, geography: Geography, is_start: bool
+) -> Terms:
+    topics, ask = Topics.of(settings), cluster.patiently
+    has_input = bool(await ask(cluster.describe, [topics.input]))
+    of_input = input_plan(settings).config(1)
+    if has_input:
+        of_input = (await ask(admin.settings_of, cluster, [topics.input])).get(topics.input, {})
+    await admin.ensure(cluster, topics.plans(settings, of_input), settings.replication)
+    learners = len(await ask(cluster.partitions, topics.partials))
+    if len(await ask(cluster.partitions, topics.state)) < learners:
+        raise UsageError(f"{topics.state} needs {learners} partitions, as {topics.partials} has.")
+    terms, committed = (
+        Terms.of(settings, geography, learners),
+        await ask(cluster.committed, settings.name),
+    )
+    for topic in {tp.topic for tp in committed} - {topics.partials}:
+        for bookmark in bookmarks(committed, topic).values():
+            terms.check(bookmark.terms)
+    if not has_input:
+        await _make_input(cluster, settings, topics, is_start)
+    configs = await ask(admin.settings_of, cluster, topics.all)
+    topics.check(configs)
+    described = await ask(cluster.describe, topics.all)
+    copies = {name: min(p.copies for p in topic.partitions) for name, topic in described.items()}
+    for warning in topics.warnings(settings, configs, copies, len(cluster.client.nodes())):
+        _log.warning("%s", warning)
+    first = transactional_id(settings.name, TopicPartition(topics.input, 0))
+    await ask(cluster.coordinator, first, True)
+    return terms
+
+
+def deleted_input(settings: Settings) -> Exception:
+    if settings.skip_lost_records:
+        return Hindrance(f"The topic {settings.input_topic} was deleted. Make it again to go on.")
+    return losses.choice(f"The topic {settings.input_topic} was deleted.")
+
+
+async def _make_input(cluster: Cluster, settings: Settings, topics: Topics, is_start: bool) -> None:
+    """Unless it has been read before."""
+    journals, suspicion = TopicPartition(topics.regions, 0), losses.Suspicion()
+    if (await cluster.patiently(cluster.bounds, [journals]))[journals].stop:
+        while not suspicion.is_confirmed():
+            await asyncio.sleep(1)
+            if await cluster.patiently(cluster.describe, [topics.input]):
+                return
+        if not (is_start and settings.skip_lost_records):
+            raise deleted_input(settings)
+    await admin.ensure(cluster, {topics.input: input_plan(settings)}, settings.replication)

@@ -1,0 +1,132 @@
+"""`replay --job-time`, against Erlang's formula and traces worked out here."""
+
+import math
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from dynclust_core.geometry.space import Place
+from streams.calls.travel import ByTable, Straight
+from streams.calls.vehicles import Call, Vehicles
+from tests.support.samples import START, events
+
+
+def on_line(*xs):
+    return [Place(str(x), (x, 0)) for x in xs]
+
+
+def played(vehicles, places, calls, end, limit):
+    vehicles.stand(0, places)
+    for at, x, job in calls:
+        vehicles.answer(Call(at, np.array([x, 0.0]), job))
+    return vehicles.finish(end, limit)
+
+
+def rows(err):
+    """The cells of the summary's table."""
+    found = re.findall(r"^ {4}((?:dynclust, |the baseline  ).*)", err, re.M)
+    return [re.split(r" {2,}", row) for row in found]
+
+
+def erlang_c(servers, load):
+    top = load**servers / math.factorial(servers) / (1 - load / servers)
+    return top / (top + sum(load**n / math.factorial(n) for n in range(servers)))
+
+
+def test_with_no_travel_it_is_erlang_c(cli):
+    """Three vehicles, a call a minute and jobs of two minutes."""
+    times = START + np.random.default_rng(0).exponential(60, 60_000).cumsum()
+    Path("in.csv").write_text("ts,x,y\n" + "".join(f"{t:.3f},1,1\n" for t in times))
+    flags = "--metric plane --k 3 --window 1d --job-time 2m --late-after 1m"
+    _, _, err = cli("replay", "in.csv", *flags.split())
+    queued, decay = erlang_c(3, 2), (3 - 2) / 120
+    (_, _, in_time, mean, p90, waited, driven), _ = rows(err)
+
+    def seconds(text):
+        return np.polyval(list(map(int, re.findall(r"\d+", text))), 60)
+
+    assert float(waited[:-1]) / 100 == pytest.approx(queued, abs=0.015)
+    assert 1 - float(in_time[:-1]) / 100 == pytest.approx(queued * math.exp(-decay * 60), abs=0.015)
+    assert seconds(mean) == pytest.approx(queued / decay, rel=0.08)
+    assert seconds(p90) == pytest.approx(math.log(10 * queued) / decay, rel=0.08)
+    assert driven == "0.0 km" and re.search(r"use --within 500 --busy 0\.6[678]", err)
+
+
+def test_a_trace_with_own_posts():
+    """A waits at 0 and B at 100, and they drive 1 a second.
+
+    At 0, A takes the call at 10: wait 10, done at 30. At 5, B takes 40: wait 60, done at 75.
+    The call of 20, at 30, queues. A takes it at 30: wait 10 + 20, done at 60, and heads home.
+    At 70 A has got to 20, and takes the call at 5: wait 15, done at 90, and home at 95.
+    B drives the 60 home from 75. So they drive 10 + 5 + 60 free, and work 30 + 70 + 30 + 20.
+    """
+    calls = [(0, 10, 20), (5, 40, 10), (20, 30, 10), (70, 5, 5)]
+    found = played(Vehicles(2, Straight(1, False), False), on_line(0, 100), calls, 200, 15)
+    assert found == pytest.approx(
+        (2, 4, 2 / 4, (10 + 60 + 30 + 15) / 4, 60, 1 / 4, 0, 75, 150 / 400)
+    )
+
+
+def test_a_trace_by_rank():
+    """A takes the call at 10, and is done at 110. B moves up from 100 to 0, the first post.
+
+    At 60 B has got to 40, and takes the call at 45: wait 5, done at 115. A heads for 0 from 110,
+    and is at 5 when B is free. Then A goes on to 0 and B to 100. Free, they drive 60 + 10 + 55.
+    """
+    calls = [(0, 10, 100), (60, 45, 50)]
+    found = played(Vehicles(2, Straight(1, False), True), on_line(0, 100), calls, 500, 5)
+    assert found == pytest.approx((2, 2, 1 / 2, 7.5, 10, 0, 0, 125, 165 / 1_000))
+
+
+def test_a_trace_on_a_table():
+    """From `a`, zone 0 takes 30. Done at 40, it is halfway back at 55, so zone 1 takes 15 + 50.
+
+    No way leads to zone 2.
+    """
+    table = np.array([[30, 99], [50, 99], [np.inf, np.inf]])
+    vehicles = Vehicles(1, ByTable(1, table, ["a", "b"]), False)
+    found = played(vehicles, [Place("a", None)], [(0, 0, 10), (55, 1, 0), (300, 2, 9)], 400, 60)
+    assert found == pytest.approx((1, 3, 1 / 3, (30 + 65) / 2, 65, 0, 1, 15 + 50, 105 / 400))
+
+
+def test_the_command_plays_each_k_and_the_baseline_on_the_same_calls(cli):
+    """The first hour has no placement. Then come two calls 100 s apart, and one alone."""
+    hour = START // 3_600 * 3_600
+    calls = [(0, 0), (3_600, 1_000), (3_700, 0), (9_000, 0)]
+    Path("in.csv").write_text("ts,x,y\n" + "".join(f"{hour + t},{x},0\n" for t, x in calls))
+    Path("sites.csv").write_text("id,x,y,slots\na,0,0,2\n")
+    Path("today.csv").write_text("id,x,y\nfar,4000,0\n")
+    flags = (
+        "--metric plane --window 1h --sites sites.csv --baseline today.csv --k 2,1 --within 1000"
+    )
+    work = "--job-time 5m --job-spread none --drive-speed 36"
+    code, _, err = cli("replay", "in.csv", *flags.split(), *work.split())
+    assert code == 0 and "3 calls, late after 1m40s" in err
+    one, two = ["1", "66.7%", "2m47s", "6m40s", "33.3%"], ["2", "100.0%", "33s", "1m40s", "0.0%"]
+    assert [row[1:6] for row in rows(err)] == [
+        *(one, one, two, two),
+        ["1", "0.0%", "7m13s", "10m00s", "33.3%"],
+    ]
+
+
+def test_a_stray_ties_up_no_vehicle_and_the_advice_runs(cli):
+    good = events(300, 6 * 3_600)
+    good[150] |= {"lat": 10.7, "lon": 59.9}
+    lines = (f"{event['ts']},{event['lat']},{event['lon']}\n" for event in good)
+    Path("in.csv").write_text("ts,lat,lon\n" + "".join(lines))
+    command = ["replay", "in.csv", "--window", "1h", "--job-time", "1m"]
+    err = cli(*command)[2]
+    assert int(rows(err)[0][3].split("m")[0]) < 5
+    advice = shlex.split(re.search(r"To place for that, use (.*)", err)[1])
+    code, _, err = cli(*command, *advice)
+    assert code == 0 and "had a free center within 4000" in err and "use --within" not in err
+
+
+def test_too_few_vehicles_are_told_and_flags_need_job_time(cli, refusal):
+    lines = (f"{event['ts']},{event['lat']},{event['lon']}\n" for event in events(60, 600))
+    Path("in.csv").write_text("ts,lat,lon\n" + "".join(lines))
+    assert "with 2 the queue is long" in cli("replay", "in.csv", "--k", 2, "--job-time", "1h")[2]
+    assert "needs --job-time" in refusal("replay", "in.csv", "--drive-speed", 50)

@@ -1,0 +1,84 @@
+"""Records of many events through the worker's intake, with crashes at random moments."""
+
+import random
+from collections import Counter
+
+import msgspec
+import pytest
+
+from streams.events.geography import Geography
+from streams.kafka.formats import Bookmark, Terms, load
+from streams.kafka.intake import Intake
+from streams.rounds.ingest import Progress
+from streams.rounds.silence import Now
+from streams.settings import Settings
+from tests.support.samples import START, Record, records
+
+SETTINGS = Settings(max_late=100, max_regions=2)
+NOW = Now(0, (START + 10_000) * 10**6)
+
+
+def feed(chance):
+    """Events with no id, so that each counts. Some are late, from the future or unreadable."""
+    sent = []
+    for second in range(START, START + 400, 6):
+        delays = chance.choices([0, 3, 20, 55, 300, -500], k=chance.randint(0, 6))
+        events = [
+            {"ts": second - delay, "lat": chance.choice([59] * 9 + [99]), "lon": 10}
+            for delay in delays
+        ]
+        events = [
+            e | {"region": chance.choice("aaab" + "c" * (second > START + 60))} for e in events
+        ]
+        sent.append(Record(events[0] if len(events) == 1 else events, timestamp=second * 1_000))
+    return sent
+
+
+def by_the_book(sent):
+    """Clients by round and region, and each rejection. A record is judged as of the one before."""
+    latest, regions, counted, rejected = -1e18, set(), Counter(), []
+    for offset, (value, _, _, millis, _) in enumerate(sent):
+        times = [latest]
+        for item, event in enumerate(value, 1) if isinstance(value, list) else [(0, value)]:
+            ts, first_open = event["ts"], (latest - SETTINGS.grace) // 60
+            reason = "position" if event["lat"] > 90 else "future" * (ts > millis / 1_000 + 60)
+            times += [ts] * (not reason)
+            if not reason and ts // 60 < first_open and latest - ts > SETTINGS.max_late:
+                reason = "late"
+            if not reason and len(regions | {event["region"]}) > SETTINGS.max_regions:
+                reason = "limit"
+            if reason:
+                rejected.append((offset, item, reason))
+            else:
+                regions.add(event["region"])
+                counted[max(ts // 60, first_open), event["region"]] += 1
+        latest = max(times)
+    return counted, rejected
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_each_event_is_counted_or_rejected_once(seed):
+    chance = random.Random(seed)
+    sent = [Record({"ts": START, "lat": 59, "lon": 10, "region": "a"}, timestamp=START * 1_000)]
+    sent += feed(chance)
+    log, terms = records(sent), Terms.of(SETTINGS, Geography(True), 1)
+    stored = msgspec.json.encode(Bookmark(terms, 0, Progress(), False, [], {})).decode()
+    offset, journal, counted, rejected, total, is_done = 0, {}, Counter(), [], 0, False
+    while not is_done:
+        intake = Intake(SETTINGS, Geography(True), 0, load(Bookmark, stored, ""), journal, NOW)
+        position = offset
+        while not is_done and chance.random() < 0.85:
+            batch = log[position : position + chance.randint(1, 9)]
+            intake.take(batch, NOW)
+            position += len(batch)
+            if position == len(log):
+                intake.finish(position, NOW.micros, NOW)
+            if intake.has_read_again(position) and chance.random() < 0.7:
+                draft, is_done = intake.draft(position), position == len(log)
+                offset, stored = draft.offset, msgspec.json.encode(draft.bookmark).decode()
+                journal |= dict(draft.journal)
+                counted += {(part.round, part.region): part.clients for part in draft.outbox.parts}
+                rejected += [(why.row, why.item, why.reason) for why, _, _ in draft.outbox.rejected]
+                total += draft.outbox.records - draft.outbox.ignored
+    assert (counted, rejected) == by_the_book(sent)
+    assert total == counted.total() + len(rejected)
