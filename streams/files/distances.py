@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from unicodedata import normalize
@@ -13,7 +13,7 @@ from dynclust_core.arrays import Floats
 from streams import limits
 from streams.errors import UsageError, listing, quoted
 from streams.events import values
-from streams.events.vocabulary import exact, noun, words
+from streams.events.vocabulary import exact, noun, plain, words
 from streams.files.entries import Entries, open_contents, read_entries
 from streams.files.source import Source, open_source
 from streams.files.table import Table
@@ -21,6 +21,10 @@ from streams.settings import Settings
 
 _ROLES = ("origin", "site", "distance")
 _NO_WAY = {"inf", "infinity", "unreachable", "na", "n/a", "nan", "null"}
+# Columns that a grid has about its zones, besides their position.
+_ABOUT_ZONES = {"population", "pop", "inhabitants", "residents", "households", "area", "density"}
+_ABOUT_ZONES |= {"demand", "weight", "calls", "incidents", "orders", "count"}
+_PROBES = 32
 _TRIMMINGS = re.compile(r"\s|</?\w+>|^[^\w+-]+|[^\w+-]+$")
 
 
@@ -33,6 +37,7 @@ class Distances:
     places: dict[str, str]  # Where each zone is first named.
     taken: str
     may_turn: bool  # A grid whose corner does not say what its rows are.
+    unread: Sequence[str] = ()  # A grid's columns that hold no distances.
 
     @property
     def account(self) -> str:
@@ -41,7 +46,18 @@ class Distances:
             np.isinf(self.table),
         )
         no_way = f"; no way for {blank.sum():,} of {blank.size:,} pairs" * bool(blank.any())
-        return f"{self.name}: {size}, {self.taken}{no_way}. The sites are {listing(self.sites)}"
+        taken = self.taken + f"; {listing(self.unread)} not read" * bool(self.unread)
+        return f"{self.name}: {size}, {taken}{no_way}. The sites are {listing(self.sites)}"
+
+    @property
+    def doubts(self) -> list[str]:
+        """For where no list says which are the sites."""
+        if not (odd := [self.sites[index] for index in _near_everything(self.table)]):
+            return []
+        return [
+            f"  note: {listing(odd)} would be near zones that are far apart. If that is no site, "
+            "remove it, or list the sites in --sites"
+        ]
 
     def facing(self, sites: list[str] | None) -> "Distances":
         """Turned, if it is the rows that have the sites' ids."""
@@ -53,7 +69,8 @@ class Distances:
     def turned(self) -> "Distances":
         places = dict.fromkeys(self.sites, "the header")
         taken = "with a row for each site and a column for each zone"
-        return Distances(self.name, self.sites, self.zones, self.table.T, places, taken, False)
+        zones, sites = self.sites, self.zones
+        return Distances(self.name, zones, sites, self.table.T, places, taken, False, self.unread)
 
     def to(self, sites: list[str], sites_file: str | None) -> Floats:
         columns = {site: index for index, site in enumerate(self.sites)}
@@ -87,16 +104,19 @@ def _grid(source: Source, table: Table) -> Distances:
     named = exact("zone", table.header) or exact("site", table.header[:1])
     label = table.header.index(named[0]) if named else 0
     column = quoted(list(table.outline)[label])
-    distances = _gathered(_cells(source, table, label), f"with a row for each zone in {column}")
+    others = [name for index, name in enumerate(table.header) if index != label]
+    about = [name for axis in ("lat", "lon") for name in exact(axis, others)]
+    about += [name for name in others if plain(name) in _ABOUT_ZONES]
+    taken = f"with a row for each zone in {column}"
+    distances = replace(_gathered(_cells(source, table, label, about), taken), unread=about)
     if exact("site", named):
         return distances.turned()
     return replace(distances, may_turn=not named)
 
 
-def _cells(source: Source, table: Table, label: int) -> Entries:
-    """An entry for each cell of a grid. The column `label` names the rows."""
+def _cells(source: Source, table: Table, label: int, about: list[str]) -> Entries:
+    """An entry for each cell of a grid. The column `label` names the rows, and `about` is more."""
     keys = list(table.outline)
-    about = {name for axis in ("lat", "lon") for name in exact(axis, table.header)}
     sites = {
         i: name for i, name in enumerate(table.header) if i != label and name not in {"", *about}
     }
@@ -191,6 +211,21 @@ def _total(names: list[str], table: Floats) -> str | None:
         if {"total", "sum"} & set(words(name)) and np.allclose(2 * known[index], known.sum(axis=0)):
             return name
     return None
+
+
+def _near_everything(table: Floats) -> list[int]:
+    """Columns of small numbers that are no distances, which would draw a center.
+
+    Two zones differ in their distance from one site by no more than the way between them through
+    another. A column is odd if it breaks that threefold for most sites, while most columns do not.
+    """
+    breaks = []
+    for probe in table.T[:: -(-table.shape[1] // _PROBES)]:
+        if len(known := np.flatnonzero(np.isfinite(probe))):
+            near, far = known[probe[known].argmin()], known[probe[known].argmax()]
+            breaks.append(probe[far] - probe[near] > 3 * (table[far] + table[near]))
+    odd = np.flatnonzero(2 * np.sum(breaks, axis=0) >= max(1, len(breaks)))
+    return odd.tolist() if 2 * len(odd) <= table.shape[1] else []
 
 
 def _slips(what: str, names: list[str], table: Floats) -> Iterator[str]:

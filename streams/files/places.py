@@ -54,7 +54,7 @@ def _read(users: Mapping[str | None, Settings], largest: int) -> Geography:
         sites = read_sites(settings.sites, settings, notes, named, users)
     if table is not None:
         table = table.facing(sites.ids if sites else None)
-        notes.append(table.account)
+        notes += [table.account, *([] if sites else table.doubts)]
         sites = sites or Sites(
             table.sites, None, [False] * len(table.sites), [None] * len(table.sites)
         )
