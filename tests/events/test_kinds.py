@@ -162,6 +162,12 @@ def test_a_client_with_no_fix_is_not_put_at_another_place(around):
     assert reason == "position"
 
 
+def test_a_scaled_name_over_plain_degrees():
+    whole = {"latitudeE7": round(LAT * 1e7), "longitudeE7": round(LON * 1e7)}
+    found = outcomes([whole, {"latitudeE7": LAT, "longitudeE7": LON}, whole | {"latitudeE7": 5}])
+    assert [f[1:3] for f in found] == [(LAT, LON), (LAT, LON), (pytest.approx(5e-7), LON)]
+
+
 def test_a_hemisphere_in_a_field_of_its_own():
     found = heard(Kind(FIX | {"NS": "S", "EW": "W"}))[0]
     assert found[0][1:3] == (-LAT, -LON)

@@ -475,6 +475,43 @@ def test_the_account_of_a_grid_has_its_rows_names_and_its_gaps(tmp_path):
     )
 
 
+@pytest.mark.parametrize("corner", ["zone", "site"])
+def test_a_grid_may_say_more_about_its_rows(corner, tmp_path):
+    table = saved(f"{corner},a,Population,b,lat\na,0,3,7,59\nb,7,2,0,60", tmp_path / "table")
+    geography = read_geography(Settings(distances=table))
+    assert geography.roads.distances.tolist() == [[0, 7], [7, 0]]
+    assert "lat and Population not read" in geography.notes[0]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_column_that_is_near_every_zone_is_doubted_and_true_distances_are_not(seed, tmp_path):
+    chance = np.random.default_rng(seed)
+    zones, sites = chance.uniform(0, 900, (30, 1, 2)), chance.uniform(0, 900, (2 + seed**2, 2))
+    times = np.linalg.norm(zones - sites, axis=2) * chance.uniform(1, 2, (30, len(sites)))
+    names = [f"s{n}" for n in range(len(sites))]
+
+    def notes(names, table, **given):
+        rows = [["zone", *names], *([f"z{n}", *row] for n, row in enumerate(table))]
+        path = saved("\n".join(",".join(map(str, row)) for row in rows), tmp_path / "table")
+        return " ".join(read_geography(Settings(distances=path, **given)).notes)
+
+    more = [*names, "risk"], np.column_stack([times, chance.uniform(0, 9, 30)])
+    assert "note: risk would be near zones that are far apart" in notes(*more)
+    assert "note:" not in notes(*more, sites=saved("id\ns0\ns1", tmp_path / "sites"))
+    assert "note:" not in notes(names, times)
+
+
+@pytest.mark.parametrize(
+    ("time", "other"),
+    [("start_time", "Created"), ("created_at", "last_seen"), ("last_update", "modified")],
+)
+def test_of_two_times_the_only_one_called_so_is_taken_with_a_warning(time, other, tmp_path):
+    path = saved(timed(f"{other},{time}", "2026-05-02 04:10,{t}"), tmp_path / "export")
+    assert events(path) == events(saved(timed("ts", "{t}"), tmp_path / "plain"))
+    with read_locations([path], Settings(), sending=False) as file:
+        assert f"{other} may be the time too: see --time-field {other}" in file.reading.notes
+
+
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("samples")

@@ -105,8 +105,10 @@ def why_no_position(search: Search) -> Doubt:
     have = listing(name_of(((*path, name),)) for path, names in objects for name in names)
     advice = f"Call them {' and '.join(axes(sought.geo))}"
     if sought.has_settings:
+        # A table's rows are all alike. Among messages, one may just have no fix.
+        lead = "Name them" if search.is_table else "If it has a position, name it"
         advice = (
-            "Name them with --lat-field and --lon-field, or --position-field. If events name a "
+            f"{lead} with --lat-field and --lon-field, or --position-field. If events name a "
             "station or zone, use --zone-field with --zones or --distances"
         )
     return Doubt("position", f"no {wanted} found" + f" among {have}" * bool(have), advice=advice)
@@ -320,13 +322,20 @@ def _interpret(search: Search) -> None:
     if not (field := shape.fields.get(axes(geo)[0])):
         return
     power = plain(field[0][-1])[-2:]
-    if geo and power in ("e5", "e6", "e7") and words(field[0][-1])[-1] == power:
+    is_scaled = geo and power in ("e5", "e6", "e7") and words(field[0][-1])[-1] == power
+    if is_scaled and not _is_in_degrees(search):
         shape.per_degree = 10.0 ** int(power[1])
     for path, keys in search.around():
         if "crs" in keys and field[0][-2:-1] == ("coordinates",):
             shape.fields["srid"] = ((*path, "crs"),)
         if {"schema", "payload"} <= keys.keys() and search.ask(evidence.BASE64, field[0]):
             shape.fields["schema"], shape.is_sure = ((*path, "schema"),), False
+
+
+def _is_in_degrees(search: Search) -> bool:
+    """An export may have divided `latitudeE7` already, and kept the name."""
+    fields, asked = search.shape.fields, {"lat": evidence.LATITUDE, "lon": evidence.LONGITUDE}
+    return all(axis in fields and search.ask(asked[axis], fields[axis][0]) for axis in asked)
 
 
 @lru_cache

@@ -138,11 +138,12 @@ def _unrivalled(search: Search, likely: list[Candidate]) -> Field | None:
     if search.is_topic and is_guess and (len(fields) > 1 or best.rank is Rank.DAY):
         return None
     if len(fields) > 1 and best.rank is not Rank.CHANGED:
-        if search.is_table or best.rank not in _SETTLED_BY_NAME:
-            search.rivals("time", fields)
+        if settled := _settled_by_name(search, likely):
+            best, others = settled, [field for field in fields if field != settled.field]
+            both = listing(map(name_of, others))
+            shape.warnings.append(f"{both} may be the time too: see {setting('time', others[0])}")
         else:
-            others = listing(map(name_of, fields[1:]))
-            shape.warnings.append(f"{others} may be the time too: see {setting('time', fields[1])}")
+            search.rivals("time", fields)
     if search.is_topic and (is_guess or best.rank in (Rank.CREATED, Rank.OTHER_MOMENT)):
         shape.warnings.append(
             f"{label(best.field)} may be older than the position. --time-field none takes the "
@@ -150,6 +151,16 @@ def _unrivalled(search: Search, likely: list[Candidate]) -> Field | None:
         )
     shape.is_sure &= search.is_topic or best.rank < Rank.UNLIKELY
     return best.field
+
+
+def _settled_by_name(search: Search, likely: list[Candidate]) -> Candidate | None:
+    """Among rivals. In a table, that is the only column whose name says that it is a time."""
+    if not search.is_table:
+        return likely[0] if likely[0].rank in _SETTLED_BY_NAME else None
+    named = [c for c in likely if names.is_plainly_named(c.name) or plain(c.name).endswith("date")]
+    if len(named) != 1 or named[0].rank is Rank.DAY or names.is_of_another_time(named[0].name):
+        return None
+    return named[0]
 
 
 def _rivals(search: Search, likely: list[Candidate]) -> list[Candidate]:
