@@ -75,6 +75,16 @@ class Geography:
     def of(self, region: str) -> "Geography":
         return self.own.get(region, self)
 
+    @property
+    def digest(self) -> str | None:
+        return self.roads.digest if self.roads else None
+
+    @cached_property
+    def own_zones(self) -> dict[str, str]:
+        """The digest of each region whose zones are numbered otherwise than the common ones."""
+        digests = {region: own.digest for region, own in self.own.items()}
+        return {region: own or "none" for region, own in digests.items() if own != self.digest}
+
     def admit(self, found: Locations, rejections: list[Rejection]) -> Locations:
         """The locations that can be served. With roads, a position becomes (zone number, 0)."""
         if not self.own or not len(found):

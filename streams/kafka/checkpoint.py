@@ -12,8 +12,8 @@ import msgspec
 from msgspec.structs import replace
 
 from dynclust_core import StateError
-from streams.errors import Failure, UsageError, quoted
-from streams.kafka.formats import START_OVER, Head, RegionHead, load
+from streams.errors import Failure, quoted
+from streams.kafka.formats import START_OVER, Head, RegionHead, check_zones, load
 from streams.rounds.learn import Marks
 from streams.rounds.region import Region
 
@@ -42,11 +42,7 @@ class Checkpoint:
             blocks = [values.get(_block_key(name, i), b"") for i in range(saved.blocks)]
             self._digests[name] = list(map(_digest, blocks))
             regions.append(region := new_region(name))
-            if region.own_zones != saved.own_zones:
-                raise UsageError(
-                    f"The region {quoted(name)} has learned with other zones in its distances. Go "
-                    f"back to those, or {START_OVER}."
-                )
+            check_zones(name, saved.own_zones, region.own_zones)
             region.tally, region.strays.whereabouts = replace(saved.tally), saved.whereabouts
             if saved.v == 1:
                 closed = saved.message["previous"]["round"]

@@ -14,7 +14,7 @@ from aiokafka import TopicPartition
 
 from dynclust_core.geometry.summary import COLUMNS, Summary
 from dynclust_core.tracks.reports import FIX, Reports
-from streams.errors import Failure, UsageError
+from streams.errors import Failure, UsageError, quoted
 from streams.events.geography import Geography
 from streams.rounds.admission import Release
 from streams.rounds.ingest import Progress
@@ -52,8 +52,7 @@ class Terms(msgspec.Struct, frozen=True):
 
     @staticmethod
     def of(settings: Settings, geography: Geography, learners: int) -> "Terms":
-        zones = geography.roads.digest if geography.roads else None
-        start = None
+        zones, start = geography.digest, None
         if settings.round_start is not None:
             hour, minute = divmod(settings.round_start // 60, 60)
             start = f"--round-start {hour:02}:{minute:02} --timezone {settings.timezone}"
@@ -136,6 +135,7 @@ class _PackedPart(msgspec.Struct, array_like=True):
     carried: int = 0
     outliers: tuple[Outlier, ...] = ()
     reports: bytes = b""  # Each field of FIX in turn.
+    own_zones: str | None = None  # As in the region's checkpoint, which it may not have yet.
 
 
 class Partial(Stored):
@@ -151,6 +151,10 @@ class Partial(Stored):
     @property
     def mark(self) -> Mark:
         return Mark(self.source, self.sources, self.closed, self.era)
+
+    def check(self, own_zones: Mapping[str, str]) -> None:
+        for part in self.parts:
+            check_zones(part.region, part.own_zones, own_zones.get(part.region))
 
     def unpacked(self) -> Iterator[Part]:
         for part in self.parts:
@@ -202,6 +206,14 @@ def load(kind: type[_Kind], data: bytes | str, what: str) -> _Kind:
     return stored
 
 
+def check_zones(region: str, stored: str | None, own: str | None) -> None:
+    if stored != own:
+        raise UsageError(
+            f"The region {quoted(region)} has learned with other zones in its distances. Go back "
+            f"to those, or {START_OVER}."
+        )
+
+
 def is_ours(committed: Committed | None) -> bool:
     """An offset that was set by hand has no metadata, or some tool's."""
     return committed is not None and committed[1].startswith("{") and '"v":' in committed[1]
@@ -218,7 +230,9 @@ def bookmarks(committed: Mapping[TopicPartition, Committed], topic: str) -> dict
     return {tp.partition: bookmark_of(tp, at) for tp, at in ours.items()}
 
 
-def partials(parts: Sequence[Part], releases: Sequence[Release], mark: Mark) -> Iterator[bytes]:
+def partials(
+    parts: Sequence[Part], releases: Sequence[Release], mark: Mark, own_zones: Mapping[str, str]
+) -> Iterator[bytes]:
     """Records for one learner, each well under Kafka's default limit. The last has the mark."""
     source, sources, closed, era = mark
     partial, size = Partial(source, sources, NEVER, [], era=era), 0
@@ -227,10 +241,11 @@ def partials(parts: Sequence[Part], releases: Sequence[Release], mark: Mark) -> 
         if isinstance(piece, Release):
             partial.releases.append(piece)
         else:
+            piece.own_zones = own_zones.get(piece.region)
             partial.parts.append(piece)
             size += len(piece.rows) + len(piece.reports)
             size += sum(4 * len(o.client) + 24 for o in piece.outliers)
-        size += 4 * len(piece.region) + 32
+        size += 4 * len(piece.region) + 48
         if size >= _PARTIAL_BYTES:
             yield msgspec.msgpack.encode(partial)
             partial, size = Partial(source, sources, NEVER, [], era=era), 0

@@ -97,7 +97,8 @@ class IngestTask(Task):
         ]
         if draft.closed is not None:
             mark = Mark(number, growth[-1][0], draft.closed, bookmark.era)
-            records += outbox.summaries(context.topics, context.terms.learners, mark)
+            learners, own_zones = context.terms.learners, context.geography.own_zones
+            records += outbox.summaries(context.topics, learners, mark, own_zones)
         await self._commit(records, *committed)
         self._saved, self._committed_at = bookmark, time.monotonic()
         self._report(outbox)

@@ -75,6 +75,7 @@ class LearnTask(Task):
     def _take(self, batch: Batch) -> None:
         for record in batch.records:
             partial = load(Partial, record.value or b"", f"Offset {record.offset} of {self.name}")
+            partial.check(self.context.geography.own_zones)
             stale = self._learn.add(partial.unpacked(), record.offset)
             self._learn.release(partial.releases, record.offset)
             self._learn.mark(partial.mark)

@@ -2,7 +2,7 @@
 
 import zlib
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -67,7 +67,9 @@ class Outbox:
             headers = [(name, str(text).encode(errors="replace")) for name, text in about.items()]
             yield Record(topics.rejected, key, value, None, headers)
 
-    def summaries(self, topics: Topics, learners: int, mark: Mark) -> Iterator[Record]:
+    def summaries(
+        self, topics: Topics, learners: int, mark: Mark, own_zones: Mapping[str, str]
+    ) -> Iterator[Record]:
         """Each learner's regions, and then the mark."""
         shares: list[tuple[list[Part], list[Release]]] = [([], []) for _ in range(learners)]
         for part in self.parts:
@@ -75,7 +77,7 @@ class Outbox:
         for release in self.releases:
             shares[zlib.crc32(release.region.encode()) % learners][1].append(release)
         for learner, (parts, releases) in enumerate(shares):
-            for value in partials(parts, releases, mark):
+            for value in partials(parts, releases, mark, own_zones):
                 yield Record(topics.partials, None, value, learner)
 
 

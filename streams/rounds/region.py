@@ -69,9 +69,8 @@ class _Demand(NamedTuple):
 class Region:
     def __init__(self, name: str, settings: Settings, geography: Geography) -> None:
         self.name, self._calendar = name, Timing.of(settings).calendar
-        shared, geography, settings = geography.roads, geography.of(name), settings.of(name)
-        zones = geography.roads.digest if geography.roads else None
-        self.own_zones = None if zones == (shared.digest if shared else None) else zones
+        self.own_zones = geography.own_zones.get(name)
+        geography, settings = geography.of(name), settings.of(name)
         where = _sites(name, settings, geography)
         self.model = _model(name, settings, where)
         self.strays = Strays(settings.geo, where.get("sites"))

@@ -7,7 +7,7 @@ import pytest
 from aiokafka import TopicPartition
 from aiokafka.admin import RecordsToDelete
 
-from tests.support.live import PATIENT, by_region, check_placements, dynclust, ending, until
+from tests.support.live import PATIENT, Sent, by_region, check_placements, dynclust, ending, until
 from tests.support.samples import START, events
 
 FLAGS = ("--idle-timeout", "1h", "--partitions", 1)
@@ -129,3 +129,17 @@ def test_regions_with_their_own_objectives_go_on_exactly_after_a_kill(live, tmp_
     (tmp_path / "roads.csv").write_text("zone,x,y\nn,100,2000\nw,2000,100")
     (tmp_path / "zones.csv").write_text("id,lat,lon\nn,59.92,10.7\nw,59.88,10.7")
     assert "has learned with other zones" in live.worker("--config", config).last_words(2)
+
+
+def test_a_region_gets_a_table_while_its_first_rounds_wait_to_be_learned(live, tmp_path):
+    early, *later = events(100, 300)
+    live.create(live.input, 2)
+    live.send([Sent(early, None, 1)])  # This partition keeps the first round open.
+    live.send(later, 1)
+    flags = "--idle-timeout", "1h"
+    worker = live.worker(*flags)
+    until(lambda: any(b"oslo" in record.value for record in live.read(f"{live.name}-partials")))
+    assert worker.stop() == 0 and not live.placements()
+    (tmp_path / "roads.csv").write_text("zone,x,y\nn,100,2000\ns,2000,100")
+    (config := tmp_path / "fleet.toml").write_text("regions.oslo.distances = 'roads.csv'")
+    assert "has learned with other zones" in live.worker(*flags, "--config", config).last_words(2)

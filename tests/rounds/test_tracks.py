@@ -69,7 +69,7 @@ def test_the_most_reports_cross_the_topic_whole_in_records_that_kafka_takes():
     rounds = OpenRounds(CALENDAR, 0, lambda _: False)
     rounds.add(found, np.zeros(len(found), int), np.zeros(len(found), bool), None)
     part = Part(*rounds.close(0)[0][:-1], reports)
-    records = list(partials([part], [], Mark(0, 1, 0)))
+    records = list(partials([part], [], Mark(0, 1, 0), {}))
     pieces = [piece for record in records for piece in load(Partial, record, "").unpacked()]
     assert max(map(len, records)) < 1_000_000
     assert merge_reports([piece.reports for piece in pieces]).tobytes() == reports.tobytes()

@@ -217,7 +217,10 @@ class Source:
         self.carried += draft.outbox.carried
         if draft.closed is not None:
             sent = draft.outbox.summaries(
-                Topics.of(world.settings), 1, Mark(self.number, len(world.sources), draft.closed)
+                Topics.of(world.settings),
+                1,
+                Mark(self.number, len(world.sources), draft.closed),
+                {},
             )
             world.partials += [record.value for record in sent]
         for name, *arguments in self.drafted_steps:
