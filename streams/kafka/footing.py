@@ -3,6 +3,9 @@
 Three things show that they are not. A topic that is made again has a new id. A log that is cut
 short goes on under a new leader's epoch, and Kafka says where the old one now ends (KIP-320). And
 whoever sets an offset by hand overwrites the metadata that was committed with it.
+
+Commits are numbered, both in that metadata and in the task's own topic. If the two are one commit
+apart, nobody has set anything: Kafka has kept one part of a transaction and dropped another.
 """
 
 import asyncio
@@ -14,7 +17,7 @@ from aiokafka import TopicPartition, errors
 from streams.kafka import losses
 from streams.kafka.cluster import Topic
 from streams.kafka.context import Context
-from streams.kafka.formats import Committed, Origin, is_ours
+from streams.kafka.formats import Committed, Origin, is_ours, serial_of
 from streams.kafka.internals.transport import Batch
 from streams.kafka.losses import Sight, Stand, Verdict
 
@@ -37,6 +40,10 @@ class Footing:
     @property
     def origin(self) -> Origin:
         return Origin(self.topic.id, self._epoch)
+
+    @property
+    def next_serial(self) -> int:
+        return (serial_of(self.committed) or 0) + 1
 
     @property
     def owes_commit(self) -> bool:
@@ -68,7 +75,8 @@ class Footing:
         if not is_new_topic:
             intact = await cluster.patiently(cluster.end_of_epoch, self._partition, origin.epoch)
         moved_to = self.committed and self.committed[0]
-        sight = Sight(self.held, is_new_topic, intact, kept in (None, self.committed), moved_to)
+        are_ours = kept in (None, self.committed) or await self._is_torn(kept)
+        sight = Sight(self.held, is_new_topic, intact, are_ours, moved_to)
         stand = Stand(kept[0] if kept else 0, read)
         verdict = losses.judge(self._partition, stand, sight, follows_moves)
         self._epoch = -1 if verdict.says else origin.epoch
@@ -148,6 +156,16 @@ class Footing:
     def moved_on(self, committed: Committed) -> None:
         self._context.metrics.lost.inc(self._lost or 0)
         self.committed, self._lost, self._mismatches = committed, None, 0
+
+    async def _is_torn(self, kept: Committed | None) -> bool:
+        """There is nothing to choose then, as the task's own topic has a whole state either way."""
+        own, groups = serial_of(kept), serial_of(self.committed)
+        if own is None or groups is None or abs(own - groups) != 1:
+            return False
+        await self.confirm(sentence := losses.torn(self._partition))
+        _log.error("%s It goes on, but that step's output may be missing or doubled.", sentence)
+        self._lost = 0
+        return True
 
     async def _committed(self, settled: bool = True) -> Committed | None:
         group, cluster = self._context.settings.name, self._cluster

@@ -82,6 +82,16 @@ class Origin(msgspec.Struct, frozen=True, array_like=True):
     epoch: int = -1  # Of the leader that wrote the last record read.
 
 
+class Receipt(Stored):
+    """JSON, in the metadata of an offset of the partials topic. A bookmark reads as one too."""
+
+    serial: int = 0  # Each commit's is one more than that of the one before.
+
+    @property
+    def text(self) -> str:
+        return msgspec.json.encode(self if self.serial else Stored(v=self.v)).decode()
+
+
 class Bookmark(Stored):
     """An input partition's state: JSON, in the metadata of its committed offset.
 
@@ -98,6 +108,7 @@ class Bookmark(Stored):
     origin: Origin | None = None  # One that has it also has a copy in the journal.
     era: int = 0  # How often the input has been made again.
     skipped: list[tuple[int, int]] = msgspec.field(default_factory=list)  # By a move of the offset.
+    serial: int = 0
 
 
 class BookmarkCopy(Stored):
@@ -175,6 +186,7 @@ class Head(Stored):
     read: int
     regions: int
     origin: Origin = Origin()
+    serial: int = 0
 
 
 class RegionHead(Stored):
@@ -217,6 +229,15 @@ def check_zones(region: str, stored: str | None, own: str | None) -> None:
 def is_ours(committed: Committed | None) -> bool:
     """An offset that was set by hand has no metadata, or some tool's."""
     return committed is not None and committed[1].startswith("{") and '"v":' in committed[1]
+
+
+def serial_of(committed: Committed | None) -> int | None:
+    if committed is None or not is_ours(committed):
+        return None
+    try:
+        return msgspec.json.decode(committed[1], type=Receipt).serial
+    except ValueError:
+        return None
 
 
 def bookmark_of(partition: TopicPartition, committed: Committed) -> Bookmark:

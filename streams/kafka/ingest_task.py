@@ -87,7 +87,9 @@ class IngestTask(Task):
         # Asked now, after reading: any partition that was written before those records is seen.
         sources = len((await self._writer.verify()).partitions)
         growth = grown(saved.growth, sources, saved.progress.watermark)
-        bookmark = msgspec.structs.replace(draft.bookmark, growth=growth, origin=origin)
+        bookmark = msgspec.structs.replace(
+            draft.bookmark, growth=growth, origin=origin, serial=self.footing.next_serial
+        )
         committed, outbox = (draft.offset, msgspec.json.encode(bookmark).decode()), draft.outbox
         entries = [*draft.journal, bookmark_copy(number, committed)]
         # Only once the rejected topic has refused a record whole is one cut short.

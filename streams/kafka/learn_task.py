@@ -12,10 +12,10 @@ from streams.kafka.checkpoint import HEAD, Checkpoint
 from streams.kafka.compacted import Compacted
 from streams.kafka.formats import (
     START_OVER,
-    VERSION,
     Head,
     Origin,
     Partial,
+    Receipt,
     RegionHead,
     is_ours,
     load,
@@ -54,7 +54,8 @@ class LearnTask(Task):
         if HEAD in values:
             head = load(Head, values[HEAD], what)
             context.terms.check(head.terms)
-            kept, read, origin = (head.offset, _metadata(head.v)), head.read, head.origin
+            kept = head.offset, Receipt(v=head.v, serial=head.serial).text
+            read, origin = head.read, head.origin
         elif is_ours(footing.committed):
             await footing.confirm(f"{what} is missing.")
             raise Failure(f"{what} is missing. Restore it, or {START_OVER}.")
@@ -95,15 +96,14 @@ class LearnTask(Task):
         records, strays = await in_thread(self._close_rounds)
         learn, read = self._learn, self.position
         where = learn.resume_offset(read), read
-        head = Head(
-            self.context.terms, learn.marks, *where, len(learn.regions), self.footing.origin
-        )
+        footing = self.footing.origin, self.footing.next_serial
+        head = Head(self.context.terms, learn.marks, *where, len(learn.regions), *footing)
         records.append(
             Record(self._state.topic, HEAD, msgspec.msgpack.encode(head), self._state.partition)
         )
         self._is_working = False
         await self._writer.verify()
-        await self._commit(records, head.offset, _metadata(VERSION))
+        await self._commit(records, head.offset, Receipt(serial=head.serial).text)
         self._read, self._saved_at = read, time.monotonic()
         self.published = dict(self._checkpoint.heads)
         if len(records) > 1:
@@ -154,7 +154,3 @@ class LearnTask(Task):
             *(Record(state.topic, key, None, state.partition) for key in keys),
             Record(self.context.topics.views, name.encode(), None, 0),
         ]
-
-
-def _metadata(version: int) -> str:
-    return f'{{"v":{version}}}'

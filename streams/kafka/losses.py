@@ -79,6 +79,11 @@ def offsets_changed(name: str, ours: int | None, now: int | None) -> str:
     return f"The group's offset of {name} was moved by hand{was} to {now}."
 
 
+def torn(partition: tuple[str, int]) -> str:
+    topic, number = partition
+    return f"Kafka has committed only part of the last transaction of {topic}[{number}]."
+
+
 def choice(sentence: str) -> Failure:
     return Failure(
         f"{sentence} Go on with what there is, with --skip-lost-records, or start over with "

@@ -98,6 +98,35 @@ def test_offsets_set_back_stop_a_worker_and_nothing_is_judged_twice(live, worker
     check_goes_on(live, live.worker(*SKIP), OLD + CLOSERS, 0)
 
 
+def shift_commits(live, topic, by):
+    """The group's offsets, as they would be if they were that many commits ahead of the state."""
+    offsets = live.admin(lambda admin: admin.list_consumer_group_offsets(live.name))
+    partition = TopicPartition(f"{live.name}-{topic}", 0)
+    offset, said = offsets[partition].offset, json.loads(offsets[partition].metadata)
+    assert said["serial"] >= 1
+    move(live, {partition: (offset + by, json.dumps(said | {"serial": said["serial"] + by}))})
+
+
+@pytest.mark.parametrize(("ingest", "learn"), [(-1, 1), soaked(1, -1)])
+def test_a_transaction_that_kafka_tore_is_named_and_stops_nobody(live, worker, ingest, learn):
+    assert worker.stop() == 0
+    shift_commits(live, "in", ingest)
+    shift_commits(live, "partials", learn)
+    worker = live.worker(*PATIENT)
+    check_goes_on(live, worker, OLD + CLOSERS, 0)
+    errors = [line for line in worker.log.splitlines() if "ERROR" in line]
+    assert len(errors) == 2 and all("only part of the last transaction" in e for e in errors)
+    assert "only part" not in live.workers[-1].log
+
+
+@pytest.mark.soak
+@pytest.mark.parametrize("topic", ["in", "partials"])
+def test_offsets_that_are_further_from_the_state_still_stop_a_worker(live, worker, topic):
+    assert worker.stop() == 0
+    shift_commits(live, topic, 2)
+    assert "was moved by hand" in live.worker(*PATIENT).last_words()
+
+
 def frozen_in_a_commit(live, worker, number, *flags):
     assert worker.stop() == 0
     worker = live.worker(*flags, fault="freeze").ready()
