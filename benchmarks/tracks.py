@@ -86,7 +86,7 @@ if __name__ == "__main__":
     warm_up()
     few = list(itertools.product(STREAMS, (20, 120), (4, 32)))
     every = list(itertools.product(STREAMS, WINDOWS, KS))
-    plans = {1: few} if "--quick" in sys.argv else {1: every, 2: few, math.inf: few}
+    plans = {1: few} if "--quick" in sys.argv else dict.fromkeys((1, 2, math.inf), every)
     with Pool(2) as pool:
         for p, cases in plans.items():
             show(p, cases, pool.starmap(measure, [(*case, p) for case in cases], chunksize=1))

@@ -94,12 +94,13 @@ class NextRound:
 
     @cached_property
     def demand(self) -> Demand:
-        """All that is expected, at the anchors and where tracks lead."""
-        return self._on_anchors_and(self._expectation.of_tracks)
+        """All that is placed for, at the anchors and where tracks lead."""
+        demand = self._on_anchors_and(self._expectation.of_tracks)
+        return Demand(demand.points, self.objective.hedged(demand.weights, self.tracked))
 
     @cached_property
     def gathered(self) -> Demand:
-        """The same with many tracks grouped. Before any history, a like share at each point."""
+        """As expected, with many tracks grouped. Before any history, a like share at each point."""
         if not self.has_history:
             points = self.space.site_points()
             points = self.space.anchor_points() if points is None else points
@@ -132,7 +133,8 @@ class NextRound:
         table, tracked = self._anchors, self.gathered.points[len(self._anchors) :]
         if len(tracked):
             table = np.concatenate([table, self.objective.table(self.space, tracked)])
-        return self.objective.expected(table, self.gathered.weights)
+        demand = self.objective.hedged(self.gathered.weights, self.tracked)
+        return self.objective.expected(table, demand)
 
     @cached_property
     def past(self) -> ExpectedCost:

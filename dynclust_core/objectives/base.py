@@ -116,6 +116,10 @@ class Objective(ABC):
         """What must be foreseen of the weight at each point."""
         return weights
 
+    def hedged(self, demand: Floats, tracked: float) -> Floats:
+        """The forecast to place for, if that share of it is clients who will be a little off."""
+        return demand
+
     @abstractmethod
     def tangent(self, table: Floats, weights: Floats, opening: Floats) -> Tangent:
         """The fractional cost of the opening, and a plane through it under every placement's."""

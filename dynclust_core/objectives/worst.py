@@ -10,8 +10,10 @@ from dynclust_core.nearest import reach, swap_sums
 from dynclust_core.objectives.base import ExpectedCost
 from dynclust_core.objectives.norm import ExpectedNorm, Norm
 
+_SURE = 0.999
 _KNOTS = 256
 _BANDS = 48
+_TRUST_IN_TRACKS = 0.25
 
 
 class WorstDistance(Norm):
@@ -37,6 +39,16 @@ class WorstDistance(Norm):
     def forecast_of(self, weights: Floats) -> Floats:
         return np.sign(weights)
 
+    def hedged(self, demand: Floats, tracked: float) -> Floats:
+        """With sure clients only the farthest counts, and the others are left with no margin.
+
+        Taken as less sure, all those near the farthest count, as they do once they stray.
+        """
+        if not tracked:
+            return demand
+        chances: Floats = 1 - (1 - np.minimum(demand, _SURE)) ** (_TRUST_IN_TRACKS**tracked)
+        return chances
+
     def tighter_bound(self, table: Floats, opening: Floats) -> Bound:
         """The cost is the integral over r of "some client has no center within r".
 
@@ -59,7 +71,7 @@ class ExpectedWorst(ExpectedCost):
     trials = 12
 
     def __init__(self, table: Floats, demand: Floats) -> None:
-        self.table, self.demand = table, np.minimum(demand, 0.999)
+        self.table, self.demand = table, np.minimum(demand, _SURE)
         self._hazards = -np.log1p(-self.demand)
 
     def cost(self, sites: Ints) -> float:

@@ -69,3 +69,16 @@ def test_each_way_to_ask_for_a_norms_cost_gives_the_textbooks(p):
     expected = [p_norm(table[:, sites].min(axis=1), p, weights) for weights in rounds]
     assert [norm.cost(table, weights, sites) for weights in rounds] == pytest.approx(expected)
     assert norm.costs(table[:, sites], rounds, sites) == pytest.approx(expected)
+
+
+def test_tracked_clients_get_a_margin_at_the_worst_distance():
+    """Two sure clients 10 from their center, and a third that is 9 or 0 from its own."""
+    worst, table = norm_of(np.inf), np.array([[10.0, 99, 99], [10, 99, 99], [99, 9, 0]])
+
+    def gain(tracked):
+        expected = worst.expected(table, worst.hedged(np.full(3, 0.95), tracked))
+        return expected.cost(np.array([0, 1])) - expected.cost(np.array([0, 2]))
+
+    # It is the farthest only if it comes and the others do not.
+    assert gain(0.0) == pytest.approx(9 * 0.95 * 0.05**2)
+    assert gain(1.0) == pytest.approx(9 * (1 - 0.05**0.25) * 0.05**0.5)
