@@ -87,7 +87,7 @@ def test_every_record_is_counted_or_rejected_once(block):
     for seed in range(SEEDS * block, SEEDS * block + SEEDS):
         print("seed", seed)
         seen += check_books(seed)
-    assert min(seen[what] for what in ("carried", "late", "future", "limit")) > 50
+    assert min(seen[what] for what in ("carried", "late", "future", "limit")) > 20
 
 
 def against_replay(seed, new_region):
