@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from streams.calls.playing import BASELINE, BY_RANK, USUAL_KMH, Result, Work
+from streams.errors import quoted
 from streams.events.geography import Geography
 from streams.settings import Settings
 
@@ -27,18 +28,22 @@ class Account(NamedTuple):
         yield from self.notes
 
 
-def account(results: list[Result], work: Work, settings: Settings, geography: Geography) -> Account:
+def account(
+    region: str, results: list[Result], work: Work, common: Settings, geography: Geography
+) -> Account:
     """The first of `results` is of the placements that were written out."""
+    settings, geography = common.of(region), geography.of(region)
     first, in_seconds = results[0].figures, geography.roads is not None and not work.kmh
-    roads = "by the table" if geography.roads else "in straight lines"
-    pace = "taken as seconds" if in_seconds else f"at {work.kmh or USUAL_KMH:g} km/h"
+    roads = "by the table, taken as metres," if geography.roads else "in straight lines"
+    pace = f"{roads} at {work.kmh or USUAL_KMH:g} km/h"
     title = (
         f"{first.calls:,} calls, late after {_minutes(work.limit(settings, geography))}, with jobs "
         f"of {_minutes(work.job_seconds)}{'' if work.is_fixed else ' on average'}, and driving "
-        f"{roads} {pace}"
+        f"{'by the table, taken as seconds' if in_seconds else pace}"
     )
     heads = ["", "vehicles", "in time", "mean wait", "90th percentile", "queued", "repositioning"]
-    results = sorted(results, key=lambda r: (r.way == BASELINE, r.figures.vehicles))
+    # Sizes past the sites' slots are all one fleet.
+    results = sorted(dict.fromkeys(results), key=lambda r: (r.way == BASELINE, r.figures.vehicles))
     rows = [
         [
             "the baseline" if way == BASELINE else f"dynclust, {way}",
@@ -53,17 +58,23 @@ def account(results: list[Result], work: Work, settings: Settings, geography: Ge
         ]
         for way, found in results
     ]
-    notes = list(_advice(results, work, settings, geography))
-    if first.unreachable:
-        notes.append(f"No way leads to {first.unreachable:,} of the calls. They count as late.")
+    table = region if region in common.regions else None
+    notes = list(_advice(results, work, settings, geography, table))
+    notes += dict.fromkeys(
+        f"{'The baseline has' if way == BASELINE else f'With {found.vehicles:,}, there is'} no way "
+        f"to {found.unreachable:,} of the calls. They count as late, and are not in the waits."
+        for way, found in results
+        if found.unreachable
+    )
     return Account(title, heads, rows, notes, [{"way": w, **f._asdict()} for w, f in results])
 
 
 def _advice(
-    results: list[Result], work: Work, settings: Settings, geography: Geography
+    results: list[Result], work: Work, settings: Settings, geography: Geography, table: str | None
 ) -> Iterator[str]:
-    reach = f"--within {work.limit(settings, geography) * work.speed(geography):.0f} "
-    reach = reach if settings.within is None else ""
+    """`table` is the region, if it has settings of its own."""
+    within = f"{work.limit(settings, geography) * work.speed(geography):.0f}"
+    reach = {"within": within} if settings.within is None else {}
     shares = {
         found.vehicles: found.busy for way, found in results if way == BY_RANK and found.calls
     }
@@ -75,9 +86,21 @@ def _advice(
                 "queue is long whatever the placement."
             )
         elif reach or abs(busy - settings.busy) >= _BUSY_TOLD_APART:
-            yield f"{lead}. To place for that, use {reach}--busy {busy:.2f}"
+            cure = _cure(reach | {"busy": f"{busy:.2f}"}, settings, table)
+            yield f"{lead}. To place for that, {cure}"
         else:
             yield f"{lead}, so --busy {settings.busy:g} suits."
+
+
+def _cure(wanted: dict[str, str], settings: Settings, table: str | None) -> str:
+    if settings.learner not in ("auto", "forecast"):
+        wanted = wanted | {"learner": "auto" if table is None else '"auto"'}
+    rival = "capacity" if settings.capacity is not None else "p" * (settings.p != 1)
+    if table is None:
+        flags = " ".join(f"--{name} {value}" for name, value in wanted.items())
+        return f"drop --{rival} and " * bool(rival) + f"use {flags}"
+    keys = " and ".join(f"{name} = {value}" for name, value in wanted.items())
+    return f"set {keys} under [regions.{quoted(table)}]" + f", and no {rival} there" * bool(rival)
 
 
 def _minutes(seconds: float) -> str:

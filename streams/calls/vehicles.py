@@ -1,7 +1,8 @@
 """A fleet that answers calls: the nearest free vehicle goes, and with none free a call queues.
 
-A vehicle is busy from when it is sent until its job is done. It is then free, at the scene, and
-drives to a post. It can be sent again on the way.
+Only vehicles that have a way to a call count for it. A vehicle is busy from when it is sent until
+its job is done. It is then free, at the scene, and drives to a post. It can be sent again
+on the way.
 """
 
 import heapq
@@ -12,9 +13,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from dynclust_core.arrays import Floats, Ints
+from dynclust_core.arrays import Floats
 from dynclust_core.geometry.space import Place
 from streams.calls.travel import NO_WAY, Travel
+
+_LONGEST = NO_WAY / 1e3  # Of drives. A vehicle between two spots has a part of the no way of one.
 
 
 class Call(NamedTuple):
@@ -62,20 +65,25 @@ class Vehicles:
 
     def answer(self, call: Call) -> None:
         self._run(call.at)
-        if self._is_free.any():
-            self._send(call, np.flatnonzero(self._is_free))
+        drives = self._travel.to_call(self._spots, call.position)
+        vehicle = int(np.where(self._is_free, drives, np.inf).argmin())
+        if self._is_free[vehicle] and drives[vehicle] < _LONGEST:
+            self._send(call, vehicle, float(drives[vehicle]))
             self._repost()
-        else:
+        elif drives.min() < _LONGEST:
             self._queue.append(call)
             self._queued += 1
+        else:
+            self._unreachable += 1
 
     def finish(self, at: float, late_after: float) -> Figures:
         """No more calls come after `at`. Those in the queue are still answered."""
         self._run(at)
         driven = self._driven * self._travel.speed
-        while self._queue:
+        while self._queue and self._done:
             self._run(self._done[0][0])
-        waits, calls = np.array(self._waits), len(self._waits) + self._unreachable
+        unreachable = self._unreachable + len(self._queue)
+        waits, calls = np.array(self._waits), len(self._waits) + unreachable
         return Figures(
             self._count,
             calls,
@@ -83,7 +91,7 @@ class Vehicles:
             float(waits.mean()) if len(waits) else 0.0,
             float(np.quantile(waits, 0.9, method="inverted_cdf")) if len(waits) else 0.0,
             self._queued / max(calls, 1),
-            self._unreachable,
+            unreachable,
             driven,
             self._worked / (self._count * (at - self._began) or 1.0),
         )
@@ -93,8 +101,7 @@ class Vehicles:
             at, vehicle = heapq.heappop(self._done)
             self._drive(at)
             self._is_free[vehicle] = True
-            while self._queue and self._is_free[vehicle]:
-                self._send(self._queue.popleft(), np.array([vehicle]))
+            self._take_from_queue(vehicle)
             self._repost()
         self._drive(until)
 
@@ -109,12 +116,17 @@ class Vehicles:
             self._trips[moving] -= seconds
             self._driven += float(seconds.sum())
 
-    def _send(self, call: Call, free: Ints) -> None:
-        drives = self._travel.to_call(self._spots[free], call.position)
-        vehicle, drive = int(free[drives.argmin()]), float(drives.min())
-        if drive >= NO_WAY / 1e3:
-            self._unreachable += 1
-            return
+    def _take_from_queue(self, vehicle: int) -> None:
+        cut_off: set[bytes] = set()
+        for place, call in enumerate(self._queue):
+            if (where := call.position.tobytes()) not in cut_off:
+                drive = float(self._travel.to_call(self._spots[[vehicle]], call.position)[0])
+                if drive < _LONGEST:
+                    del self._queue[place]
+                    return self._send(call, vehicle, drive)
+                cut_off.add(where)
+
+    def _send(self, call: Call, vehicle: int, drive: float) -> None:
         self._waits.append(self._now - call.at + drive)
         self._worked += drive + call.job
         self._is_free[vehicle], self._trips[vehicle] = False, 0.0
@@ -130,5 +142,5 @@ class Vehicles:
         trips = trips[rows, chosen]
         self._goals[free], self._trips[free] = (
             posts[chosen],
-            np.where(trips < NO_WAY / 1e3, trips, 0),
+            np.where(trips < _LONGEST, trips, 0),
         )

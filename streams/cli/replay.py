@@ -84,7 +84,7 @@ def main(arguments: argparse.Namespace) -> None:
             for _ in steps(other, Evaluation(other, geography, None), is_first=False):
                 pass
         calls = {
-            region: account(found, work, settings.of(region), geography.of(region))
+            region: account(region, found, work, settings, geography)
             for region, found in results.items()
             if work
         }

@@ -1,8 +1,10 @@
 """`replay --job-time`, against Erlang's formula and traces worked out here."""
 
+import json
 import math
 import re
 import shlex
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -90,6 +92,44 @@ def test_a_trace_on_a_table():
     vehicles = Vehicles(1, ByTable(1, table, ["a", "b"]), False)
     found = played(vehicles, [Place("a", None)], [(0, 0, 10), (55, 1, 0), (300, 2, 9)], 400, 60)
     assert found == pytest.approx((1, 3, 1 / 3, (30 + 65) / 2, 65, 0, 1, 15 + 50, 105 / 400))
+
+
+@pytest.mark.parametrize("by_rank", [False, True])
+def test_a_vehicle_with_no_way_to_a_call_does_not_keep_it_from_the_queue(by_rank):
+    """The mainland's one does three jobs in turn, at 0, 40 and 110. The island's two wait less."""
+    table = np.array([[30, np.inf], [np.inf, 5]])
+    vehicles = Vehicles(2, ByTable(1, table, ["main", "isle"]), by_rank)
+    calls = [(0, 0, 10), (1, 0, 10), (2, 0, 10), (3, 1, 10), (4, 1, 10)]
+    found = played(vehicles, [Place("main", None), Place("isle", None)], calls, 400, 60)
+    waits = [30, 39 + 60, 108 + 60, 5, 14 + 10]
+    assert found[:7] == pytest.approx((2, 5, 3 / 5, np.mean(waits), 168, 3 / 5, 0))
+
+
+def test_each_fleet_with_no_way_to_some_calls_is_named_once(cli):
+    lines = (f"{START + 20 * n},{'mmi'[n % 3]}\n" for n in range(30))
+    Path("in.csv").write_text("ts,zone\n" + "".join(lines))
+    Path("table.csv").write_text("zone,site,distance\nm,M,4\ni,I,3")
+    err = cli("replay", "in.csv", "--distances", "table.csv", "--k", "2,1,3", "--job-time", "1s")[2]
+    assert re.findall(r"With (\d), there is no way to (\d+)", err) == [("1", "9")]
+    assert [row[1] for row in rows(err)] == ["1", "1", "2", "2"]
+
+
+@pytest.mark.parametrize("given", ["capacity = 9", "p = 2", "learner = 'combined'", "within = 900"])
+@pytest.mark.parametrize("heading", ["", "[regions.oslo]\n"])
+def test_the_advice_can_be_followed_under_any_objective(cli, given, heading):
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, events(40, 600))))
+    Path("c.toml").write_text(heading + given)
+    command = ["replay", "in.jsonl", "--config", "c.toml", "--k", 6, "--job-time", "20s"]
+    command += ["--drive-speed", 90_000]  # So that they are as busy wherever they stand.
+    advice = re.search(r"To place for that, (.*)", cli(*command)[2])[1]
+    dropped = re.search(r"(?:drop --|and no )(\w+)", advice)
+    kept = tomllib.loads("" if dropped and given.startswith(dropped[1]) else given)
+    keys = {key: repr(value) for key, value in kept.items()}
+    keys |= dict(re.findall(r"(\w+) = (\S+?),? ", advice))
+    assert ("[regions.'oslo']" in advice) == bool(heading)
+    Path("c.toml").write_text(heading + "\n".join(map(" = ".join, keys.items())))
+    code, _, err = cli(*command, *advice.partition("use ")[2].split())
+    assert code == 0 and "suits" in err
 
 
 def test_the_command_plays_each_k_and_the_baseline_on_the_same_calls(cli):
