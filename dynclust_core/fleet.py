@@ -40,7 +40,7 @@ class Fleet(Listener):
     def price(self) -> Price | None:
         if not self._rules.move_cost:
             return None
-        movable = _parted(self._space, self.placement.centers)[1]
+        movable = _parted(self._space.fixed, self.placement.centers)[1]
         return Price(self._rules.move_cost, _sites_of(self._space, _places(movable)))
 
     def dispatch(self, coming: NextRound, learner: Learner) -> None:
@@ -51,7 +51,7 @@ class Fleet(Listener):
 
     def rank(self, coming: NextRound) -> None:
         centers = list(self.placement.centers)
-        on_fixed = {center.id for center in _parted(self._space, centers)[0] if center}
+        on_fixed = {center.id for center in _parted(self._space.first, centers)[0] if center}
         is_fixed = np.array([center.id in on_fixed for center in centers])
         self.placement = replace(self.placement, centers=ranked(centers, is_fixed, coming))
 
@@ -64,7 +64,7 @@ def _next_placement(
 ) -> Placement:
     """A learner's `wish`, as far as the rules allow. The centers keep their ranks from `before`."""
     space = coming.space
-    on_fixed, others = _parted(space, before.centers)
+    on_fixed, others = _parted(space.fixed, before.centers)
     movable = _places(others)
     rows, columns, trips = _assign(space, movable, wish)
     sites = wish
@@ -92,11 +92,13 @@ def _places(centers: Sequence[Center]) -> list[Place]:
     return [Place(center.site, center.position) for center in centers]
 
 
-def _parted(space: Space, centers: Sequence[Center]) -> tuple[list[Center | None], list[Center]]:
+def _parted(
+    fixed: Sequence[Place], centers: Sequence[Center]
+) -> tuple[list[Center | None], list[Center]]:
     """The center on each fixed site, if it has one yet, and the others."""
     others, places = list(centers), _places(centers)
     on_fixed: list[Center | None] = []
-    for place in space.fixed:
+    for place in fixed:
         if place in places:
             on_fixed.append(others.pop(places.index(place)))
             places.remove(place)

@@ -142,7 +142,7 @@ class Model:
         fractional_cost = self._learn(given, self._middle(at), cost)
         if cost is None:
             return Score(None, None)
-        overflow = parts.objective.overflow(given.weights, parts.fleet.places)
+        overflow = parts.objective.overflow(given.points, given.weights, parts.fleet.places)
         return Score(cost, fractional_cost, overflow)
 
     def warm_up(

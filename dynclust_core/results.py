@@ -44,7 +44,7 @@ class Placement:
 class Score:
     """What a round cost. Both costs are None where no centers stood.
 
-    `overflow` is the weight that was more than all the centers' capacity.
+    `overflow` is the weight that was more than the centers in its reach can hold.
     """
 
     cost: float | None

@@ -51,6 +51,7 @@ def make_space(k: int, geo: bool, listing: Listing, needs: Needs) -> Space:
 def _offer(
     k: int, ids: list[str], positions: Floats | None, pinned: Ints, room: Ints, stacks: bool
 ) -> Offer:
+    first = [place_at(ids, positions, site) for site in pinned]
     if not stacks and np.count_nonzero(room) < min(k, room.sum()):
         # Every site is open, and the other centers change no cost. They fill the slots evenly.
         pinned = np.nonzero(np.arange(k)[:, None] < room)[1][:k]
@@ -65,4 +66,5 @@ def _offer(
         left[free] if left.max() > 1 else 1,
         [place_at(ids, positions, site) for site in pinned],
         ids,
+        first,
     )

@@ -23,7 +23,7 @@ class Network(Space):
         self._column = {label: i for i, label in enumerate(offer.ids)}
         self._sites = np.array([self._column[label] for label in offer.labels], np.int64)
         longest = float(distances.max(initial=0.0, where=np.isfinite(distances)))
-        self._unreachable = UNREACHABLE_FACTOR * (longest or 1.0)
+        self.no_way = UNREACHABLE_FACTOR * (longest or 1.0)
 
     @property
     def anchor_count(self) -> int:
@@ -41,13 +41,13 @@ class Network(Space):
 
     def reach(self, points: Ints, places: list[Place]) -> Floats:
         columns = [self._column[place.label] for place in places if place.label in self._column]
-        nearest: Floats = self._table[:, columns].min(axis=1, initial=self._unreachable)
+        nearest: Floats = self._table[:, columns].min(axis=1, initial=self.no_way)
         return nearest[points]
 
     def spans(self, points: Ints, places: list[Place]) -> Floats:
         columns = np.array([self._column.get(place.label, -1) for place in places], np.int64)
-        spans = np.minimum(self._table[np.ix_(points, columns)], self._unreachable)
-        spans[:, columns < 0] = self._unreachable
+        spans = np.minimum(self._table[np.ix_(points, columns)], self.no_way)
+        spans[:, columns < 0] = self.no_way
         return spans
 
     def aggregate(self, points: Ints, weights: Floats, extremes: bool) -> Demand:
@@ -71,7 +71,7 @@ class Network(Space):
     def _distances(self, points: Ints, sites: Ints | None) -> Floats:
         columns = self._sites if sites is None else self._sites[sites]
         table = self._table.take(points, axis=0).take(columns, axis=1)
-        return np.minimum(table, self._unreachable, out=table)
+        return np.minimum(table, self.no_way, out=table)
 
     def digest(self) -> str:
         return f"{super().digest()}/{zlib.crc32(self._table.data)}"
@@ -80,10 +80,10 @@ class Network(Space):
         """The table has no site-to-site entries: a trip starts at the zone nearest its origin."""
         chosen = np.arange(len(self._sites)) if sites is None else sites
         columns = self._sites[chosen]
-        trips = np.full((len(origins), len(columns)), self._unreachable)
+        trips = np.full((len(origins), len(columns)), self.no_way)
         for row, origin in zip(trips, origins, strict=True):
             if (start := self._column.get(origin.label)) is not None:
                 zone = self._table[np.argmin(self._table[:, start])]
-                np.minimum(zone[start] + zone[columns], self._unreachable, out=row)
+                np.minimum(zone[start] + zone[columns], self.no_way, out=row)
                 row[columns == start] = 0.0
         return trips

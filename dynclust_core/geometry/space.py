@@ -8,7 +8,7 @@ the nearest center matters, a table has the fixed sites as further columns at it
 
 import hashlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -45,6 +45,7 @@ class Offer(NamedTuple):
     slots: Ints | int  # How many centers may be chosen on each.
     fixed: list[Place]
     ids: list[str]  # All that the caller listed.
+    first: Sequence[Place] = ()  # Those that the caller fixed. Others are for want of a choice.
 
 
 class Members(NamedTuple):
@@ -69,9 +70,10 @@ class Space(ABC):
 
     name: str  # State carries over between spaces of one name.
     positions: Floats | None
+    no_way = np.inf  # The distance of a client from a center that cannot reach it.
 
     def __init__(self, offer: Offer) -> None:
-        self.labels, _, self.slots, self.fixed, self.ids = offer
+        self.labels, _, self.slots, self.fixed, self.ids, self.first = offer
         self.listeners: list[Listener] = []
 
     def place(self, site: int) -> Place:

@@ -96,7 +96,7 @@ class Objective(ABC):
     def score(self, space: Space, points: Points, weights: Floats, places: list[Place]) -> float:
         """What a round costs with centers at those places."""
 
-    def overflow(self, weights: Floats, places: list[Place]) -> float:
+    def overflow(self, points: Points, weights: Floats, places: list[Place]) -> float:
         """The weight that is more than centers at those places can hold."""
         return 0.0
 

@@ -46,9 +46,14 @@ class CheapestSplit(Objective):
     def score(self, space: Space, points: Points, weights: Floats, places: list[Place]) -> float:
         return split(space.spans(points, places), weights, self._at(places)).cost
 
-    def overflow(self, weights: Floats, places: list[Place]) -> float:
-        excess = float(weights.sum() - self._at(places).sum())
-        return excess if excess > 1e-12 * weights.sum() else 0.0
+    def overflow(self, points: Points, weights: Floats, places: list[Place]) -> float:
+        """Room at a center that has no way to a client is no room for that client."""
+        space, total, capacities = self._space, float(weights.sum()), self._at(places)
+        excess = total - float(capacities.sum())
+        if space.no_way < np.inf and (cut := space.spans(points, places) >= space.no_way).any():
+            unserved = np.column_stack([cut, np.ones(len(cut))])  # A last center takes the rest.
+            excess = split(unserved, weights, np.append(capacities, total)).cost
+        return excess if excess > 1e-12 * total else 0.0
 
     def cost(self, table: Floats, weights: Floats, sites: Ints) -> float:
         return float(self.costs(self._space.open_columns(table, sites), weights[None], sites)[0])

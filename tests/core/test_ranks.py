@@ -89,8 +89,9 @@ def test_ranks_hold_through_noise_and_follow_a_real_shift(goal):
 
 
 @pytest.mark.parametrize("goal", GOALS, ids=str)
-def test_a_fixed_site_is_filled_first(goal):
-    model = Model(3, metric="plane", sites=[[0, 0], [1, 0], [9, 9]], fixed=[2], **goal)
+@pytest.mark.parametrize(("k", "slots"), [(2, 1), (3, 1), (4, 2), (6, 2)])
+def test_a_fixed_site_is_filled_first(goal, k, slots):
+    model = Model(k, metric="plane", sites=[[0, 0], [1, 0], [9, 9]], fixed=[2], slots=slots, **goal)
     model.observe([[0, 0], [1, 0]])
     assert [center.site for center in model.place().centers if center.rank == 1] == ["2"]
 
