@@ -65,6 +65,8 @@ def _texts(path: Path, pairs: list[tuple[str, Any]], whose: str) -> Texts:
                 f"{path} has a table {quoted(key)} inside another. A region's settings go under "
                 "[regions.NAME], with quotes around a name that has a dot: [regions.'eu.west']."
             )
+        if name == "regions":
+            raise UsageError(f"{path} has a list of regions. Give each a table: [regions.NAME].")
         if name not in SETTINGS:
             nearest = difflib.get_close_matches(name, SETTINGS, 1, 0)[0]
             raise UsageError(
@@ -73,7 +75,10 @@ def _texts(path: Path, pairs: list[tuple[str, Any]], whose: str) -> Texts:
         if SETTINGS[name]["value"] == "SECRET":
             raise UsageError(f"{path} must not hold {key}. Set DYNCLUST_{name.upper()} instead.")
         if name in texts:
-            raise UsageError(f"{path} sets {name} twice{whose}. Keep one.")
+            other = ", or put a region's own under [regions.NAME]" * (
+                name in OF_A_REGION and not whose
+            )
+            raise UsageError(f"{path} sets {name} twice{whose}. Keep one{other}.")
         text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
         is_path = SETTINGS[name]["value"] == "FILE"
         texts[name] = (f"{key}{whose} in {path}", str(path.parent / text) if is_path else text)

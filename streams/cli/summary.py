@@ -49,7 +49,8 @@ def _costs(totals: dict[str, Any], outcome: Outcome, settings: Settings) -> Iter
         theirs = (
             f", against the baseline's {_reached(outcome.baseline)}" if outcome.baseline else ""
         )
-        yield f"{_reached(outcome.ours)} had a free center within {settings.within:g}{theirs}"
+        center = "a free center" if settings.busy else "a center, busy or not,"
+        yield f"{_reached(outcome.ours)} had {center} within {settings.within:g}{theirs}"
     if outcome.overflowing:
         yield (
             f"warning: demand passed all capacity in {outcome.overflowing:,} rounds, by "

@@ -71,6 +71,7 @@ class LearnTask(Task):
         self._is_working, self._saved_at = False, time.monotonic()
 
     def _new_region(self, name: str) -> Region:
+        self.context.advice.meet(name)
         return Region(name, self.context.settings, self.context.geography)
 
     def _take(self, batch: Batch) -> None:

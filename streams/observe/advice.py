@@ -1,6 +1,8 @@
 """What the log says about a feed's faults: who, by how much, and what would help."""
 
+import difflib
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -19,6 +21,7 @@ _log = logging.getLogger(__name__)
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 600.0
 _MARGIN = 1.1  # A suggested setting leaves this much room over the worst that was seen.
 _MOST_ACCOUNTS = 200
+_ALIKE = 0.75  # Four letters with two of them swapped.
 _RECORDS_TO_JUDGE = 10
 _GOOD_RECORDS_TO_FORGIVE = 10_000
 
@@ -44,9 +47,19 @@ class Advice:
                 else "Reading records"
             )
             text = " ".join([f"{lead}.", *(f"Note: {warning}." for warning in warnings)])
-            if text not in self._said and len(self._said) < _MOST_ACCOUNTS:
-                self._said.add(text)
-                _log.log(logging.WARNING if warnings else logging.INFO, "%s", text)
+            self._say(logging.WARNING if warnings else logging.INFO, text)
+
+    def meet(self, region: str) -> None:
+        """A worker sees only some regions, so a table that it has no use for may be no slip."""
+        tables, digits = self._settings.regions, re.findall(r"\d+", region)
+        alike = {name.casefold(): name for name in tables if re.findall(r"\d+", name) == digits}
+        if region not in tables:
+            for near in difflib.get_close_matches(region.casefold(), alike, 1, _ALIKE):
+                self._say(
+                    logging.WARNING,
+                    f"The region {quoted(region)} gets the common settings. --config has a table "
+                    f"for {quoted(alike[near])}: if that is meant for it, spell them alike.",
+                )
 
     def hear(self, remarks: Iterable[Remark], now: float) -> None:
         """Log what is due, on any steady clock. Call it now and then with no remarks, too."""
@@ -81,6 +94,11 @@ class Advice:
                 )
             self._muted_for = _GOOD_RECORDS_TO_FORGIVE
         self._recent, self._recent_reasons = 0, Counter()
+
+    def _say(self, level: int, text: str) -> None:
+        if text not in self._said and len(self._said) < _MOST_ACCOUNTS:
+            self._said.add(text)
+            _log.log(level, "%s", text)
 
 
 def sentence(remark: Remark, settings: Settings) -> str:

@@ -67,6 +67,10 @@ class Evaluation:
         if (sites := self._baseline) is None:
             return []
         mine = [site for site in sites.of(region) for _ in range(sites.slots_at(site))]
+        listed = self._geography.of(region).sites
+        if sites.positions is None and listed is not None:  # It names sites of a table.
+            numbers = {name: number for number, name in enumerate(listed.ids)}
+            sites, mine = listed, [numbers[sites.ids[site]] for site in mine]
         return [place_at(sites.ids, sites.positions, site) for site in mine]
 
     def add(self, step: Step) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
@@ -10,6 +11,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from streams.observe.advice import Advice
+from streams.settings import Settings
 from tests.support.oracles import cheapest_split, haversine
 from tests.support.samples import START, events
 
@@ -71,6 +74,23 @@ def test_a_baseline_of_the_same_places_costs_the_same(cli, calls, flags):
     lines = cli("replay", "in.jsonl", *both.split(), *flags.split())[2].splitlines()
     ours, theirs = (line for line in lines if "cost " in line)
     assert ours.split()[1] == theirs.split()[-1] + ";"
+
+
+def test_room_that_a_client_has_no_way_to_is_no_room(placements):
+    """Each round has eight clients on the mainland and one on an island, and room for five."""
+    lines = (f"{START + 60 * (n // 9)},{'mmmmmmmmi'[n % 9]}\n" for n in range(36))
+    Path("in.csv").write_text("ts,zone\n" + "".join(lines))
+    Path("table.csv").write_text("zone,site,distance\nm,M,240\ni,I,180")
+    found = placements("in.csv", "--distances", "table.csv", "--k", 2, "--capacity", 5)
+    assert [message["previous"]["overflow"] for message in found[1:]] == pytest.approx([3] * 3)
+
+
+def test_a_worker_says_which_table_may_be_misspelt(caplog):
+    advice = Advice(Settings(regions={"olso": {"k": 2}, "Bergen": {"k": 2}, "zone-1": {"k": 2}}))
+    for region in ("oslo", "oslo", "bergen", "Bergen", "zone-2", "trondheim"):
+        advice.meet(region)
+    said = [re.findall("'(.*?)'", message) for message in caplog.messages]
+    assert said == [["oslo", "olso"], ["bergen", "Bergen"]]
 
 
 def test_a_column_called_capacity_or_an_odd_one_called_slots_changes_nothing(cli, calls):
@@ -166,6 +186,8 @@ def test_a_zone_stands_in_only_where_the_region_has_zones(cli):
         ("[regions.a]\nbusy = 0.3", "In the region"),
         ("[regions.eu.west]\nk = 3", "[regions.'eu.west']"),
         ("[region.oslo]\nk = 3", "go under [regions.NAME]"),
+        ("[[regions]]\nname = 'a'", "Give each a table"),
+        ("k = 2\n[regions]\nk = 3", "put a region's own under [regions.NAME]"),
         ("[regions.São Paulo]\nk = 3", "Put quotes around"),
         ("sites = 'two.csv'\n[regions.a]\nk = 1", "more sites are fixed than --k 1 in the region"),
     ],

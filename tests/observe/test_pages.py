@@ -129,6 +129,24 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     check_phone_and_dark(page)
 
 
+def test_the_report_meets_today_at_its_size_and_draws_sites_that_it_only_names(placements, page):
+    lines = (f"{START + 20 * n},{'nns'[n % 3]}\n" for n in range(30))
+    Path("in.csv").write_text("ts,zone\n" + "".join(lines))
+    Path("table.csv").write_text("zone,a,b\nn,1,9\ns,9,1")
+    Path("sites.csv").write_text("id,lat,lon,slots\na,59.95,10.7,3\nb,59.9,10.7,3")
+    Path("today.csv").write_text("id,slots\nb,3")
+    flags = "--distances table.csv --sites sites.csv --baseline today.csv --capacity 1 --k 2,3"
+    placements("in.csv", *flags.split(), "--report", "r.html")
+    page.goto(Path("r.html").resolve().as_uri())
+    # A round costs 1 + 1 + 1 with three centers, and 9 + 9 + 1 today.
+    expect(page.locator("#verdict")).to_contain_text(
+        "3 centers, dynclust would have cost 84.2% less"
+    )
+    expect(page.locator("#map .sites rect")).to_have_count(3)
+    # Two centers, both at `a`, would cost 11 a round. One at each sends half a client the long way.
+    expect(page.locator("#figures")).to_contain_text("Mean distance, as split2.33today 6.33")
+
+
 def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
     sent = [e | {"client_id": None} for e in events(200, 1_200, regions=("a", "__proto__"))]
     Path("in.jsonl").write_text("\n".join(map(json.dumps, sent)))

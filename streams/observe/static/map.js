@@ -92,9 +92,13 @@ class PlacementMap {
     for (const [id, mark] of this.marks) {
       if (!centers.some((center) => center.id === id)) this.marks.delete(id), mark.remove();
     }
+    const stacked = new Map();
     centers.forEach(({ id, site }, i) => {
+      // Centers on one site stand in a row.
+      const turn = stacked.get(site) ?? 0;
+      stacked.set(site, turn + 1);
       const mark = this.marks.get(id) ?? svg("g", { class: "center" });
-      mark.style.transform = `translate(${spots[i][0]}px, ${spots[i][1]}px)`;
+      mark.style.transform = `translate(${spots[i][0] + 1.5 * r * turn}px, ${spots[i][1]}px)`;
       const title = svg("title", {}, `Center ${id}, at site ${site}`);
       mark.replaceChildren(title, svg("circle", { class: "halo", r: 1.9 * r }), svg("circle", { r }), svg("text", {}, id));
       if (!this.marks.has(id)) this.marks.set(id, this.layers.centers.appendChild(mark));

@@ -17,10 +17,15 @@ function drawFrame() {
 }
 
 function verdict() {
-  const { totals, baseline } = region;
+  const { totals, baseline, sizes } = region;
   if (!(totals.static_cost > 0)) return "There are too few rounds here to compare placements.";
-  const against = (other) => `${percent(totals.cost / other - 1)} ${totals.cost < other ? "less" : "more"} than`;
-  const today = baseline?.cost > 0 ? `${against(baseline.cost)} today's ${baseline.sites.length} sites, and ` : "";
+  const against = (other, cost = totals.cost) => `${percent(cost / other - 1)} ${cost < other ? "less" : "more"} than`;
+  const like = baseline?.cost > 0 && sizes.find((size) => size.k === baseline.sites.length && size.k !== DATA.k);
+  if (like) {
+    const lead = `With ${like.k} centers, dynclust would have cost ${against(baseline.cost, like.cost)} today's ${like.k}.`;
+    return `${lead} The figures and the map below are for ${DATA.k}.`;
+  }
+  const today = baseline?.cost > 0 ? `${against(baseline.cost)} today's ${baseline.sites.length}, and ` : "";
   // The best fixed cost is an estimate, good to about one percent.
   const fixed = Math.abs(totals.cost / totals.static_cost - 1) < 0.01 ? "about the same as" : against(totals.static_cost);
   return `With ${DATA.k} centers, dynclust would have cost ${today}${fixed} the best fixed placement in hindsight.`;
@@ -66,13 +71,16 @@ function choose(index) {
   showCalls();
   const reached = (service) => percent(1 - service.cost / service.weight), [excess, overflowing] = region.overflow;
   const today = (name) => (baseline ? `today ${distance(baseline[name])}` : "to the nearest center");
+  // Where centers fill up, not everyone is served by the nearest.
+  const isSplit = DATA.capacity !== null && ours.weight > 0, asSplit = (s) => distance(s.cost / s.weight);
   byId("figures").replaceChildren(
-    ...(DATA.within !== null && ours.weight ? [figure("A free center in reach", reached(ours), baseline ? `today ${reached(baseline)}` : "of the clients")] : []),
+    ...(DATA.within !== null && ours.weight ? [figure(DATA.busy ? "A free center in reach" : "A center in reach", reached(ours), baseline ? `today ${reached(baseline)}` : "of the clients")] : []),
     ...(overflowing ? [figure("Over all capacity", short(excess), `in ${count(overflowing)} rounds`, "bad")] : []),
-    ...(baseline ? [comparison("Cost against today's", totals.cost, baseline.cost, `today ${spellCost(baseline.cost)}`)] : []),
+    ...(baseline ? [comparison("Cost against today's", totals.cost, baseline.cost, `today ${spellCost(baseline.cost)}, with ${baseline.sites.length}`)] : []),
     comparison("Against the best fixed", totals.cost, totals.static_cost, `ours ${spellCost(totals.cost)}`),
-    figure("Mean distance", distance(ours.mean), today("mean")),
-    figure("95th percentile", distance(ours.p95), today("p95")),
+    ...(isSplit ? [figure("Mean distance, as split", asSplit(ours), baseline ? `today ${asSplit(baseline)}` : "within capacities")] : []),
+    figure(isSplit ? "Mean to the nearest" : "Mean distance", distance(ours.mean), today("mean")),
+    ...(isSplit ? [] : [figure("95th percentile", distance(ours.p95), today("p95"))]),
     figure("Moves", count(totals.moves), `${distance(totals.travelled)} in ${count(totals.rounds)} rounds`),
   );
   const row = (name, s) => [name, distance(s.mean), distance(s.p95), spellCost(s.cost)];
