@@ -50,6 +50,10 @@ class ExpectedCost(ABC):
         """A placement to search from, where single swaps soon get stuck."""
         return sites
 
+    def over(self, rounds: Floats, counts: Floats) -> "ExpectedCost | None":
+        """The cost of those rounds, each so many times, where their mean says too little of it."""
+        return None
+
     def smoothed(self, rng: np.random.Generator) -> "ExpectedCost | None":
         """A cost to search on first, where this one is flat under most swaps."""
         return None

@@ -116,6 +116,17 @@ class ExpectedSplit(ExpectedCost):
     def shortfall(self, sites: Ints) -> float:
         return float(self._shortfall(np.array(self._capacities[sites].sum()), len(sites)))
 
+    def over(self, rounds: Floats, counts: Floats) -> ExpectedCost:
+        return _Bursts(self, rounds, counts / counts.sum())
+
+    def of_round(self, weights: Floats) -> "ExpectedSplit":
+        """With no penalty for a shortfall."""
+        rows = np.flatnonzero(weights)
+        demand, fixed = weights[rows].astype(np.float64), (self._fixed[rows], self._of_fixed)
+        one = ExpectedSplit(self.table[rows], demand, self._capacities, *fixed, self.slots)
+        one._penalty = 0.0
+        return one
+
     def add_costs(self, sites: Ints) -> Floats:
         levels = self._priced(sites).min(axis=1)
         room = np.maximum(self._capacities, self._total / (len(sites) + len(self._of_fixed) + 1))
@@ -138,9 +149,12 @@ class ExpectedSplit(ExpectedCost):
             sums = swap_sums(np.hstack([self.table + asked, priced]), self.demand, opened)
             np.maximum(bounds, sums[: len(sites), :count] - asked * room, out=bounds)
         bounds -= (rents.sum() - rents[: len(sites)])[:, None]
-        held = own[: len(sites)].sum() - own[: len(sites), None] + self._capacities
-        bounds += self._shortfall(held, len(sites))
+        bounds += self.swap_shortfalls(sites)
         return bounds
+
+    def swap_shortfalls(self, sites: Ints) -> Floats:
+        own = self._capacities[sites]
+        return self._shortfall(own.sum() - own[:, None] + self._capacities, len(sites))
 
     def _open(self, sites: Ints) -> tuple[Floats, Floats]:
         capacities = np.concatenate([self._capacities[sites], self._of_fixed])
@@ -164,6 +178,28 @@ class ExpectedSplit(ExpectedCost):
         wanted = min(self._total - self._of_fixed.sum(), most) * (1 - 1e-9)
         shortfall: Floats = self._penalty * np.maximum(wanted - held, 0.0)
         return shortfall
+
+
+class _Bursts(ExpectedCost):
+    """Centers fill up in the busy rounds, even where an average one leaves them room."""
+
+    trials = 6
+
+    def __init__(self, usual: ExpectedSplit, rounds: Floats, shares: Floats) -> None:
+        self.table, self.demand, self.slots = usual.table, usual.demand, usual.slots
+        pairs = zip(rounds, shares.tolist(), strict=True)
+        self._usual = usual
+        self._rounds = [(usual.of_round(row), share) for row, share in pairs if row.any()]
+
+    def cost(self, sites: Ints) -> float:
+        mean = sum(share * one.cost(sites) for one, share in self._rounds)
+        return mean + self._usual.shortfall(sites)
+
+    def swap_costs(self, sites: Ints) -> Floats:
+        costs = self._usual.swap_shortfalls(sites)
+        for one, share in self._rounds:
+            costs += share * one.swap_costs(sites)
+        return costs
 
 
 class _Fillings(Lineup):

@@ -10,7 +10,7 @@ them at first, then a priority sample (Duffield, Lund and Thorup), which favours
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, Points
+from dynclust_core.arrays import Flags, Floats, Ints, Points
 from dynclust_core.demand.history import pooled
 from dynclust_core.geometry.drawing import Drawing
 from dynclust_core.geometry.space import Place, Space
@@ -18,6 +18,7 @@ from dynclust_core.objectives.base import ExpectedCost, Objective
 from dynclust_core.search import descend, fill, kick
 
 _SEARCH_EVERY = 8
+_SWAPS_ON_SAMPLE, _LEAST_GAIN_ON_SAMPLE = 2, 1e-3  # Each is priced in every sampled round.
 
 
 class Hindsight:
@@ -62,7 +63,9 @@ class Hindsight:
         found = [kept, *(descend(past, start, 1e-5, k) for start in starts)]
         least = min(map(past.shortfall, found))
         found = [sites for sites in found if past.shortfall(sites) <= least]
-        self.sites = min(found, key=self._excess)
+        self.sites, taken = min(found, key=self._excess), self.sizes > 0
+        if taken.any() and (sampled := past.over(self.sample[taken], self._counts(taken))):
+            self.sites = descend(sampled, self.sites, _LEAST_GAIN_ON_SAMPLE, _SWAPS_ON_SAMPLE)
 
     def estimate(self) -> float:
         """The fixed placement's total cost."""
@@ -88,4 +91,8 @@ class Hindsight:
         if self._objective.adds_up:
             return float(gaps[0])
         taken = self.sizes > 0
-        return float((np.maximum(self.threshold / self.sizes[taken], 1.0) * gaps[taken]).sum())
+        return float((self._counts(taken) * gaps[taken]).sum())
+
+    def _counts(self, taken: Flags) -> Floats:
+        """How many rounds each of the sample stands for."""
+        return np.maximum(self.threshold / self.sizes[taken], 1.0)

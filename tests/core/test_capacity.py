@@ -105,6 +105,18 @@ def test_the_estimate_is_near_the_best_fixed_placement():
     assert model.totals.static_cost == pytest.approx(best, rel=0.02)
 
 
+def test_the_best_fixed_placement_is_ready_for_bursts():
+    """The mean round fits one center in each town. But all 8 come in the west, or 2 in the east.
+
+    Two in the west pay 2 x 5 in the quiet rounds. One in each town pays 4 x 5 in the busy ones.
+    """
+    model = Model(2, metric="plane", sites=[[0, 0], [5, 0]], capacity=4, slots=2)
+    for _ in range(8):
+        model.observe([[0, 0]], [8])
+        model.observe([[5, 0]], [2])
+    assert model.totals.static_cost == pytest.approx(8 * 2 * 5)
+
+
 def test_no_swap_costs_less_than_it_is_priced_at():
     rng, sites = np.random.default_rng(0), np.array([0, 3, 5])
     table, capacities = cdist(rng.random((30, 2)), rng.random((10, 2))), rng.uniform(8, 12, 9)
