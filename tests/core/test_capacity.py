@@ -105,16 +105,25 @@ def test_the_estimate_is_near_the_best_fixed_placement():
     assert model.totals.static_cost == pytest.approx(best, rel=0.02)
 
 
-def test_the_best_fixed_placement_is_ready_for_bursts():
-    """The mean round fits one center in each town. But all 8 come in the west, or 2 in the east.
-
-    Two in the west pay 2 x 5 in the quiet rounds. One in each town pays 4 x 5 in the busy ones.
-    """
-    model = Model(2, metric="plane", sites=[[0, 0], [5, 0]], capacity=4, slots=2)
-    for _ in range(8):
-        model.observe([[0, 0]], [8])
-        model.observe([[5, 0]], [2])
-    assert model.totals.static_cost == pytest.approx(8 * 2 * 5)
+@pytest.mark.parametrize("seed", [1, 3, 9])
+def test_the_best_fixed_placement_is_ready_for_bursts(seed):
+    """One of three towns is busy in each round, so the mean round says little of what fills up."""
+    rng = np.random.default_rng(seed)
+    sites, capacities = rng.uniform(0, 10, (7, 2)), rng.integers(2, 12, 7).astype(float)
+    towns, tables = rng.uniform(0, 10, (3, 2)), []
+    model = Model(4, metric="plane", sites=sites, capacity=capacities, slots=2)
+    for _ in range(32):
+        busy = rng.integers(3)
+        burst = towns[busy] + rng.normal(0, 1, (rng.integers(1, [6, 10, 16][busy]), 2))
+        clients = np.vstack([burst, towns[rng.integers(3, size=2)] + rng.normal(0, 1, (2, 2))])
+        model.observe(clients)
+        tables.append(cdist(clients, sites))
+    best = min(
+        sum(split(table[:, each], np.ones(len(table)), capacities[each]).cost for table in tables)
+        for each in placements_of(4, [2] * 7)
+        if capacities[each].sum() >= np.mean(list(map(len, tables)))
+    )
+    assert model.totals.static_cost == pytest.approx(best, rel=0.01)
 
 
 def test_no_swap_costs_less_than_it_is_priced_at():
