@@ -14,6 +14,8 @@ from dynclust_core.objectives.norm import LARGEST_SUMMED_P, Norm, PNorm
 from dynclust_core.objectives.total import TotalDistance
 from dynclust_core.objectives.worst import WorstDistance
 
+FOR_ANY_OBJECTIVE = ("auto", "forecast")  # The other learners only round distances.
+
 
 @dataclass(frozen=True)
 class Goal:
@@ -72,6 +74,6 @@ def conflict(
         return f"{dashes}busy needs {dashes}within, the distance in which a center is in time"
     if (within or capacity) and p != 1:
         return f"{own} does not work with {dashes}p {p:g}, so drop one"
-    if (within or capacity) and learner not in ("auto", "forecast"):
+    if (within or capacity) and learner not in FOR_ANY_OBJECTIVE:
         return f"{dashes}learner {learner} only rounds distances, so with {own} use auto"
     return None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dynclust_core.objectives.goal import FOR_ANY_OBJECTIVE
 from streams.calls.playing import BASELINE, BY_RANK, USUAL_KMH, Result, Work
 from streams.errors import quoted
 from streams.events.geography import Geography
@@ -34,12 +35,14 @@ def account(
     """The first of `results` is of the placements that were written out."""
     settings, geography = common.of(region), geography.of(region)
     first, in_seconds = results[0].figures, geography.roads is not None and not work.kmh
-    roads = "by the table, taken as metres," if geography.roads else "in straight lines"
-    pace = f"{roads} at {work.kmh or USUAL_KMH:g} km/h"
+    driving = f"in straight lines at {work.kmh or USUAL_KMH:g} km/h"
+    if geography.roads:
+        unit = "seconds" if in_seconds else f"metres, at {work.kmh:g} km/h"
+        driving = f"by the table, taken as {unit}"
     title = (
         f"{first.calls:,} calls, late after {_minutes(work.limit(settings, geography))}, with jobs "
         f"of {_minutes(work.job_seconds)}{'' if work.is_fixed else ' on average'}, and driving "
-        f"{'by the table, taken as seconds' if in_seconds else pace}"
+        f"{driving}"
     )
     heads = ["", "vehicles", "in time", "mean wait", "90th percentile", "queued", "repositioning"]
     # Sizes past the sites' slots are all one fleet.
@@ -93,7 +96,7 @@ def _advice(
 
 
 def _cure(wanted: dict[str, str], settings: Settings, table: str | None) -> str:
-    if settings.learner not in ("auto", "forecast"):
+    if settings.learner not in FOR_ANY_OBJECTIVE:
         wanted = wanted | {"learner": "auto" if table is None else '"auto"'}
     rival = "capacity" if settings.capacity is not None else "p" * (settings.p != 1)
     if table is None:

@@ -51,15 +51,16 @@ class Advice:
 
     def meet(self, region: str) -> None:
         """A worker sees only some regions, so a table that it has no use for may be no slip."""
-        tables, digits = self._settings.regions, re.findall(r"\d+", region)
+        if region in (tables := self._settings.regions):
+            return
+        digits = re.findall(r"\d+", region)
         alike = {name.casefold(): name for name in tables if re.findall(r"\d+", name) == digits}
-        if region not in tables:
-            for near in difflib.get_close_matches(region.casefold(), alike, 1, _ALIKE):
-                self._say(
-                    logging.WARNING,
-                    f"The region {quoted(region)} gets the common settings. --config has a table "
-                    f"for {quoted(alike[near])}: if that is meant for it, spell them alike.",
-                )
+        for near in difflib.get_close_matches(region.casefold(), alike, 1, _ALIKE):
+            self._say(
+                logging.WARNING,
+                f"The region {quoted(region)} gets the common settings. --config has a table for "
+                f"{quoted(alike[near])}: if that is meant for it, spell them alike.",
+            )
 
     def hear(self, remarks: Iterable[Remark], now: float) -> None:
         """Log what is due, on any steady clock. Call it now and then with no remarks, too."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
+from dynclust_core.geometry.grouping import means
 from streams.roads.network import EARTH
 
 _FINEST_METRES = 20.0
@@ -21,9 +22,8 @@ def zones_of(positions: Floats, counts: Floats, most: int) -> tuple[Floats, Floa
         rows, columns = ((axis - axis.min()) // size for axis in (north, east))
         cells = np.unique(rows * (columns.max() + 1) + columns, return_inverse=True)[1]
         size *= _COARSER
-    totals = np.bincount(cells, counts).astype(np.float64)
-    means = np.column_stack([np.bincount(cells, counts * axis) / totals for axis in vectors.T])
-    order = np.lexsort((((vectors - means[cells]) ** 2).sum(axis=1), cells))
+    middles, totals = means(vectors, counts, cells)
+    order = np.lexsort((((vectors - middles[cells]) ** 2).sum(axis=1), cells))
     return positions[order[np.unique(cells[order], return_index=True)[1]]], totals
 
 
