@@ -89,11 +89,20 @@ def exact(role: str, names: Iterable[str]) -> list[str]:
 
 
 def candidates(role: str, names: Iterable[str]) -> list[str]:
-    """As `exact`, but failing that a coordinate may be one word of a name."""
+    """As `exact`, but failing that a coordinate may be one word of a name.
+
+    Then too an earlier tier wins, unless it has only the names of other places.
+    """
     names = list(names)
     if (found := exact(role, names)) or role not in _COORDINATES:
         return found
-    return [name for name in names if _known(role).intersection(words(name))]
+    tiers = [[name for name in names if set(tier) & set(words(name))] for tier in TIERS[role]]
+    own = (tier for tier in tiers if not all(map(names_another_place, tier)))
+    return next(own, None) or next(filter(None, tiers), [])
+
+
+def names_another_place(name: str) -> bool:
+    return not ELSEWHERE.isdisjoint(words(name))
 
 
 def stem(name: str, role: str) -> frozenset[str]:

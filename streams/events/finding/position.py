@@ -31,13 +31,13 @@ from streams.events.finding.shape import Doubt, Search, setting
 from streams.events.points import Form, form
 from streams.events.records import opened, plainly
 from streams.events.vocabulary import (
-    ELSEWHERE,
     NOT_READ,
     PLACE_WORDS,
     axes,
     candidates,
     exact,
     flag_for,
+    names_another_place,
     noun,
     plain,
     stem,
@@ -210,7 +210,7 @@ def _of_value(search: Search, path: Path, held: Hashable, may_be_point: bool) ->
 
 
 def _names_another_place(search: Search, path: Path) -> bool:
-    return any(ELSEWHERE.intersection(words(step)) for step in path[len(search.root) :])
+    return any(map(names_another_place, path[len(search.root) :]))
 
 
 def _is_elsewhere(search: Search, offer: _Offer) -> bool:
