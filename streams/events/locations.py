@@ -64,9 +64,13 @@ class Locations:
         """All the parts, in order of row."""
         if len(parts) == 1:
             return parts[0]
-        columns = ([getattr(part, c.name) for part in parts] for c in fields(Locations))
-        joined = Locations(*map(np.concatenate, columns))
+        joined = Locations.chain(parts)
         return joined[np.lexsort((joined.items, joined.rows))]
+
+    @staticmethod
+    def chain(parts: Sequence["Locations"]) -> "Locations":
+        columns = ([getattr(part, c.name) for part in parts] for c in fields(Locations))
+        return Locations(*map(np.concatenate, columns))
 
     def rejection(self, index: int, reason: str, detail: str) -> Rejection:
         return Rejection(int(self.rows[index]), reason, detail, int(self.items[index]))

@@ -64,7 +64,7 @@ def read_locations(
     with closing(file.spool):
         if not file.spool.count:
             raise nothing_usable(reading)
-        file.spool.settle_repeated_times()
+        file.spool.finish()
         reading.span = file.spool.span() if file.has_times else None
         yield file
 
