@@ -20,6 +20,7 @@ def kernel(function: _Function) -> _Function:
     # Reordered sums vectorize and still repeat bit for bit. Infinities keep their meaning.
     options: dict[str, Any] = {
         "nogil": True,
+        "no_cfunc_wrapper": True,
         "error_model": "numpy",
         "fastmath": {"reassoc", "nsz", "nnan"},
     }

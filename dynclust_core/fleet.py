@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
@@ -16,6 +16,8 @@ from dynclust_core.ranks import ranked
 from dynclust_core.results import Center, Placement
 from dynclust_core.search import best_swap, slotted, swapped
 
+_STRETCH = 900.0  # Seconds.
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -28,10 +30,16 @@ class Fleet(Listener):
         self._space, self._rules = space, rules
         self.placement = Placement((), 0, 0.0)
         self.is_placed = False  # For the coming round.
+        # The stretch of the clock for which nothing would move, while no client comes.
+        self.settled: int | None = None
 
     @property
-    def places(self) -> list[Place]:
-        return _places(self.placement.centers)
+    def placement(self) -> Placement:
+        return self._placement
+
+    @placement.setter
+    def placement(self, placement: Placement) -> None:
+        self._placement, self.places = placement, _places(placement.centers)
 
     @property
     def is_ranked(self) -> bool:
@@ -44,16 +52,31 @@ class Fleet(Listener):
         return Price(self._rules.move_cost, _sites_of(self._space, _places(movable)))
 
     def dispatch(self, coming: NextRound, learner: Learner) -> None:
-        self.placement = _next_placement(
-            coming, self.placement, learner.sites, learner.heeds_forecast, self._rules
-        )
-        self.is_placed = True
+        space, before = self._space, self.placement
+        if sorted(self.places) == sorted(
+            space.fixed + list(map(space.place, learner.sites.tolist()))
+        ):
+            self._placement = Placement(before.centers, 0, 0.0)
+        else:
+            anywhere = learner.heeds_forecast
+            self.placement = _next_placement(coming, before, learner.sites, anywhere, self._rules)
+        is_still = self.placement.centers == before.centers and not coming.forecast.tracker.is_busy
+        self.is_placed, self.settled = True, int(coming.at // _STRETCH) if is_still else None
+
+    def stay_if_settled(self, at: float) -> None:
+        """After an empty round, the forecast has changed by the clock alone."""
+        if not self.is_placed and self.settled == at // _STRETCH:
+            self.is_placed = True
+
+    def end_round(self, has_news: bool) -> None:
+        self.is_placed, self.settled = False, None if has_news else self.settled
 
     def rank(self, coming: NextRound) -> None:
         centers = list(self.placement.centers)
         on_fixed = {center.id for center in _parted(self._space.first, centers)[0] if center}
-        is_fixed = np.array([center.id in on_fixed for center in centers])
-        self.placement = replace(self.placement, centers=ranked(centers, is_fixed, coming))
+        is_fixed = [center.id in on_fixed for center in centers]
+        found = ranked(centers, self.places, is_fixed, coming)
+        self._placement = Placement(found, self.placement.moved, self.placement.travelled)
 
     def sites_in_use(self) -> Ints:
         return _sites_of(self._space, self.places)
@@ -74,7 +97,9 @@ def _next_placement(
         now = _sites_of(space, [movable[row] for row in rows])
         # Where k has grown, or learned sites were too few, the new centers enter for free.
         now = slotted([*now, *np.delete(wish, columns), *wish], space.slots)[: len(wish)]
-        sites = _restrain(coming, now, wish, anywhere, rules)
+        near, inward, outward = coming.narrowed(now, wish)
+        now, wished = inward.successors(now), inward.successors(wish)
+        sites = outward.successors(_restrain(near, now, wished, anywhere, rules))
         rows, columns, trips = _assign(space, movable, sites)
     arriving = {c: others[r] for r, c in zip(rows.tolist(), columns.tolist(), strict=True)}
     olds = on_fixed + [arriving.get(column) for column in range(len(sites))]
@@ -96,7 +121,7 @@ def _parted(
     fixed: Sequence[Place], centers: Sequence[Center]
 ) -> tuple[list[Center | None], list[Center]]:
     """The center on each fixed site, if it has one yet, and the others."""
-    others, places = list(centers), _places(centers)
+    others, places = list(centers), _places(centers) if fixed else []
     on_fixed: list[Center | None] = []
     for place in fixed:
         if place in places:
@@ -109,6 +134,10 @@ def _parted(
 
 def _sites_of(space: Space, places: list[Place]) -> Ints:
     """The site of each place, or a near one where it is no longer on offer."""
+    numbers = dict(zip(space.labels, range(len(space.labels)), strict=True))
+    own = [numbers[place.label] for place in places if place.label in numbers]
+    if list(map(space.place, own)) == places and len(slotted(own, space.slots)) == len(own):
+        return np.array(own, np.int64)
     sites = np.arange(len(space.labels))
     if space.room > len(sites):
         counts = Counter(place.label for place in places)

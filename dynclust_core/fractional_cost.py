@@ -12,7 +12,8 @@ import numpy as np
 from dynclust_core.arrays import Floats, kernel
 
 _ONE = 1 - 1e-12
-_BINS = 32
+BINS = 32
+NO_SHARE = 1e-18
 
 
 @dataclass(frozen=True)
@@ -43,50 +44,58 @@ class Tangent(Bound):
 
 @kernel
 def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
-    """Serve each point with one unit from its nearest sites: its cost, and how far it went.
+    """Serve each point with one unit from its nearest sites: its cost, and how far it went."""
+    sites = table.shape[1]
+    costs, radii = np.zeros(len(table)), np.zeros(len(table))
+    distance, mass, bins = np.zeros(sites), np.zeros(sites), np.zeros(BINS + 1)
+    used = np.zeros(sites, np.int64)
+    support = 0
+    for i in range(sites):
+        used[support] = i
+        support += opening[i] > NO_SHARE
+    for j in range(len(table)):
+        row = table[j]
+        for i in range(support):
+            distance[i], mass[i] = row[used[i]], opening[used[i]]
+        radius = level(distance, mass, support, bins)
+        inside = paid = 0.0
+        for i in range(sites):
+            share = opening[i] if row[i] < radius else 0.0
+            inside += share
+            paid += share * row[i]
+        costs[j], radii[j] = paid + max(1 - inside, 0.0) * radius, radius
+    return costs, radii
+
+
+@kernel
+def level(distance: Floats, mass: Floats, count: int, bins: Floats) -> float:
+    """The least distance within which the first `count` masses come to one. It uses up the arrays.
 
     Nothing is sorted. A histogram of distances shows which bin completes the unit, and only
     that bin is looked into again, so a point costs O(sites).
     """
-    sites = table.shape[1]
-    costs, radii = np.empty(len(table)), np.empty(len(table))
-    distance, mass, bins = np.empty(sites), np.empty(sites), np.empty(_BINS + 1)
-    used = np.empty(sites, np.int64)
-    support = 0
-    for i in range(sites):
-        used[support] = i
-        support += opening[i] > 1e-18
-    for j in range(len(table)):
-        row, count, needed = table[j], support, _ONE
+    needed = _ONE
+    while True:
+        low = high = distance[0]
         for i in range(count):
-            distance[i], mass[i] = row[used[i]], opening[used[i]]
-        while True:
-            low = high = distance[0]
-            for i in range(count):
-                low, high = min(low, distance[i]), max(high, distance[i])
-            if high - low < 1e-290:
-                break
-            scale = _BINS / (high - low)
-            bins[:] = 0.0
-            for i in range(count):
-                bins[np.uint32((distance[i] - low) * scale)] += mass[i]
-            last, top = 0, int((high - low) * scale)
-            while last < top and bins[last] < needed:
-                needed -= bins[last]
-                last += 1
-            kept = 0
-            for i in range(count):
-                here = distance[i]
-                distance[kept], mass[kept] = here, mass[i]
-                kept += int((here - low) * scale) == last
-            count = kept
-        inside = paid = 0.0
-        for i in range(sites):
-            share = opening[i] if row[i] < low else 0.0
-            inside += share
-            paid += share * row[i]
-        costs[j], radii[j] = paid + max(1 - inside, 0.0) * low, low
-    return costs, radii
+            low, high = min(low, distance[i]), max(high, distance[i])
+        if high - low < 1e-290:
+            return float(low)
+        scale = BINS / (high - low)
+        for i in range(BINS + 1):
+            bins[i] = 0.0
+        for i in range(count):
+            bins[np.uint32((distance[i] - low) * scale)] += mass[i]
+        last, top = 0, int((high - low) * scale)
+        while last < top and bins[last] < needed:
+            needed -= bins[last]
+            last += 1
+        kept = 0
+        for i in range(count):
+            here = distance[i]
+            distance[kept], mass[kept] = here, mass[i]
+            kept += int((here - low) * scale) == last
+        count = kept
 
 
 @kernel

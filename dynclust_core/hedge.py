@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints
+from dynclust_core.arrays import Floats, Ints, kernel
 
 
 class Hedge:
@@ -20,15 +20,14 @@ class Hedge:
 
     def weights(self) -> Floats:
         """A probability for each option."""
-        weights = np.exp(_exponents(self.losses, self._step()))
-        return weights / float(weights.sum())
+        return _softened(self.losses, self._step())[0]
 
     def update(self, losses: Floats) -> None:
-        step = self._step()
-        expected = float((self.weights() * losses).sum())
-        after = self.losses + losses
-        self.gap += max(expected - (_soft_min(after, step) - _soft_min(self.losses, step)), 0.0)
-        self.losses = after - after.min()
+        step, after = self._step(), self.losses + losses
+        weights, _, before = _softened(self.losses, step)
+        _, least, now = _softened(after, step)
+        self.gap += max(float((weights * losses).sum()) - (now - before), 0.0)
+        self.losses = after - least
 
     def inherit(self, parents: Ints) -> None:
         self.losses = self.losses[parents] if len(self.losses) else np.zeros(len(parents))
@@ -40,10 +39,15 @@ class Hedge:
         return scale / self.gap if self.gap > 0 else math.inf
 
 
-def _exponents(losses: Floats, step: float) -> Floats:
-    behind = losses - float(losses.min())
-    return np.where(behind > 0, -np.inf, 0.0) if math.isinf(step) else -step * behind
-
-
-def _soft_min(losses: Floats, step: float) -> float:
-    return float(losses.min()) - math.log(np.exp(_exponents(losses, step)).sum()) / step
+@kernel
+def _softened(losses: Floats, step: float) -> tuple[Floats, float, float]:
+    """The weights, the least loss, and the soft minimum."""
+    weights, least, total = np.zeros(len(losses)), np.inf, 0.0
+    for i in range(len(losses)):
+        least = min(least, losses[i])
+    for i in range(len(losses)):
+        weights[i] = math.exp(-step * (losses[i] - least)) if losses[i] > least else 1.0
+        total += weights[i]
+    for i in range(len(losses)):
+        weights[i] /= total
+    return weights, least, least - math.log(total) / step

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from dynclust_core import checks, saving
 from dynclust_core.demand.savings import Savings
-from dynclust_core.demand.seen import SeenRound
+from dynclust_core.demand.seen import seen_round
 from dynclust_core.fleet import Rules
 from dynclust_core.geometry.build import Listing, make_space
 from dynclust_core.given import Given, Ids, checked_round
@@ -108,11 +108,13 @@ class Model:
         follow one another. With learned sites there are no centers until a client has been seen.
         """
         parts, middle = self._parts, self._middle(at)
+        parts.fleet.stay_if_settled(middle)
         if not parts.fleet.is_placed and parts.space.labels:
-            coming = parts.next_round(middle)
-            parts.learner.choose(coming, parts.rng("place"))  # Algorithms 3 to 5, or the forecast
-            parts.learner.refine(coming, parts.rng("polish"))
-            parts.fleet.dispatch(parts.next_round(middle), parts.learner)
+            coming, rng, sites = parts.next_round(middle), parts.rng("place"), parts.space.labels
+            parts.learner.choose(coming, rng)  # Algorithms 3 to 5, or the forecast
+            parts.learner.refine(coming, rng)
+            is_same = parts.space.labels is sites
+            parts.fleet.dispatch(coming if is_same else parts.next_round(middle), parts.learner)
             parts.fleet.rank(coming)
         elif not parts.fleet.is_ranked:  # Restored from format 1.
             parts.fleet.rank(parts.next_round(middle))
@@ -173,16 +175,16 @@ class Model:
         parts, fractional_cost = self._parts, 0.0
         space, objective, learner = parts.space, parts.objective, parts.learner
         if len(given.points):
-            seen = SeenRound(space, objective, given)
+            demand = space.aggregate(given.points, given.weights, objective.keeps_extremes)
+            seen, rng = seen_round(space, objective, demand, given.reports), parts.rng("learn")
             fractional_cost = parts.opening.pay(seen)  # Algorithm 1
             if cost is not None:
-                learner.learn(seen.cost)  # The combiner weighs its learners.
-            booked = space.book(seen.demand, parts.forecast.absence.presence(), parts.rng("redraw"))
+                learner.learn(seen.cost, fractional_cost)  # The combiner weighs its learners.
+            booked = space.book(demand, parts.forecast.absence.presence(), rng)
             tangent = parts.opening.learn(seen)  # Algorithm 2
             savings = Savings(space, parts.fleet.places, learner.sites, parts.rounds)
             parts.forecast.learn(seen, booked, savings, at)
             if cost is not None:
-                rng = parts.rng("hindsight")
                 parts.ledger.certificate.add(seen, tangent, parts.opening.k)
                 parts.ledger.hindsight.add(booked, parts.fleet.places, cost, rng)
                 parts.ledger.settle(parts.next_round(at), learner.sites, rng)
@@ -190,7 +192,7 @@ class Model:
             parts.forecast.learn_of_nobody(at)
         parts.forecast.tracker.learn(given.reports, at)
         parts.rounds += 1
-        parts.fleet.is_placed = False
+        parts.fleet.end_round(has_news=bool(len(given.points) or len(given.reports)))
         return fractional_cost
 
     def _given(

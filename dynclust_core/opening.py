@@ -1,10 +1,10 @@
 """Algorithm 2: a fractional opening of the sites, which adds up to k, and has no regret."""
 
 from dynclust_core.arrays import Floats
-from dynclust_core.demand.seen import SeenRound
+from dynclust_core.demand.seen import SeenRound, seen_round
 from dynclust_core.fractional_cost import Tangent
 from dynclust_core.geometry.drawing import Drawing, Listener
-from dynclust_core.geometry.space import Space
+from dynclust_core.geometry.space import Demand, Space
 from dynclust_core.hedge import Hedge
 from dynclust_core.objectives.base import Objective
 
@@ -41,9 +41,9 @@ class Opening(Listener):
         space = self._space
         self.hedge = Hedge(len(space.labels), self._step)
         if space.anchor_count:
-            table = self._objective.table(space, space.anchor_points())
+            seen = seen_round(space, self._objective, Demand(space.anchor_points(), usual))
             for _ in range(_REHEARSALS):
-                self.hedge.update(-self._objective.tangent(table, usual, self.shares).gains)
+                self.hedge.update(-seen.tangent(self.shares).gains)
 
     def follow(self, drawing: Drawing) -> None:
         if drawing.sites is not None:
@@ -51,4 +51,4 @@ class Opening(Listener):
             self._paid = None
 
     def _tangent(self, seen: SeenRound) -> Tangent:
-        return self._objective.tangent(seen.table, seen.demand.weights, self.shares)
+        return seen.tangent(self.shares)

@@ -13,6 +13,8 @@ from dynclust_core.objectives.base import Objective
 from dynclust_core.opening import Opening
 from dynclust_core.regret.ledger import Ledger
 
+_FRESH = {"bit_generator": "PCG64", "has_uint32": 0, "uinteger": 0}
+
 
 class Parts:
     def __init__(
@@ -36,7 +38,7 @@ class Parts:
         self.ledger = Ledger(space, objective)
         space.listeners += [self.opening, self.learner, self.fleet, self.forecast, self.ledger]
         self.rounds = 0
-        self._seed = seed
+        self._seed, self._rng = seed, np.random.Generator(np.random.PCG64(0))
         # Stored. They say how much of a saved state fits this model.
         self.settings = {
             "space": space.name,
@@ -45,10 +47,15 @@ class Parts:
         }
 
     def next_round(self, at: float) -> NextRound:
-        shares, k, price = self.opening.shares, self.opening.k, self.fleet.price()
-        return NextRound(self.space, self.forecast, self.objective, shares, k, at, price)
+        known = self.space, self.forecast, self.objective, self.opening
+        return NextRound(*known, self.rounds, at, self.fleet.price())
 
     def rng(self, purpose: str) -> np.random.Generator:
-        """Draws depend on the seed and the round alone, so no generator needs saving."""
-        text = f"{self._seed}/{self.rounds}/{purpose}"
-        return np.random.default_rng(int.from_bytes(hashlib.sha256(text.encode()).digest()[:16]))
+        """Draws depend on the seed and the round alone, so no generator needs saving.
+
+        Setting one generator anew is quicker than making one, so it lasts until the next call.
+        """
+        digest = hashlib.sha256(f"{self._seed}/{self.rounds}/{purpose}".encode()).digest()
+        state = {"state": int.from_bytes(digest[:16]), "inc": int.from_bytes(digest[16:]) | 1}
+        self._rng.bit_generator.state = _FRESH | {"state": state}
+        return self._rng

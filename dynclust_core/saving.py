@@ -13,6 +13,7 @@ from dynclust_core.demand.mix import Mix
 from dynclust_core.demand.newcomers import Newcomers
 from dynclust_core.geometry.anchors import Anchors
 from dynclust_core.geometry.learned import LearnedSurface
+from dynclust_core.geometry.long_list import LongList
 from dynclust_core.geometry.network import Network
 from dynclust_core.geometry.surface import Surface
 from dynclust_core.hedge import Hedge
@@ -42,16 +43,18 @@ _TOTALS = _names("rounds", "cost", "lower_bound", "static_cost")
 _STORED: dict[type, dict[str, str]] = {
     Anchors: _names("vectors", "mass", "pull", "usual_gap", "rounds"),
     Surface: _names("anchors"),
+    LongList: _names("anchors"),
     LearnedSurface: _names("anchors", "labels", "positions", "usage", "named", "added"),
     Network: {},
     Hedge: _names("losses", "gap"),
     Deterministic: _names("sites"),
     Randomized: _names("sites"),
-    Forecaster: _names("sites", "scout", "posts"),
+    Forecaster: _names("sites", "scout", "posts", "content_with"),
     Planner: _names("sites", "scout"),
-    Combiner: _names("sites", "hedge", "odds", "followed", "scale", "learners"),
+    Combiner: _names("sites", "hedge", "odds", "followed", "scale", "learners", "resting"),
     Mix: _names("products", "both", "erred", "usual"),
-    History: _names("faded", "faded_rounds", "hours", "hour_rounds", "hour_weeks"),
+    History: _names("faded", "faded_rounds", "hour_rounds", "hour_weeks")
+    | _names("hour_levels", "hour_units", "current", "current_hour"),
     Forecast: _names("history", "where", "volume", "surprise")
     | _names("tracker", "sources", "absence", "newcomers", "heft"),
     Heft: _names("faded"),
@@ -74,6 +77,7 @@ def save(parts: Parts) -> bytes:
     tree |= {
         "placement": astuple(parts.fleet.placement),
         "is_placed": parts.fleet.is_placed,
+        "settled": parts.fleet.settled,
         "rounds": parts.rounds,
         "settings": parts.settings,
     }
@@ -94,6 +98,7 @@ def restore(parts: Parts, saved: bytes) -> None:
     if before["problem"] != now["problem"]:
         _carry_over(parts, state)
         return
+    fleet.settled = state.get("settled")
     for name, part in _stored_parts(parts).items():
         if name != "learner" or before["learner"] == now["learner"]:
             _adopt(part, state[name])
@@ -141,6 +146,8 @@ def _adopt(part: Any, state: dict[str, Any], names: dict[str, str] | None = None
             _adopt(value, state[name])
         else:
             setattr(part, attribute, state[name])
+    if isinstance(part, History) and "hours" in state:  # Format 1 kept them as floats.
+        part.set_hours(state["hours"].astype(np.float64))
 
 
 def _is_list_of_parts(value: Any) -> bool:

@@ -77,8 +77,12 @@ def fill(expected: ExpectedCost, sites: Ints, k: int) -> Ints:
     sites = slotted(sites.tolist(), expected.slots)[:k]
     if not len(sites):
         sites = np.array([np.einsum("j,ji->i", expected.demand, expected.table).argmin()])
+    lineup, added = expected.lineup() if len(sites) < k else None, 0
     while len(sites) < k:
-        costs = expected.add_costs(sites)
+        if lineup:
+            for site in sites[added:].tolist():
+                lineup.add(site)
+        costs, added = lineup.costs().copy() if lineup else expected.add_costs(sites), len(sites)
         costs[_full(expected, sites)] = np.inf
         sites = np.append(sites, costs.argmin())
     return sites
@@ -90,6 +94,8 @@ def slotted(sites: Iterable[int], slots: Ints | int) -> Ints:
     >>> slotted([1, 0, 1, 0, 1], np.array([1, 2]))
     array([1, 0, 1])
     """
+    if isinstance(slots, int) and slots == 1:
+        return np.array(list(dict.fromkeys(sites)), np.int64)
     kept, counts = [], Counter[int]()
     for site in sites:
         counts[site] += 1

@@ -7,11 +7,13 @@ likelihood would call it wholly wrong. The result is mixed in the same way with 
 the demand that they did not foretell.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dynclust_core.arrays import Floats
+from dynclust_core.algebra import blend, product
+from dynclust_core.arrays import Floats, kernel
 from dynclust_core.demand.absence import Absence
 from dynclust_core.demand.heft import Heft
 from dynclust_core.demand.history import EVERYTHING, LASTING, TIME_OF_DAY, WEEK, History
@@ -47,7 +49,7 @@ class Forecast(Listener):
         """For the round around `at`, should it have any demand."""
         shapes, volumes = self._split(self.history.views(at))
         volume = max(float((self.volume.weights * volumes).sum()), 0.02 * volumes[EVERYTHING])
-        shape = np.einsum("v,va->a", self.where.weights, shapes)
+        shape = blend(self.where.weights, shapes)
         past, new, tracked = self.sources.weights.tolist()
         if tracked < _LEAST_SHARE or (tracks := self._tracks(at)) is None:
             return Expectation(volume * shape)
@@ -61,7 +63,7 @@ class Forecast(Listener):
         views = np.array([self.history.mean(view) for view in (EVERYTHING, WEEK, LASTING)])
         (shapes, volumes), drift = self._split(views), self._drift()
         shares = np.array([(1 - drift) / 2, (1 - drift) / 2, drift])
-        demand: Floats = (shares * volumes).sum() * np.einsum("v,va->a", shares, shapes)
+        demand: Floats = (shares * volumes).sum() * blend(shares, shapes)
         return demand
 
     def horizon(self) -> float:
@@ -73,19 +75,18 @@ class Forecast(Listener):
         """`booked` is the round's weight at each anchor."""
         demand = self._objective.forecast_of(booked)
         total = float(demand.sum())
-        if self.history.faded[EVERYTHING].any():
+        if self.history.has_demand:
             views = self.history.views(at)
             shapes, volumes = self._split(views)
-            shape = np.einsum("v,va->a", self.where.weights, shapes)
+            shape = blend(self.where.weights, shapes)
             if (tracks := self._tracks(at)) is not None:
                 self._weigh_sources(seen, booked, shape, tracks, savings)
-            self.surprise = float(np.abs(shape - demand / total).sum() / 2)
-            misses = shapes - demand / total
-            self.where.update(np.einsum("va,af->vf", misses, savings.at_anchors) * np.sqrt(total))
-            self.volume.update((volumes[:, None] - total) / np.sqrt(total + volumes.mean()))
-            slow = views[[EVERYTHING, TIME_OF_DAY]]
-            shares = slow / np.maximum(slow.sum(axis=1), 1e-300)[:, None]
-            self.absence.learn(demand, shares.min(axis=0))
+            came, usual = demand / total, volumes.sum() / len(volumes)
+            self.surprise = float(np.abs(shape - came).sum() / 2)
+            self.where.update(product(shapes - came, savings.at_anchors) * math.sqrt(total))
+            self.volume.update((volumes[:, None] - total) / math.sqrt(total + usual))
+            slow = (views[view] / max(volumes[view], 1e-300) for view in (EVERYTHING, TIME_OF_DAY))
+            self.absence.learn(demand, np.minimum(*slow))
         self.heft.add(booked, demand)
         self.history.add(demand, at)
 
@@ -119,8 +120,21 @@ class Forecast(Listener):
         return Demand(clients.points, chances * self._objective.forecast_of(clients.weights))
 
     def _split(self, views: Floats) -> tuple[Floats, Floats]:
-        volumes = views.sum(axis=1)
-        usual = self.history.mean(EVERYTHING)
-        # A view with next to nothing in it leans on the view of all rounds.
-        shapes = (views + 1e-6 * usual) * self.absence.presence()
-        return shapes / shapes.sum(axis=1)[:, None], volumes
+        return _split(views, self.history.mean(EVERYTHING), self.absence.presence())
+
+
+@kernel
+def _split(views: Floats, usual: Floats, presence: Floats) -> tuple[Floats, Floats]:
+    """Each view's shape and volume."""
+    shapes, volumes = np.zeros((len(views), len(usual))), np.zeros(len(views))
+    for view in range(len(views)):
+        volume = total = 0.0
+        for anchor in range(len(usual)):
+            # A view with next to nothing in it leans on the view of all rounds.
+            shapes[view, anchor] = (views[view, anchor] + 1e-6 * usual[anchor]) * presence[anchor]
+            volume += views[view, anchor]
+            total += shapes[view, anchor]
+        volumes[view] = volume
+        for anchor in range(len(usual)):
+            shapes[view, anchor] /= total
+    return shapes, volumes

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, Points
+from dynclust_core.algebra import blend
+from dynclust_core.arrays import Floats, Ints, Points, kernel
 from dynclust_core.geometry.space import Demand, Place, Space
 
 _PROBES = 48
@@ -16,9 +17,11 @@ class Savings:
     """With centers at `places`. The probes are sites that take turns, so that all come up."""
 
     def __init__(self, space: Space, places: list[Place], sites: Ints, turn: int) -> None:
-        self._space, self._places, self._sites = space, places, sites
+        self._space, self._places = space, places
         stride = -(-len(space.labels) // _PROBES)
-        self._probes = np.arange(turn % stride, len(space.labels), stride)
+        probes = np.arange(turn % stride, len(space.labels), stride)
+        self._probes = len(probes)
+        self._columns = np.concatenate([probes, sites]) if len(sites) > 1 else probes
 
     @cached_property
     def at_anchors(self) -> Floats:
@@ -26,15 +29,27 @@ class Savings:
 
     def _at(self, points: Points) -> Floats:
         """For each point, what adding each probe would save, and what each open site does."""
-        probes = self._space.table(points, self._probes)
-        served = self._space.reach(points, self._places) if self._places else probes.max(axis=1)
-        columns = [served[:, None] - probes]
-        if len(self._sites) > 1:
-            own = self._space.table(points, self._sites)
-            columns.append(_SHARE_OF_OPEN * (np.partition(own, 1, axis=1)[:, 1:2] - own))
-        return np.maximum(np.hstack(columns), 0.0)
+        table = self._space.table(points, self._columns)
+        if self._places:
+            served = self._space.reach(points, self._places)
+        else:
+            served = table[:, : self._probes].max(axis=1)
+        _save(table, served, self._probes)
+        return table
 
     def mean(self, demand: Demand) -> Floats:
         demand = self._space.aggregate(demand.points, demand.weights, extremes=False)
-        total: Floats = np.einsum("j,jf->f", demand.weights, self._at(demand.points))
-        return total / float(demand.weights.sum())
+        return blend(demand.weights, self._at(demand.points)) / float(demand.weights.sum())
+
+
+@kernel
+def _save(table: Floats, served: Floats, probes: int) -> None:
+    """Turn distances into savings. The columns after the probes' are the open sites'."""
+    for j in range(len(table)):
+        row, first, second = table[j], np.inf, np.inf
+        for i in range(probes):
+            row[i] = max(served[j] - row[i], 0.0)
+        for i in range(probes, len(row)):
+            first, second = min(first, row[i]), min(second, max(first, row[i]))
+        for i in range(probes, len(row)):
+            row[i] = _SHARE_OF_OPEN * max(second - row[i], 0.0)

@@ -6,7 +6,7 @@ to the mean of what was booked to it, the latest clients join, and the pool is g
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints
+from dynclust_core.arrays import Floats, Ints, kernel
 from dynclust_core.geometry.grouping import group, means
 from dynclust_core.geometry.metric import Metric
 
@@ -33,7 +33,7 @@ class Anchors:
         if not len(self.vectors):
             merged_into = self._redraw(vectors, weights, presence, strayed=False)
         index, gaps = self._metric.nearest(vectors, self.vectors)
-        gap = float(np.average(gaps, weights=weights))
+        gap = float((gaps * weights).sum() / weights.sum())
         # Drawn positions are rounded, so a client this close is on its anchor.
         is_new = gaps.max() > (0.02 if self._metric.geo else 1e-10 * np.abs(self.vectors).max())
         strayed = is_new and gap > _STRAY_FACTOR * self.usual_gap
@@ -48,8 +48,7 @@ class Anchors:
         self.usual_gap += (gap - self.usual_gap) / min(self.rounds, 16)
         self.mass *= _KEPT_PER_ROUND
         self.pull *= _KEPT_PER_ROUND
-        np.add.at(self.mass, index, weights)
-        np.add.at(self.pull, index, weights[:, None] * (vectors - self.vectors[index]))
+        _pull(self.vectors, self.mass, self.pull, vectors, weights, index)
         return index, merged_into
 
     def _redraw(self, vectors: Floats, weights: Floats, presence: Floats, strayed: bool) -> Ints:
@@ -66,3 +65,13 @@ class Anchors:
         self.mass = np.bincount(labels[:old], mass, len(centers)).astype(np.float64)
         self.pull = np.zeros_like(self.vectors)
         return labels[:old]
+
+
+@kernel
+def _pull(
+    anchors: Floats, mass: Floats, pull: Floats, clients: Floats, weights: Floats, index: Ints
+) -> None:
+    for j in range(len(clients)):
+        mass[index[j]] += weights[j]
+        for axis in range(3):
+            pull[index[j], axis] += weights[j] * (clients[j, axis] - anchors[index[j], axis])

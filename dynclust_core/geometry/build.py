@@ -8,6 +8,7 @@ import numpy as np
 from dynclust_core import checks
 from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.learned import LearnedSurface
+from dynclust_core.geometry.long_list import LONG, LongList
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.geometry.network import Network
 from dynclust_core.geometry.space import Needs, Offer, Space, place_at
@@ -45,7 +46,10 @@ def make_space(k: int, geo: bool, listing: Listing, needs: Needs) -> Space:
     if not room[pinned].all():
         raise ValueError("a fixed site needs at least one of slots")
     offer = _offer(k, ids, positions, pinned, room, needs.stacks)
-    return Surface(Metric(geo), k, offer, needs) if table is None else Network(table, offer)
+    if table is not None:
+        return Network(table, offer)
+    is_long = len(offer.labels) > LONG and not needs.tables
+    return (LongList if is_long else Surface)(Metric(geo), k, offer, needs)
 
 
 def _offer(

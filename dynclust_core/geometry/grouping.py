@@ -3,13 +3,14 @@
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.geometry.metric import Metric
 
 _LLOYD_STEPS = 3
 
 
 def group(vectors: Floats, weights: Floats, most: int) -> Ints:
     """A label from 0 up for each point. With room for all, only equal points share one."""
-    return _split(vectors.copy(), weights.copy(), most)
+    return _split(vectors.copy(), weights.copy(), np.arange(len(vectors)), most)
 
 
 def compact_groups(vectors: Floats, most: int) -> Ints:
@@ -18,8 +19,7 @@ def compact_groups(vectors: Floats, most: int) -> Ints:
     labels = group(vectors, weights, most)
     for _ in range(_LLOYD_STEPS):
         middles = means(offsets, weights, labels)[0]
-        gaps = (middles**2).sum(axis=1) - 2 * np.einsum("pa,ma->pm", offsets, middles)
-        nearest = gaps.argmin(axis=1)
+        nearest = Metric(geo=False).nearest(offsets, middles)[0]
         labels = (np.cumsum(np.bincount(nearest) > 0) - 1)[nearest]
     return labels
 
@@ -32,12 +32,11 @@ def means(vectors: Floats, weights: Floats, labels: Ints) -> tuple[Floats, Float
 
 
 @kernel
-def _split(points: Floats, weights: Floats, most: int) -> Ints:
-    origin = np.arange(len(points))
+def _split(points: Floats, weights: Floats, origin: Ints, most: int) -> Ints:
     start, stop = np.zeros(most, np.int64), np.zeros(most, np.int64)
     axes, cuts, spread = np.zeros(most, np.int64), np.zeros(most), np.zeros(most)
     stop[0], count = len(points), 1
-    spread[0], axes[0], cuts[0] = _widest(points, weights, 0, len(points))
+    spread[0], axes[0], cuts[0] = _widest(points, weights, start[0], stop[0])
     while count < most:
         chosen = 0
         for g in range(count):
@@ -61,7 +60,7 @@ def _split(points: Floats, weights: Floats, most: int) -> Ints:
         for g in (chosen, count):
             spread[g], axes[g], cuts[g] = _widest(points, weights, start[g], stop[g])
         count += 1
-    labels = np.empty(len(points), np.int64)
+    labels = np.zeros(len(points), np.int64)
     for g in range(count):
         for j in range(start[g], stop[g]):
             labels[origin[j]] = g

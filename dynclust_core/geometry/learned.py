@@ -19,6 +19,8 @@ _NEIGHBOURS = 12
 
 
 class LearnedSurface(Surface):
+    is_continuous = True
+
     def __init__(self, metric: Metric, k: int, needs: Needs) -> None:
         slots = k if needs.stacks else 1
         super().__init__(metric, k, Offer([], np.zeros((0, 2)), slots, [], []), needs)
@@ -36,6 +38,9 @@ class LearnedSurface(Surface):
         spots = self._metric.vectors(positions)
         table = self._metric.table(demand.points, spots)
         chosen = choose(table, lambda sites: self._metric.table(self._vectors[sites], spots))
+        if chosen.max() < len(centers):
+            self.usage[centers] += 1
+            return centers[chosen]
         wanted = list(map(tuple, positions[chosen].tolist()))
         numbers = {position: n for n, position in enumerate(dict.fromkeys(wanted))}
         change, sites = self._include(np.array(list(numbers)))
@@ -69,12 +74,13 @@ class LearnedSurface(Surface):
         radii = sums / np.maximum(np.bincount(served_by, minlength=len(homes)), 1)
         steps = rng.normal(size=(_NEIGHBOURS, len(homes), 3))
         steps *= radii[:, None] * 10 ** rng.uniform(-1.7, -0.6, (_NEIGHBOURS, len(homes), 1))
-        spots = np.concatenate([homes + steps, middles(demand.points, demand.weights, homes)])
-        return self._metric.positions(spots.reshape(-1, 3))
+        better = middles(demand.points, demand.weights, homes)
+        return self._metric.positions(np.concatenate([(homes + steps).reshape(-1, 3), better]))
 
     def _include(self, positions: Floats) -> tuple[SiteChange, Ints]:
         """Make sites of those positions that are none yet. Also returns each position's site."""
-        matches = (positions[:, None] == self.positions).all(axis=2)
+        matches = positions[:, :1] == self.positions[:, 0]
+        matches &= positions[:, 1:] == self.positions[:, 1]
         sites, new = matches.argmax(axis=1), ~matches.any(axis=1)
         count, vectors = int(new.sum()), self._metric.vectors(positions[new])
         old = np.arange(len(self.labels))

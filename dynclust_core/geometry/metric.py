@@ -12,6 +12,8 @@ import numpy as np
 from dynclust_core.arrays import Flags, Floats, Ints, kernel
 
 EARTH_RADIUS_M = 6_371_008.8
+_PER_DIAMETER = 1 / (2 * EARTH_RADIUS_M)
+_SHORT = 100_000.0  # Under it the series of arcsine is exact to rounding, and it vectorizes.
 
 
 @dataclass(frozen=True)
@@ -37,12 +39,14 @@ class Metric:
 
     def gaps(self, first: Floats, second: Floats) -> Floats:
         """Distances between matching rows."""
-        return self._lengths(((first - second) ** 2).sum(axis=1))
+        chords: Floats = np.sqrt(((first - second) ** 2).sum(axis=1))
+        if self.geo:
+            _bend(chords, len(chords))
+        return chords
 
     def nearest(self, rows: Floats, columns: Floats) -> tuple[Ints, Floats]:
         """For each row, the closest of `columns` and its distance."""
-        index, squares = _nearest(np.ascontiguousarray(rows.T), columns)
-        return index, self._lengths(squares)
+        return _nearest(np.ascontiguousarray(rows.T), columns, self.geo)
 
     def inside(
         self,
@@ -63,12 +67,6 @@ class Metric:
         bend = 1 / (2 * EARTH_RADIUS_M) ** 2 if self.geo else 0.0
         return _inside(rows, order, ends, near, columns, prices, radii, bend)
 
-    def _lengths(self, squares: Floats) -> Floats:
-        chords = np.sqrt(squares)
-        if not self.geo:
-            return chords
-        return 2 * EARTH_RADIUS_M * np.arcsin(np.minimum(chords / (2 * EARTH_RADIUS_M), 1.0))
-
 
 @kernel
 def _embed(positions: Floats, geo: bool) -> Floats:
@@ -86,31 +84,46 @@ def _embed(positions: Floats, geo: bool) -> Floats:
 
 @kernel
 def _table(rows: Floats, columns: Floats, geo: bool) -> Floats:
+    table = np.empty((len(rows), columns.shape[1]))
     xs, ys, zs = columns[0], columns[1], columns[2]
-    table = np.empty((len(rows), len(xs)))
-    per_diameter = 1 / (2 * EARTH_RADIUS_M)
     for j in range(len(rows)):
-        x, y, z, row = rows[j, 0], rows[j, 1], rows[j, 2], table[j]
-        far = 0
-        for i in range(len(xs)):
-            row[i] = math.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2)
-            far += row[i] > 100_000.0
-        if geo and far:
-            for i in range(len(xs)):
-                row[i] = math.asin(min(row[i] * per_diameter, 1.0)) / per_diameter
-        elif geo:
-            # Under 100 km the series of arcsine is exact to rounding, and it vectorizes.
-            for i in range(len(xs)):
-                square = (row[i] * per_diameter) ** 2
-                row[i] *= 1 + square * (1 / 6 + square * (3 / 40))
+        measure(rows[j, 0], rows[j, 1], rows[j, 2], xs, ys, zs, geo, table[j])
     return table
 
 
 @kernel
-def _nearest(rows: Floats, columns: Floats) -> tuple[Ints, Floats]:
+def measure(
+    x: float, y: float, z: float, xs: Floats, ys: Floats, zs: Floats, geo: bool, out: Floats
+) -> None:
+    """From one vector to many, into the start of `out`."""
+    bend, far = _PER_DIAMETER**2 if geo else 0.0, 0
+    for i in range(len(xs)):
+        square = (xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2
+        out[i] = math.sqrt(square) * (1 + square * bend * (1 / 6 + square * bend * (3 / 40)))
+        far += square > _SHORT**2
+    if geo and far:
+        for i in range(len(xs)):
+            out[i] = math.sqrt((xs[i] - x) ** 2 + (ys[i] - y) ** 2 + (zs[i] - z) ** 2)
+        _bend(out, len(xs))
+
+
+@kernel
+def _bend(chords: Floats, count: int) -> None:
+    """Make arcs of the first `count`."""
+    for i in range(count):
+        sine = min(chords[i] * _PER_DIAMETER, 1.0)
+        if chords[i] > _SHORT:
+            chords[i] = math.asin(sine) / _PER_DIAMETER
+        else:
+            chords[i] *= 1 + sine * sine * (1 / 6 + sine * sine * (3 / 40))
+
+
+@kernel
+def _nearest(rows: Floats, columns: Floats, geo: bool) -> tuple[Ints, Floats]:
     xs, ys, zs = rows[0], rows[1], rows[2]
-    index = np.zeros(len(xs), np.int64)
-    best = np.full(len(xs), np.inf)
+    index, best = np.zeros(len(xs), np.int64), np.zeros(len(xs))
+    for j in range(len(xs)):
+        best[j] = np.inf
     for i in range(len(columns)):
         x, y, z = columns[i, 0], columns[i, 1], columns[i, 2]
         for j in range(len(xs)):
@@ -118,6 +131,10 @@ def _nearest(rows: Floats, columns: Floats) -> tuple[Ints, Floats]:
             closer = square < best[j]
             index[j] = i if closer else index[j]
             best[j] = square if closer else best[j]
+    for j in range(len(xs)):
+        best[j] = math.sqrt(best[j])
+    if geo:
+        _bend(best, len(best))
     return index, best
 
 

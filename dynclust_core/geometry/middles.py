@@ -11,13 +11,14 @@ _PASSES, _STEPS = 3, 5
 
 @kernel
 def middles(points: Floats, weights: Floats, centers: Floats) -> Floats:
-    """Each center's mean, and then its geometric median after each pass of Cooper's method.
+    """The centers' means, and then their geometric medians after each pass of Cooper's method.
 
     A pass gives each point to its nearest center, and takes some of Weiszfeld's steps.
     """
-    found = np.empty((1 + _PASSES, len(centers), 3))
-    owners, now = np.zeros(len(points), np.int64), centers.copy()
-    pulls, sums = np.empty(len(now)), np.empty((len(now), 3))
+    count = len(centers)
+    found, now = np.zeros(((1 + _PASSES) * count, 3)), np.zeros((count, 3))
+    owners = np.zeros(len(points), np.int64)
+    _copy(centers, now, 0)
     for turn in range(_PASSES):
         for j in range(len(points)):
             least = np.inf
@@ -27,7 +28,7 @@ def middles(points: Floats, weights: Floats, centers: Floats) -> Floats:
                     least, owners[j] = square, c
         # Steps from a client's own position go nowhere, so each pass starts from the mean.
         for step in range(1 + _STEPS):
-            pulls[:], sums[:] = 0.0, 0.0
+            pulls, sums = np.zeros(count), np.zeros((count, 3))
             for j in range(len(points)):
                 c, pull = owners[j], weights[j]
                 if step:
@@ -39,9 +40,17 @@ def middles(points: Floats, weights: Floats, centers: Floats) -> Floats:
                 for axis in range(3):
                     now[c, axis] += sums[c, axis] / max(pulls[c], 1e-300)
             if turn == 0 and step == 0:
-                found[0] = now
-        found[1 + turn] = now
+                _copy(now, found, 0)
+        _copy(now, found, 1 + turn)
     return found
+
+
+@kernel
+def _copy(vectors: Floats, into: Floats, turn: int) -> None:
+    """Assigning to a slice would take seconds to compile."""
+    for row in range(len(vectors)):
+        for axis in range(3):
+            into[turn * len(vectors) + row, axis] = vectors[row, axis]
 
 
 @kernel

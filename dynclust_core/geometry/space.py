@@ -16,10 +16,12 @@ import msgspec
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints, Points
+from dynclust_core.geometry.distances import Distances, Tabled
 from dynclust_core.geometry.drawing import Drawing, Listener
 
 Trips = Callable[[Ints], Floats]  # From some sites to each of the spots in question.
-# The best of some spots, given the demand's distances to them. The centers' own are the first.
+# The best of some spots, given the demand's distances to them. The centers' own are the first,
+# and the middles of what they serve are the last.
 Choice = Callable[[Floats, Trips], Ints]
 
 
@@ -35,6 +37,7 @@ class Needs(NamedTuple):
 
     stacks: bool = False  # Whether a second center on a site can be of use.
     anchors_per_center: int = 0  # At least, where that is more than usual.
+    tables: bool = False  # Whether it works on whole tables, however many sites there are.
 
 
 class Offer(NamedTuple):
@@ -70,6 +73,7 @@ class Space(ABC):
 
     name: str  # State carries over between spaces of one name.
     positions: Floats | None
+    is_continuous = False  # Whether centers may stand anywhere.
     no_way = np.inf  # The distance of a client from a center that cannot reach it.
 
     def __init__(self, offer: Offer) -> None:
@@ -145,6 +149,9 @@ class Space(ABC):
             np.minimum(table, self.reach(points, self.fixed)[:, None], out=table)
         return table
 
+    def distances(self, points: Points) -> Distances:
+        return Tabled(self.table(points))
+
     def table_with_fixed(self, points: Points, sites: Ints | None = None) -> Floats:
         table = self._distances(points, sites)
         return np.hstack([table, self.spans(points, self.fixed)]) if self.fixed else table
@@ -166,7 +173,7 @@ class Space(ABC):
         return self.trips([self.place(site) for site in origins], sites)
 
     def gains_of_members(
-        self, groups: Demand, table: Floats, prices: Floats, radii: Floats
+        self, groups: Demand, table: Floats | None, prices: Floats, radii: Floats
     ) -> tuple[float, Floats]:
         """Algorithm 1's base and gains at the groups' members. `prices` are by weight."""
         raise NotImplementedError("only a space that makes groups is asked")
@@ -178,8 +185,8 @@ class Space(ABC):
     def nudge(
         self, centers: Ints, demand: Demand, choose: Choice, rng: np.random.Generator
     ) -> Ints:
-        """Where centers may stand anywhere, make sites of the spots near them that do better."""
-        return centers
+        """Make sites of the spots near the centers that do better."""
+        raise NotImplementedError("only a continuous space is asked")
 
     def draw_first_sites(self, rng: np.random.Generator) -> None:
         """Where sites are learned, and anchors were taken over from a space that listed them."""
@@ -200,4 +207,4 @@ class Space(ABC):
 def place_at(labels: list[str], positions: Floats | None, site: int) -> Place:
     if positions is None:
         return Place(labels[site], None)
-    return Place(labels[site], (float(positions[site, 0]), float(positions[site, 1])))
+    return Place(labels[site], (positions.item(site, 0), positions.item(site, 1)))

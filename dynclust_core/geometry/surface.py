@@ -1,5 +1,6 @@
 """A space with coordinates, and sites from a list."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,7 @@ class Surface(Space):
         self._metric = metric
         self._k = k
         self.positions = offer.positions
+        self._districts: tuple[Floats, int, Ints] | None = None
 
     @property
     def positions(self) -> Floats:
@@ -81,9 +83,9 @@ class Surface(Space):
         return Demand(centers, totals, Members(points, weights, labels))
 
     def gains_of_members(
-        self, groups: Demand, table: Floats, prices: Floats, radii: Floats
+        self, groups: Demand, table: Floats | None, prices: Floats, radii: Floats
     ) -> tuple[float, Floats]:
-        assert groups.members is not None
+        assert groups.members is not None and table is not None
         points, weights, labels = groups.members
         spans = np.zeros(len(radii))
         np.maximum.at(spans, labels, self._metric.gaps(points, groups.points.take(labels, axis=0)))
@@ -114,7 +116,10 @@ class Surface(Space):
         return self.anchors.vectors
 
     def districts(self, count: int) -> Ints:
-        return compact_groups(self.anchors.vectors, count)
+        anchors, known = self.anchors.vectors, self._districts
+        if known is None or known[0] is not anchors or known[1] != count:
+            self._districts = known = anchors, count, compact_groups(anchors, count)
+        return known[2]
 
     def _distances(self, points: Floats, sites: Ints | None) -> Floats:
         return self._metric.table(points, self._vectors if sites is None else self._vectors[sites])
@@ -138,4 +143,10 @@ class Surface(Space):
         return None
 
     def _locate(self, places: list[Place]) -> Floats:
-        return self._metric.vectors(np.array([place.position for place in places], np.float64))
+        return _located(self._metric.geo, tuple(places))
+
+
+@lru_cache(maxsize=8)
+def _located(geo: bool, places: tuple[Place, ...]) -> Floats:
+    """A round asks for the same few lists many times."""
+    return Metric(geo).vectors(np.array([place.position for place in places], np.float64))

@@ -11,11 +11,13 @@ import numpy as np
 from dynclust_core.arrays import Floats, Ints
 from dynclust_core.demand.forecast import Expectation, Forecast
 from dynclust_core.demand.history import EVERYTHING
-from dynclust_core.fractional_cost import water_fill
-from dynclust_core.geometry.drawing import Drawing, Listener
+from dynclust_core.geometry.distances import Distances, Tabled
+from dynclust_core.geometry.drawing import Drawing, Listener, SiteChange
+from dynclust_core.geometry.long_list import LongList
 from dynclust_core.geometry.space import Demand, Space
 from dynclust_core.nearest import reach
 from dynclust_core.objectives.base import ExpectedCost, Objective
+from dynclust_core.opening import Opening
 from dynclust_core.rounding.charikar_li import cap
 
 # These two trade cost for travel.
@@ -23,6 +25,13 @@ _LEAST_GAIN, _TOLL = 0.00045, 0.013
 _LEAST_DOUBT = 0.5  # The share of the toll that even sure tracks pay, or spare centers would roam.
 _NO_NOISE = 0.01  # Demand that surprises less than this repeats itself, and its toll fades.
 _LONGEST_TOLLED = 15.0  # Such distances. Or a center would stay for good where demand has left.
+_SAME = Drawing(None, None)
+
+
+class Narrowed(NamedTuple):
+    coming: "NextRound"
+    inward: Drawing  # Renumbers the sites for it.
+    outward: Drawing
 
 
 class Price(NamedTuple):
@@ -40,17 +49,37 @@ class NextRound:
         space: Space,
         forecast: Forecast,
         objective: Objective,
-        opening: Floats,
-        k: int,
+        opening: Opening,
+        turn: int,
         at: float,
         price: Price | None,
     ) -> None:
-        self.space, self.forecast, self.objective, self.k = space, forecast, objective, k
-        self._shares, self._at, self.price = opening, at, price
+        self.space, self.forecast, self.objective, self.k = space, forecast, objective, opening.k
+        self._opening, self.turn, self.at, self.price = opening, turn, at, price
+        self.has_history = forecast.history.has_demand
+
+    def narrowed(self, centers: Ints, *kept: Ints, for_past: bool = False) -> "Narrowed":
+        """The round on the sites that are worth a search from `centers`. They and `kept` stay."""
+        space, price = self.space, self.price
+        if not isinstance(space, LongList):
+            return Narrowed(self, _SAME, _SAME)
+        demand = self.gathered if not (for_past and self.has_history) else self._past_demand
+        held = np.concatenate([centers, *kept, *([price.standing] if price else [])])
+        short, sites = space.shortlist(centers, held, demand, self.turn)
+        numbers = np.zeros(len(space.labels), np.int64)
+        numbers[sites] = np.arange(len(sites))
+        price = price and price._replace(standing=numbers[price.standing])
+        near = NextRound(
+            short, self.forecast, self.objective, self._opening, self.turn, self.at, price
+        )
+        if not for_past:
+            near.gathered = self.gathered
+        inward, outward = SiteChange(sites, numbers), SiteChange(numbers, sites)
+        return Narrowed(near, Drawing(None, inward), Drawing(None, outward))
 
     @cached_property
     def opening(self) -> Floats:
-        return cap(self._shares)
+        return cap(self._opening.shares)
 
     @property
     def least_gain(self) -> float:
@@ -67,8 +96,10 @@ class NextRound:
         if not self.has_history or not len(sites):
             return 0.0, 0.0
         distances = reach(self._anchors, sites)
-        usual = float(np.average(distances, weights=self.past.demand))
-        now = float(np.average(distances, weights=self._expectation.on_anchors + 1e-300))
+        usual, now = (
+            float((distances * weights).sum() / weights.sum())
+            for weights in (self.past.demand, self._expectation.on_anchors + 1e-300)
+        )
         share = _TOLL * max(1 - self.tracked, _LEAST_DOUBT) / (self.k * self.objective.noise)
         share *= min(self.forecast.surprise / _NO_NOISE, 1.0)
         toll = (
@@ -116,15 +147,17 @@ class NextRound:
         return self.forecast.heft.weights(self.gathered.weights) * self.has_history
 
     @cached_property
-    def points(self) -> Floats:
-        """Distances to the sites from the points for which a rounding keeps its promise."""
-        points = self.space.site_points()
-        return self._anchors if points is None else self.objective.table(self.space, points)
+    def points(self) -> Distances:
+        """To the sites, from the points for which a rounding keeps its promise."""
+        space, points = self.space, self.space.site_points()
+        if points is None and not isinstance(space, LongList):
+            return Tabled(self._anchors)
+        return space.distances(space.anchor_points() if points is None else points)
 
     @cached_property
     def served(self) -> tuple[Floats, Floats]:
         """Each of those points' fractional cost and radius."""
-        return water_fill(self.points, self.opening)
+        return self.points.water_fill(self.opening)
 
     @cached_property
     def expected(self) -> ExpectedCost:
@@ -139,17 +172,17 @@ class NextRound:
     @cached_property
     def past(self) -> ExpectedCost:
         if not self.space.anchor_count:
-            evenly = np.full(len(self.points), 1 / len(self.points))
-            return self.objective.expected(self.points, evenly)
-        return self.objective.expected(self._anchors, self.forecast.history.mean(EVERYTHING))
+            table = self.objective.table(self.space, self.gathered.points)
+            return self.objective.expected(table, self.gathered.weights)
+        return self.objective.expected(self._anchors, self._past_demand.weights)
 
-    @property
-    def has_history(self) -> bool:
-        return bool(self.forecast.history.faded[EVERYTHING].any())
+    @cached_property
+    def _past_demand(self) -> Demand:
+        return Demand(self.space.anchor_points(), self.forecast.history.mean(EVERYTHING))
 
     @cached_property
     def _expectation(self) -> Expectation:
-        return self.forecast.expect(self._at)
+        return self.forecast.expect(self.at)
 
     @cached_property
     def _anchors(self) -> Floats:
@@ -166,6 +199,8 @@ class NextRound:
 
 
 class Learner(Listener, ABC):
+    may_rest = False  # Whether it loses nothing by rounds in which it does not choose.
+
     def __init__(self) -> None:
         self.sites: Ints = np.zeros(0, np.int64)  # Its latest choice.
 
@@ -181,7 +216,7 @@ class Learner(Listener, ABC):
         """Whether it takes whatever moves the forecast favours, and pays their price itself."""
         return False
 
-    def learn(self, cost_of: Callable[[Ints], float]) -> None:
+    def learn(self, cost_of: Callable[[Ints], float], fractional_cost: float) -> None:
         """Hear what any choice would have cost in the round. Most have no need to."""
 
     def sites_in_use(self) -> Ints:

@@ -8,13 +8,17 @@ from dynclust_core.search import fill
 
 
 class Deterministic(Learner):
+    may_rest = True
+
     def __init__(self, literal: bool) -> None:
         super().__init__()
         self._literal = literal
 
     def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
-        costs, _ = coming.served
-        if self._literal:
-            self.sites = round_literally(coming.points, costs, coming.k)
-        else:
-            self.sites = fill(coming.past, round_tightly(coming.points, costs, coming.k), coming.k)
+        # The rule opens only sites that are some point's nearest.
+        sites, (costs, _) = np.unique(coming.points.nearest()), coming.served
+        rounding = round_literally if self._literal else round_tightly
+        self.sites = sites[rounding(coming.points.columns(sites), costs, coming.k)]
+        if not self._literal:
+            near, inward, outward = coming.narrowed(self.sites, for_past=True)
+            self.sites = outward.successors(fill(near.past, inward.successors(self.sites), near.k))

@@ -1,6 +1,7 @@
 """Place for the forecast. It has no guarantee.
 
 Every move pays a small toll by its length, so that noise in the forecast moves nothing far.
+While the forecast is much the same as at a search that moved nothing, few rounds have a search.
 
 Where moves have a price too, a second plan keeps a *post* for each center: the best placement for
 lasting demand, whose moves have many rounds to pay for themselves. A center leaves its post only
@@ -21,29 +22,56 @@ _SORTIES_ON_TRACKS = 4
 _ROUNDS_AWAY = 3.0  # For how long a center can expect to gain what it leaves its post for.
 _HOMEWARD = 1.2  # The way back weighs this much more, so that a center with no errand takes it.
 _POSTS_LEAST_GAIN = 1e-5
+# Rounds: all of the first so many have a wide search, and then one in so many.
+_YOUNG, _WIDE_EVERY, _WIDE_EVERY_IF_CONTENT = 32, 4, 8
+_SLIGHT = 0.2  # A change in the forecast, over all its points, as a share of it at k = 8.
 
 
 class Forecaster(Planner, Learner):
     def __init__(self) -> None:
         super().__init__()
         self.posts = Planner()
+        self.content_with = np.zeros(0)  # The last forecast for which a search moved nothing.
+        self._is_wide = False  # The search for the round in hand.
 
     def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
-        space, k = coming.space, coming.k
+        self._is_wide = False
+        if self._is_content(coming):
+            return
+        self._is_wide = _is_due(coming)
+        stood = self.sites.tolist()
+        kept = self.scout, self.posts.sites, self.posts.scout
+        near, inward, outward = coming.narrowed(self.sites, *kept)
+        self.follow(inward)
+        self._choose(near, rng)
+        self.follow(outward)
+        self.content_with = coming.gathered.weights if self.sites.tolist() == stood else np.zeros(0)
+
+    def _is_content(self, coming: NextRound) -> bool:
+        was, now = self.content_with, coming.gathered.weights
+        if _is_due(coming, _WIDE_EVERY_IF_CONTENT) or len(was) != len(now):
+            return False
+        slight = _SLIGHT * min(8 / coming.k, 1) * was.sum()
+        return len(self.sites) == coming.k and bool(np.abs(now - was).sum() < slight)
+
+    def _choose(self, coming: NextRound, rng: np.random.Generator) -> None:
+        space, k, is_wide = coming.space, coming.k, self._is_wide
         if price := coming.price:
             self.sites = best_of(coming.lasting, price.standing, k)
             if not len(self.posts.sites):
                 self.posts.sites = self.sites
-            self.posts.search(space, coming.lasting, k, _for_posts(coming, price), [2 * k], rng)
+            self.posts.search(
+                space, coming.lasting, k, _for_posts(coming, price), [2 * k] * is_wide, rng
+            )
         else:
             self.posts = Planner()  # They would be stale by the time that moves have a price again.
         sorties = [max(k, _SCOUT_SWAPS) if coming.expected.is_quick else _SCOUT_SWAPS]
         if coming.tracked:
             sorties = [2 * k + 4] * _SORTIES_ON_TRACKS if coming.expected.is_quick else [k]
-        self.search(space, coming.expected, k, self._terms(coming), sorties, rng)
+        self.search(space, coming.expected, k, self._terms(coming), sorties * is_wide, rng)
 
     def refine(self, coming: NextRound, rng: np.random.Generator) -> None:
-        if not coming.has_history:
+        if not (self._is_wide and coming.has_history and coming.space.is_continuous):
             return
         space, objective, terms = coming.space, coming.objective, self._terms(coming)
         if price := coming.price:
@@ -61,6 +89,8 @@ class Forecaster(Planner, Learner):
     def follow(self, drawing: Drawing) -> None:
         super().follow(drawing)
         self.posts.follow(drawing)
+        if drawing.anchors is not None:
+            self.content_with = np.zeros(0)
 
     def _terms(self, coming: NextRound) -> Terms:
         toll, most = coming.toll(self.sites)
@@ -70,6 +100,13 @@ class Forecaster(Planner, Learner):
         if price > toll:
             toll, most = price, np.inf
         return Terms(coming.least_gain, toll, most, self.posts.sites, _HOMEWARD * price)
+
+
+def _is_due(coming: NextRound, every: int = _WIDE_EVERY) -> bool:
+    """Whether to look beyond single swaps."""
+    if coming.objective.is_rugged or coming.tracked or coming.turn < _YOUNG:
+        return True
+    return coming.turn % every == 0
 
 
 def _for_posts(coming: NextRound, price: Price) -> Terms:

@@ -26,10 +26,13 @@ class Terms(NamedTuple):
     posts: Ints = np.zeros(0, np.int64)  # Sites to which the centers will have to go back.
     toll_back: float = 0.0
 
-    def tolls(self, stood: Ints, between: Floats, trips: Trips) -> Floats:
-        """For each center and spot. `between` has the trips from `posts` to where they `stood`."""
-        tolls = np.minimum(self.toll * trips(stood), self.most_toll)
+    def tolls(self, space: Space, stood: Ints, trips: Trips) -> Floats:
+        """For each center and spot."""
+        tolls = trips(stood)
+        tolls *= self.toll
+        np.minimum(tolls, self.most_toll, out=tolls)
         if len(self.posts) == len(stood):
+            between = space.trips_from(self.posts, stood)
             tolls += self.toll_back * trips(self.posts[linear_sum_assignment(between.T)[1]])
         return tolls
 
@@ -50,8 +53,9 @@ class Planner:
     ) -> None:
         """`sorties` has the most swaps for each of the scout's turns."""
         stood = fill(expected, self.sites, k)
-        tolls = terms.tolls(stood, space.trips_from(terms.posts, stood), space.trips_from)
-        tolls *= bool(len(self.sites))
+        tolls = terms.tolls(space, stood, space.trips_from)
+        if not len(self.sites):
+            tolls.fill(0.0)
 
         def burden(sites: Ints) -> float:
             moves, paid = (
@@ -66,7 +70,8 @@ class Planner:
             self.sites = min(self.sites, fill(expected, terms.posts, k), key=burden)
         for swaps in sorties:
             found = self._sortie(expected, terms.least_gain, swaps, rng)
-            if burden(found) < burden(self.sites) * (1 - 1e-12):
+            is_other = sorted(found.tolist()) != sorted(self.sites.tolist())
+            if is_other and burden(found) < burden(self.sites) * (1 - 1e-12):
                 self.sites = found
 
     def polish(
@@ -77,13 +82,26 @@ class Planner:
         terms: Terms,
         rng: np.random.Generator,
     ) -> None:
-        """Try spots off the sites, where the space allows that."""
+        """Try spots off the sites."""
         k = len(self.sites)
 
         def choose(table: Floats, trips: Trips) -> Ints:
-            tolls = terms.tolls(self.sites, space.trips_from(terms.posts, self.sites), trips)
+            tolls = terms.tolls(space, self.sites, trips)
             expected = objective.expected(table, demand.weights)
-            return descend(expected, np.arange(k), terms.least_gain, 2 * k, tolls)
+            own = np.arange(k)
+            found = descend(expected, own, terms.least_gain, 2 * k, tolls)
+            if not objective.is_rugged:
+                return found
+
+            def burden(spots: Ints) -> float:
+                margin = 1 + terms.least_gain * np.count_nonzero(spots != own)
+                return float(expected.cost(spots) * margin + tolls[own, spots].sum())
+
+            # Where the farthest client decides, no center may gain by moving alone.
+            together = tolls.shape[1] - k + own
+            if burden(together) < burden(found):
+                return descend(expected, together, terms.least_gain, 2 * k, tolls)
+            return found
 
         self.sites = space.nudge(self.sites, demand, choose, rng)
 

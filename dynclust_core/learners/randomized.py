@@ -7,5 +7,7 @@ from dynclust_core.rounding.charikar_li import draw
 
 
 class Randomized(Learner):
+    may_rest = True
+
     def choose(self, coming: NextRound, rng: np.random.Generator) -> None:
         self.sites = draw(coming.points, coming.opening, *coming.served, rng)

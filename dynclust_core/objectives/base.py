@@ -7,6 +7,7 @@ import numpy as np
 
 from dynclust_core.arrays import Flags, Floats, Ints, Points
 from dynclust_core.fractional_cost import Bound, Tangent
+from dynclust_core.geometry.distances import Distances
 from dynclust_core.geometry.space import Demand, Place, Space
 from dynclust_core.nearest import reach
 
@@ -31,6 +32,10 @@ class ExpectedCost(ABC):
         """For each site, about the cost with a further center there, give or take a constant."""
         costs: Floats = self.swap_costs(np.append(sites, sites[0]))[-1]  # A copy moves there.
         return costs
+
+    def lineup(self) -> "Lineup | None":
+        """Of all the sites, where that is a quicker way to `add_costs`."""
+        return None
 
     def shortfall(self, sites: Ints) -> float:
         """The part of `cost` that is no score, but keeps a search off too small sites."""
@@ -89,6 +94,7 @@ class Objective(ABC):
     adds_up = False  # Whether rounds cost together what the sum of their demand does.
     keeps_extremes = False  # Whether a group of clients is its outermost one, and not its mean.
     noise = 1.0  # How much of a move's gain is chance, against that in total distance.
+    is_rugged = True  # Whether swaps often get stuck, so that every round needs a wider search.
     sampled_rounds = 256  # For the best fixed placement, where rounds do not add up.
     repeats: Ints | int = 1  # How many centers on each site can earn a tangent's gains.
 
@@ -128,7 +134,7 @@ class Objective(ABC):
     def tangent(self, table: Floats, weights: Floats, opening: Floats) -> Tangent:
         """The fractional cost of the opening, and a plane through it under every placement's."""
 
-    def tighter_bound(self, table: Floats, opening: Floats) -> Bound | None:
+    def tighter_bound(self, distances: Distances, opening: Floats) -> Bound | None:
         """From a closer relaxation than the one that the learners use, if there is one."""
         return None
 

@@ -24,7 +24,7 @@ _TRIALS, _ENTRIES_TRIED = 10, 12_000  # Small problems get more trials, as their
 
 
 class CheapestSplit(Objective):
-    NEEDS = Needs(stacks=True)
+    NEEDS = Needs(stacks=True, tables=True)
     sampled_rounds = 32  # Each is split again whenever the estimate is brought up to date.
 
     def __init__(self, space: Space, capacity: Capacity) -> None:

@@ -30,7 +30,7 @@ _LEAST_MOVES, _MOST_MOVES = 50, 4_000  # For each center, in a round.
 
 class Coverage(Objective):
     # Reach ends at an edge, which few anchors would put in the wrong place.
-    NEEDS = Needs(stacks=True, anchors_per_center=50)
+    NEEDS = Needs(stacks=True, anchors_per_center=50, tables=True)
     adds_up = True
 
     def __init__(self, space: Space, within: float, busy: float) -> None:

@@ -4,10 +4,12 @@ from abc import abstractmethod
 
 import numpy as np
 
+from dynclust_core.algebra import blend
 from dynclust_core.arrays import Floats, Ints, Points
-from dynclust_core.fractional_cost import Bound, Tangent, gains, water_fill
+from dynclust_core.fractional_cost import Bound, Tangent
+from dynclust_core.geometry.distances import Distances, Tabled
 from dynclust_core.geometry.space import Demand, Place, Space
-from dynclust_core.nearest import added_sums, descend_sum, reach, swap_sums
+from dynclust_core.nearest import descend_sum, lower, reach, swap_sums
 from dynclust_core.objectives.base import ExpectedCost, Lineup, Objective
 
 LARGEST_SUMMED_P = 8.0
@@ -30,15 +32,20 @@ class Norm(Objective):
         return self.of(reach(table, sites), weights)
 
     def tangent(self, table: Floats, weights: Floats, opening: Floats) -> Tangent:
+        return self.tangent_over(Tabled(table), weights, opening)
+
+    def tangent_over(self, distances: Distances, weights: Floats, opening: Floats) -> Tangent:
         """Algorithm 1."""
-        costs, radii = water_fill(table, opening)
+        costs, radii = distances.water_fill(opening)
         value = self.of(costs, weights)
         prices = self.prices(costs, weights) if value or self.adds_up else np.zeros(len(costs))
         return Tangent(
-            float((prices * radii).sum()), gains(table, prices, radii), value, prices, radii
+            float((prices * radii).sum()), distances.gains(prices, radii), value, prices, radii
         )
 
-    def ungrouped(self, space: Space, groups: Demand, table: Floats, tangent: Tangent) -> Bound:
+    def ungrouped(
+        self, space: Space, groups: Demand, table: Floats | None, tangent: Tangent
+    ) -> Bound:
         """Any radii give a bound, and so do a group's price shared among its clients by weight."""
         per_weight = tangent.prices / groups.weights
         return Bound(*space.gains_of_members(groups, table, per_weight, tangent.radii))
@@ -56,7 +63,7 @@ class PNorm(Norm):
 
     def __init__(self, p: float) -> None:
         self.signature = self._p = p
-        self.noise = min(p, 3)
+        self.noise, self.is_rugged = min(p, 3), p > LARGEST_SUMMED_P
 
     def of(self, distances: Floats, weights: Floats) -> float:
         counted = weights > 0
@@ -100,20 +107,31 @@ class ExpectedNorm(ExpectedCost):
         sums = swap_sums(self._powers, self.demand, sites)
         return sums if self._p == 1 else np.maximum(sums, 0.0) ** (1 / self._p)
 
+    def lineup(self) -> Lineup:
+        return _Nearest(self._powers, self.demand, 1.0)
+
     def descended(self, sites: Ints, tolls: Floats, least_gain: float, most_swaps: int) -> Ints:
         p = self._p
         if p != 1:  # Tolls and gains, to first order, in the sum under the root.
             tolls = tolls * max(p * self.cost(sites) ** (p - 1), 1e-300)
-        return descend_sum(self._powers, self.demand, sites, tolls, p * least_gain, most_swaps)
+        sites = sites.copy()
+        descend_sum(self._powers, self.demand, sites, tolls, p * least_gain, most_swaps)
+        return sites
 
 
 class _Nearest(Lineup):
     def __init__(self, spans: Floats, demand: Floats, p: float) -> None:
         self._powers, self._demand, self._p = spans if p == 1 else spans**p, demand, p
         self._levels = np.full(len(spans), np.inf)
+        self._sums = blend(demand, self._powers)
+        self._exact = float(self._sums.max())
 
     def costs(self) -> Floats:
-        return added_sums(self._powers, self._demand, self._levels) ** (1 / self._p)
+        return self._sums if self._p == 1 else self._sums ** (1 / self._p)
 
     def add(self, center: int) -> None:
-        np.minimum(self._levels, self._powers[:, center], out=self._levels)
+        # The sums only fall, so their rounding errors grow beside them until they are made anew.
+        least = lower(self._powers, self._demand, self._levels, self._sums, center)
+        if least < 1e-4 * self._exact:
+            self._sums = blend(self._demand, np.minimum(self._powers, self._levels[:, None]))
+            self._exact = float(self._sums.max())

@@ -1,6 +1,9 @@
 """p = 1: the total distance, as in k-median."""
 
-from dynclust_core.arrays import Floats
+import numpy as np
+
+from dynclust_core.arrays import Floats, Ints
+from dynclust_core.nearest import reach
 from dynclust_core.objectives.norm import PNorm
 
 
@@ -15,3 +18,7 @@ class TotalDistance(PNorm):
 
     def prices(self, distances: Floats, weights: Floats) -> Floats:
         return weights
+
+    def costs(self, table: Floats, rounds: Floats, sites: Ints) -> Floats:
+        costs: Floats = (rounds * reach(table, np.arange(len(sites)))).sum(axis=1)
+        return costs

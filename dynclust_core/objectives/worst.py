@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints, kernel
-from dynclust_core.fractional_cost import Bound, water_fill
+from dynclust_core.fractional_cost import Bound
+from dynclust_core.geometry.distances import Distances
 from dynclust_core.nearest import reach, swap_sums
 from dynclust_core.objectives.base import ExpectedCost
 from dynclust_core.objectives.norm import ExpectedNorm, Norm
@@ -13,6 +14,7 @@ from dynclust_core.objectives.norm import ExpectedNorm, Norm
 _SURE = 0.999
 _KNOTS = 256
 _BANDS = 48
+_CHUNK = 1_000_000  # Distances at a time.
 _TRUST_IN_TRACKS = 0.25
 
 
@@ -49,15 +51,22 @@ class WorstDistance(Norm):
         chances: Floats = 1 - (1 - np.minimum(demand, _SURE)) ** (_TRUST_IN_TRACKS**tracked)
         return chances
 
-    def tighter_bound(self, table: Floats, opening: Floats) -> Bound:
+    def tighter_bound(self, distances: Distances, opening: Floats) -> Bound:
         """The cost is the integral over r of "some client has no center within r".
 
         Algorithm 1 picks one client for all r. This picks, for each band of r, the client who is
         least covered there.
         """
-        top = float(water_fill(table, opening)[1].max())
-        gains = _band_gains(table, opening, top) if top > 0 else np.zeros(len(opening))
-        return Bound(top, gains)
+        (points, sites), top = distances.shape, float(distances.water_fill(opening)[1].max())
+        if top <= 0:
+            return Bound(top, np.zeros(sites))
+        width, chunks = (
+            top / _BANDS,
+            np.array_split(np.arange(points), points * sites // _CHUNK + 1),
+        )
+        covered = np.concatenate([_covered(distances.rows(r), opening, width) for r in chunks])
+        inside = width * np.arange(1, _BANDS + 1)[:, None] - distances.rows(covered.argmin(axis=0))
+        return Bound(top, inside.clip(0.0, width).sum(axis=0))
 
 
 class ExpectedWorst(ExpectedCost):
@@ -112,25 +121,17 @@ def _bend(table: Floats, knots: Floats, farthest: float) -> Floats:
 
 
 @kernel
-def _band_gains(table: Floats, opening: Floats, top: float) -> Floats:
-    width = top / _BANDS
-    least, neediest = np.full(_BANDS, np.inf), np.zeros(_BANDS, np.int64)
-    partly, whole = np.empty(_BANDS), np.empty(_BANDS)
+def _covered(table: Floats, opening: Floats, width: float) -> Floats:
+    """For each client and band of r, the mean mass within r."""
+    covered = np.zeros((len(table), _BANDS))
     for j in range(len(table)):
-        partly[:], whole[:] = 0.0, 0.0
+        partly, whole, nearer = covered[j], np.zeros(_BANDS), 0.0
         for i in range(len(opening)):
             at = table[j, i] / width
             if at < _BANDS:
                 whole[int(at)] += opening[i]
                 partly[int(at)] += opening[i] * (int(at) + 1 - at)
-        covered = 0.0
         for band in range(_BANDS):
-            if covered + partly[band] < least[band]:
-                least[band], neediest[band] = covered + partly[band], j
-            covered += whole[band]
-    gains = np.zeros(len(opening))
-    for band in range(_BANDS):
-        row = table[neediest[band]]
-        for i in range(len(opening)):
-            gains[i] += min(max((band + 1) * width - row[i], 0.0), width)
-    return gains
+            partly[band] += nearer
+            nearer += whole[band]
+    return covered

@@ -38,15 +38,18 @@ class Certificate:
         else:
             # One pass over a large round's clients is enough, and its own opening is the better.
             first = tangent if seen.demand.members is None else own
-        self.bases += (first.base, own.base)
-        self.gains += (first.gains, own.gains)
+        for row, bound in enumerate((first, own)):
+            self.bases[row] += bound.base
+            self.gains[row] += bound.gains
 
     def bound(self, k: int) -> float:
         if k == 0:
             return 0.0
-        repeats = np.broadcast_to(self._objective.repeats, self.gains.shape[1])
-        best = zip(self.gains, np.argsort(self.gains, axis=1)[:, -k:], strict=True)
-        largest = [np.repeat(gains[sites], repeats[sites])[-k:].sum() for gains, sites in best]
+        gains, repeats = self.gains, self._objective.repeats
+        if not isinstance(repeats, int) or repeats > 1:
+            gains = np.repeat(gains, repeats, axis=1)
+        first = max(gains.shape[1] - k, 0)
+        largest = np.partition(gains, first, axis=1)[:, first:].sum(axis=1)
         # The margin is far above what rounding in the sums can add.
         return max(float((self.bases * (1 - 1e-11) - largest).max()), 0.0)
 
@@ -57,17 +60,16 @@ class Certificate:
         self.hedge.inherit(parents)
 
     def _own(self, seen: SeenRound, k: int) -> Bound | None:
-        objective, table, weights = self._objective, seen.table, seen.demand.weights
-        if tighter := objective.tighter_bound(table, k * self.hedge.weights()):
+        if tighter := seen.tighter_bound(k * self.hedge.weights()):
             self.hedge.update(-tighter.gains)
             return tighter
-        if len(table) < _LARGE:
+        if len(seen.demand.points) < _LARGE:
             return None
         self.large_rounds += 1
         steps = _PRACTICE_STEPS if self.large_rounds <= _PRACTICE_ROUNDS else 1
         tangents = []
         for _ in range(steps):
-            tangents.append(objective.tangent(table, weights, k * self.hedge.weights()))
+            tangents.append(seen.tangent(k * self.hedge.weights()))
             self.hedge.update(-tangents[-1].gains)
         # Each is steep toward some site that the next then opens. Their mean is far flatter.
         return seen.bound(Tangent.mean(tangents[steps // 3 :]))

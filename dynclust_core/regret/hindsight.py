@@ -14,10 +14,11 @@ from dynclust_core.arrays import Flags, Floats, Ints, Points
 from dynclust_core.demand.history import pooled
 from dynclust_core.geometry.drawing import Drawing
 from dynclust_core.geometry.space import Place, Space
-from dynclust_core.objectives.base import ExpectedCost, Objective
+from dynclust_core.learners.base import NextRound
+from dynclust_core.objectives.base import Objective
 from dynclust_core.search import descend, fill, kick
 
-_SEARCH_EVERY = 8
+_SEARCH_EVERY, _LATER = 8, 32
 _SWAPS_ON_SAMPLE, _LEAST_GAIN_ON_SAMPLE = 2, 1e-3  # Each is priced in every sampled round.
 
 
@@ -54,18 +55,27 @@ class Hindsight:
             self.sizes[slot], self.priorities[slot] = size, priority
 
     def is_due(self) -> bool:
-        return self.rounds <= 2 * _SEARCH_EVERY or self.rounds % _SEARCH_EVERY == 0
+        """Each round matters less to the total than the one before."""
+        is_long = self._objective.adds_up and self.rounds > _SEARCH_EVERY * _LATER
+        return (
+            self.rounds <= 2 * _SEARCH_EVERY
+            or self.rounds % (_LATER if is_long else _SEARCH_EVERY) == 0
+        )
 
-    def search(self, past: ExpectedCost, rival: Ints, k: int, rng: np.random.Generator) -> None:
+    def search(self, known: NextRound, rival: Ints, rng: np.random.Generator) -> None:
         """Improve the fixed placement, and try one from near `rival` as well."""
-        kept = fill(past, self.sites, k)
+        near, inward, outward = known.narrowed(self.sites, rival, for_past=True)
+        past, k, rival = near.past, near.k, inward.successors(rival)
+        kept = fill(past, inward.successors(self.sites), k)
         starts = (kept, past.shaken(kick(past, fill(past, rival, k), rng), rng))
         found = [kept, *(descend(past, start, 1e-5, k) for start in starts)]
         least = min(map(past.shortfall, found))
         found = [sites for sites in found if past.shortfall(sites) <= least]
-        self.sites, taken = min(found, key=self._excess), self.sizes > 0
+        best = min(found, key=lambda sites: self._excess(outward.successors(sites)))
+        taken = self.sizes > 0
         if taken.any() and (sampled := past.over(self.sample[taken], self._counts(taken))):
-            self.sites = descend(sampled, self.sites, _LEAST_GAIN_ON_SAMPLE, _SWAPS_ON_SAMPLE)
+            best = descend(sampled, best, _LEAST_GAIN_ON_SAMPLE, _SWAPS_ON_SAMPLE)
+        self.sites = outward.successors(best)
 
     def estimate(self) -> float:
         """The fixed placement's total cost."""

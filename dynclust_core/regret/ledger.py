@@ -32,7 +32,7 @@ class Ledger(Listener):
     def settle(self, known: NextRound, rival: Ints, rng: np.random.Generator) -> None:
         """Bring the fixed placement's figures up to date, and try one from near `rival`."""
         if self.hindsight.is_due():
-            self.hindsight.search(known.past, rival, known.k, rng)
+            self.hindsight.search(known, rival, rng)
         bound = self.certificate.bound(known.k)
         self.lower_bound = self.banked[0] + bound
         self.static_cost = self.banked[1] + max(self.hindsight.estimate(), bound)

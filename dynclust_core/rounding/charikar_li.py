@@ -11,6 +11,9 @@ bundle, with just the probabilities that the paper asks for, and k times in all.
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
+from dynclust_core.geometry.distances import Distances
+
+_CHUNK = 1_000_000  # Distances at a time.
 
 
 def cap(opening: Floats) -> Floats:
@@ -30,32 +33,33 @@ def cap(opening: Floats) -> Floats:
 
 
 def draw(
-    table: Floats, opening: Floats, costs: Floats, radii: Floats, rng: np.random.Generator
+    points: Distances, opening: Floats, costs: Floats, radii: Floats, rng: np.random.Generator
 ) -> Ints:
     """k sites for a capped `opening`, given each point's fractional cost and radius under it."""
     k = round(float(opening.sum()))
-    kept, apart = _filter(table, costs)
-    bundles = _bundle(table[kept], opening, radii[kept], apart)
-    loose = np.maximum(opening - bundles.sum(axis=0), 0.0)
-    stretches = [bundles[group].ravel() for group in _match(apart)]
-    stretches = [stretches[i] for i in rng.permutation(len(stretches))]
-    line = np.cumsum(np.concatenate([*stretches, loose]))
+    kept, apart = _filter(points, costs)
+    owners, sites, masses = _bundle(points, kept, opening, radii, apart)
+    loose = np.maximum(opening - np.bincount(sites, masses, len(opening)), 0.0)
+    pairs = _match(apart)
+    order = np.lexsort((owners, rng.permutation(pairs.max() + 1)[pairs[owners]]))
+    line = np.cumsum(np.concatenate([masses[order], loose]))
     hits = np.searchsorted(line, (rng.random() + np.arange(k)) * (line[-1] / k), side="right")
-    opened = np.unique(np.minimum(hits, len(line) - 1) % len(opening))
+    sites = np.concatenate([sites[order], np.arange(len(opening))])
+    opened = np.unique(sites[np.minimum(hits, len(line) - 1)])
     # Two parts of one site can both be hit. Any other site may take the spare center.
-    others = np.setdiff1d(np.arange(len(opening)), opened, assume_unique=True)
+    others = np.delete(np.arange(len(opening)), opened)
     spare = others[np.argsort(-opening[others], kind="stable")[: k - len(opened)]]
     return np.concatenate([opened, spare])
 
 
-def _filter(table: Floats, costs: Floats) -> tuple[Ints, Floats]:
+def _filter(points: Distances, costs: Floats) -> tuple[Ints, Floats]:
     """Points that are far apart for their costs, and the distances between them."""
-    waiting = costs.copy()
+    waiting, nearest = costs.copy(), points.nearest()
     kept, rows = [], []
     while np.isfinite(waiting[point := int(np.argmin(waiting))]):
         # By way of the point's nearest site, which is exact where points are sites.
-        site = np.argmin(table[point])
-        distances = table[:, site] + table[point, site]
+        to_site = points.columns(nearest[point : point + 1])[:, 0]
+        distances = to_site + to_site[point]
         waiting[distances <= 4 * costs] = np.inf
         waiting[point] = np.inf
         kept.append(point)
@@ -66,27 +70,41 @@ def _filter(table: Floats, costs: Floats) -> tuple[Ints, Floats]:
     return np.array(kept), apart
 
 
-def _bundle(rows: Floats, opening: Floats, radii: Floats, apart: Floats) -> Floats:
-    """For each kept point, the mass at each site that is its own."""
-    inner = np.where(rows < radii[:, None], opening, 0.0)
-    edge = np.where(rows == radii[:, None], opening, 0.0)
-    missing = np.maximum(1 - inner.sum(axis=1), 0.0)
-    served = inner + edge * np.minimum(missing / np.maximum(edge.sum(axis=1), 1e-300), 1.0)[:, None]
-    claims = np.where(rows < 1.5 * (apart.min(axis=1) / 2)[:, None], served, 0.0)
+def _bundle(
+    points: Distances, kept: Ints, opening: Floats, radii: Floats, apart: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """The kept points' own masses: whose each is, at which site, and how much."""
+    chunks = np.array_split(np.arange(len(kept)), len(kept) * len(opening) // _CHUNK + 1)
+    limits, found = 1.5 * apart.min(axis=1) / 2, []
+    for chunk in chunks:
+        rows, radius = points.rows(kept[chunk]), radii[kept[chunk], None]
+        inner, edge = (rows < radius) * opening, (rows == radius) * opening
+        missing = np.maximum(1 - inner.sum(axis=1), 0.0)
+        inner += edge * np.minimum(missing / np.maximum(edge.sum(axis=1), 1e-300), 1.0)[:, None]
+        at = np.nonzero((inner > 0) & (rows < limits[chunk, None]))
+        found.append((chunk[at[0]], at[1], rows[at], inner[at]))
+    owners, sites, distances, claims = map(np.concatenate, zip(*found, strict=True))
     # The nearest claimant takes its claim; each next one takes what its own claim adds to that.
-    order = np.argsort(rows, axis=0, kind="stable")
-    taken = np.maximum.accumulate(np.take_along_axis(claims, order, axis=0), axis=0)
-    bundles = np.empty_like(claims)
-    np.put_along_axis(bundles, order, np.diff(taken, axis=0, prepend=0.0), axis=0)
-    return bundles
+    masses, taken, waiting = (
+        claims.copy(),
+        np.zeros(len(opening)),
+        np.argsort(distances, kind="stable"),
+    )
+    while len(waiting):
+        first = np.unique(sites[waiting], return_index=True)[1]
+        turn, waiting = waiting[first], np.delete(waiting, first)
+        masses[turn] = np.maximum(claims[turn] - taken[sites[turn]], 0.0)
+        taken[sites[turn]] += masses[turn]
+    return owners, sites, masses
 
 
-def _match(apart: Floats) -> list[list[int]]:
-    """Pairs, the closest first, and the one left over."""
-    apart, single, groups = apart.copy(), set(range(len(apart))), []
-    while len(single) > 1:
-        pair = list(divmod(int(np.argmin(apart)), len(apart)))
-        apart[pair, :] = apart[:, pair] = np.inf
-        single -= set(pair)
-        groups.append(pair)
-    return groups + [[point] for point in single]
+def _match(apart: Floats) -> Ints:
+    """A number for each point, which it shares with its mate. The closest are paired first."""
+    pairs, count = [-1] * len(apart), 0
+    firsts, seconds = np.triu_indices(len(apart), 1)
+    order = np.argsort(apart[firsts, seconds], kind="stable")
+    for first, second in zip(firsts[order].tolist(), seconds[order].tolist(), strict=True):
+        if pairs[first] < 0 and pairs[second] < 0:
+            pairs[first] = pairs[second] = count
+            count += 1
+    return np.array([count if pair < 0 else pair for pair in pairs])

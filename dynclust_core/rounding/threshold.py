@@ -33,8 +33,10 @@ def round_tightly(table: Floats, costs: Floats, k: int) -> Ints:
 @kernel
 def _open(table: Floats, costs: Floats, order: Ints, multiplier: float, k: int) -> Ints:
     """The sites opened, or the first k + 1 of them."""
-    opened, count = np.empty(k + 1, np.int64), 0
-    reach = np.full(len(table), np.inf)
+    opened, count = np.zeros(k + 1, np.int64), 0
+    reach = np.zeros(len(table))
+    for j in range(len(table)):
+        reach[j] = np.inf
     for j in order:
         if reach[j] <= multiplier * costs[j]:
             continue

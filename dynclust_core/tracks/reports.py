@@ -45,7 +45,9 @@ def reports_of(keys: Ints, times: Floats, positions: Floats, weights: Floats) ->
 
 
 def merge_reports(parts: Sequence[Reports]) -> Reports:
-    fixes = np.concatenate([NO_REPORTS, *parts])
+    if not any(map(len, parts)):
+        return NO_REPORTS
+    fixes = np.concatenate(parts)
     fixes = fixes[sampled(fixes["key"])]
     fixes = fixes[np.lexsort((fixes["weight"], *fixes["position"].T, fixes["time"], fixes["key"]))]
     fixes = fixes[_is_among_last(fixes["key"], 1) | _is_among_last(fixes["time"], 1)]

@@ -41,9 +41,14 @@ class Tracker:
         self.missed = np.zeros(0)  # Rounds since it last counted.
         self._prospects: _Prospects | None = None
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether there is a client whose return it may foresee."""
+        return self.has_returns and bool(len(self.keys))
+
     def expect(self, at: float) -> tuple[Demand, Floats] | None:
         """Where clients are expected, with their weights; and the chance that each counts."""
-        if not self.has_returns or not len(self.keys):
+        if not self.is_busy:
             return None
         _, schedule, features = self._prospects_at(at)
         chances = self.attendance.chances(schedule)

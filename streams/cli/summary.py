@@ -45,7 +45,7 @@ def _costs(totals: dict[str, Any], outcome: Outcome, settings: Settings) -> Iter
     )
     if outcome.baseline:
         yield f"the baseline's cost {spell_cost(outcome.baseline.cost)}"
-    if settings.within is not None and outcome.ours.bins:
+    if settings.within is not None and outcome.ours.figures()["weight"]:
         theirs = (
             f", against the baseline's {_reached(outcome.baseline)}" if outcome.baseline else ""
         )

@@ -17,6 +17,7 @@ from streams.settings import Settings
 
 # Distances are counted in bins half a percent wide, so that memory stays flat.
 _EDGES = np.concatenate([[0.0], np.geomspace(1e-9, 1e18, 12_500)])
+_ROUNDS_AT_ONCE, _SMALL = 32, 200  # Small rounds are binned together.
 
 
 @dataclass
@@ -26,15 +27,26 @@ class Service:
     cost: float = 0.0
     distance: float = 0.0
     bins: dict[int, float] = field(default_factory=dict)
+    _unbinned: list[tuple[Floats, Floats]] = field(default_factory=list)
 
     def add(self, distances: Floats, weights: Floats, cost: float) -> None:
         self.cost += cost
+        self._unbinned.append((distances, weights))
+        if len(self._unbinned) >= _ROUNDS_AT_ONCE or len(distances) > _SMALL:
+            self._bin()
+
+    def _bin(self) -> None:
+        if not self._unbinned:
+            return
+        distances, weights = map(np.concatenate, zip(*self._unbinned, strict=True))
+        self._unbinned = []
         self.distance += float((distances * weights).sum())
         bins, index = np.unique(np.searchsorted(_EDGES[:-1], distances), return_inverse=True)
         for number, weight in zip(bins.tolist(), np.bincount(index, weights).tolist(), strict=True):
             self.bins[number] = self.bins.get(number, 0.0) + weight
 
     def figures(self) -> dict[str, float]:
+        self._bin()
         numbers = sorted(self.bins)
         below = np.cumsum([self.bins[number] for number in numbers])
         if not numbers:

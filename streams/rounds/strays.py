@@ -230,7 +230,8 @@ def _largest(values: Floats, one_in: int) -> float:
 
 def _span(vectors: Floats) -> float:
     """No two are further apart than this."""
-    return math.hypot(*(np.ptp(axis) for axis in vectors.T))
+    axes = vectors.T.copy()
+    return math.hypot(*(axes.max(axis=1) - axes.min(axis=1)).tolist())
 
 
 def _lengths(vectors: Floats) -> Floats:

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
+from dynclust_core.geometry.distances import Tabled
 from dynclust_core.objectives.goal import norm_of
 from tests.support.oracles import fractional_optimum, p_norm
 from tests.support.strategies import NORMS, openings, rounds_with_opening
@@ -50,7 +51,7 @@ def test_the_band_tangent_is_below_every_placements_cost(instance, data):
     table, _, k, opening = instance
     sites, found = (
         data.draw(st.permutations(range(len(opening))))[:k],
-        norm_of(np.inf).tighter_bound(table, opening),
+        norm_of(np.inf).tighter_bound(Tabled(table), opening),
     )
     assert (
         found.base - found.gains[sites].sum() <= p_norm(table[:, sites].min(axis=1), np.inf) + 1e-9

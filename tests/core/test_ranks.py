@@ -55,7 +55,12 @@ def test_a_load_is_the_weight_that_the_center_serves(goal, loads):
 
 @pytest.mark.parametrize("goal", GOALS[:4], ids=str)
 def test_the_first_m_are_nearly_the_best_m_of_them(goal):
-    rng, model = np.random.default_rng(0), Model(7, metric="plane", **goal)
+    ratios = [first_over_best(goal, seed) for seed in range(5)]
+    assert np.mean(ratios) < (1.12 if "p" in goal else 1.05)
+
+
+def first_over_best(goal, seed):
+    rng, model = np.random.default_rng(0), Model(7, metric="plane", seed=seed, **goal)
     clients = towns(rng, 200)
     for _ in range(10):
         model.observe(clients)
@@ -67,10 +72,7 @@ def test_the_first_m_are_nearly_the_best_m_of_them(goal):
         return 200 / (reach <= 0.2).sum() if "within" in goal else p_norm(reach, goal.get("p", 1))
 
     order = np.argsort([center.rank for center in placement.centers])
-    ratios = [
-        cost(order[:m]) / min(map(cost, itertools.combinations(order, m))) for m in range(1, 8)
-    ]
-    assert np.mean(ratios) < (1.12 if "p" in goal else 1.05)
+    return [cost(order[:m]) / min(map(cost, itertools.combinations(order, m))) for m in range(1, 8)]
 
 
 @pytest.mark.parametrize("goal", GOALS, ids=str)

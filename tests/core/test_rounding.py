@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from scipy.spatial.distance import cdist
 
 from dynclust_core.fractional_cost import water_fill
+from dynclust_core.geometry.distances import Tabled
 from dynclust_core.rounding.charikar_li import cap, draw
 from dynclust_core.rounding.threshold import round_literally, round_tightly
 from tests.support.strategies import spaces_with_opening
@@ -41,7 +42,7 @@ def test_capping_keeps_the_total_and_raises_no_cost(instance):
 
 def mean_distances(table, opening, k, draws):
     rng, served = np.random.default_rng(0), water_fill(table, opening)
-    opened = [draw(table, opening, *served, rng) for _ in range(draws)]
+    opened = [draw(Tabled(table), opening, *served, rng) for _ in range(draws)]
     assert all(len(set(sites.tolist())) == len(sites) == k for sites in opened)
     distances = np.array([table[:, sites].min(axis=1) for sites in opened])
     return distances.mean(axis=0), distances.std(axis=0) / np.sqrt(draws), served[0]

@@ -24,12 +24,15 @@ def plane(k=2, p=1, **more):
 
 
 @pytest.mark.parametrize("p", [1, 2, 12, np.inf])
-def test_centers_wait_where_convoys_are_going(p):
-    tracked, blind = plane(p=p), plane(p=p)
-    for t in range(14):
-        costs = tracked.observe(convoys(t), ids=IDS).cost, blind.observe(convoys(t)).cost
-    best = p_norm(np.ones(24), p)
-    assert costs[0] < 1.25 * best and costs[1] > 5 * best
+@pytest.mark.parametrize("seed", range(3))
+def test_centers_wait_where_convoys_are_going(p, seed):
+    tracked, blind = plane(p=p, seed=seed), plane(p=p, seed=seed)
+    costs = [
+        (tracked.observe(convoys(t), ids=IDS).cost, blind.observe(convoys(t)).cost)
+        for t in range(14)
+    ]
+    with_ids, without = np.transpose(costs[6:]) / p_norm(np.ones(24), p)
+    assert with_ids.max() < 1.25 and without.min() > 5
 
 
 def test_they_do_so_on_listed_sites():

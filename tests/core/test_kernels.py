@@ -1,0 +1,94 @@
+"""Each quick way against the plain one that it stands for."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import nnls
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, softmax
+
+from dynclust_core.algebra import least_on_simplex, product
+from dynclust_core.demand.history import History
+from dynclust_core.demand.savings import Savings
+from dynclust_core.geometry.build import Listing, make_space
+from dynclust_core.geometry.space import Needs
+from dynclust_core.hedge import Hedge
+from dynclust_core.objectives.goal import norm_of
+from dynclust_core.search import descend, fill, swapped
+
+generators = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+@given(generators, st.sampled_from([1e-2, 1e-5]), st.integers(1, 13), st.integers(1, 30))
+def test_the_least_on_the_simplex_is_scipys(rng, ridge, views, columns):
+    errors = rng.normal(size=columns) + 10.0 ** rng.integers(-3, 2) * rng.normal(
+        size=(views, columns)
+    )
+    errors[rng.integers(views)] = errors[0]
+    products = product(errors, errors.T.copy())
+    assert products == pytest.approx(errors @ errors.T)
+    ridged = products + np.diag(ridge * products.diagonal() + 1e-12 * products.max())
+    root = np.linalg.cholesky(ridged)
+    expected = nnls(root.T, np.linalg.solve(root, np.ones(views)), maxiter=1_000)[0]
+    assert least_on_simplex(products, ridge) == pytest.approx(expected / expected.sum(), abs=1e-4)
+
+
+@given(generators, st.floats(0.01, 100))
+def test_hedge_has_the_soft_maximum_and_its_gap(rng, step):
+    hedge, (first, second) = Hedge(9, step), rng.normal(size=(2, 9))
+    hedge.update(first)
+    weights, gap = softmax(-step * first), hedge.gap
+    assert hedge.weights() == pytest.approx(weights)
+    hedge.update(second)
+    mixed = (logsumexp(-step * first) - logsumexp(-step * (first + second))) / step
+    assert hedge.gap - gap == pytest.approx(weights @ second - mixed, abs=1e-9)
+
+
+@given(generators)
+def test_savings_are_of_each_probe_opened_and_each_center_kept(rng):
+    sites, points, chosen = rng.random((9, 2)), rng.random((20, 2)), np.array([4, 0, 7])
+    space = make_space(3, False, Listing(sites), Needs())
+    found = Savings(space, list(map(space.place, chosen)), chosen, 0)._at(space.points(points))
+    table = cdist(points, sites)
+    nearest, second = np.sort(table[:, chosen], axis=1).T[:2, :, None]
+    expected = np.hstack([nearest - table, 0.4 * (second - table[:, chosen])])
+    assert found == pytest.approx(np.maximum(expected, 0))
+
+
+def test_the_hours_are_rounded_too_little_to_matter_and_only_once_an_hour():
+    """Ten-minute rounds for three weeks, with anchors of very unlike demand."""
+    rng, history, times = np.random.default_rng(0), History(5, 600), 300 + 600 * np.arange(3_024)
+    demand = rng.poisson([0.1, 1, 5, 20, 100], (len(times), 5)).astype(float)
+    for at, each in zip(times + 345_600, demand, strict=True):
+        history.add(each, at)
+    for hour in (0, 77, 167):
+        same = times // 3_600 % 168 == hour
+        expected = np.average(demand[same], 0, 0.9 ** -(times[same] // 604_800.0))
+        this_hour_of_the_week = history.views(345_600 + 3_600 * hour + 1_800)[11]
+        assert this_hour_of_the_week == pytest.approx(expected, abs=3e-5 * expected.max())
+    assert history.views(0)[0] == pytest.approx(demand.mean(axis=0))
+
+
+@given(generators, st.sampled_from([1, 2, 8]))
+def test_filling_adds_the_best_site_each_time(rng, p):
+    table, weights = cdist(rng.random((30, 2)), rng.random((25, 2))), rng.random(30)
+    found = fill(norm_of(p).expected(table, weights), np.array([3]), 9).tolist()
+    for count in range(1, 9):
+        costs = weights @ np.minimum(table, table[:, found[:count]].min(axis=1)[:, None]) ** p
+        assert costs[found[count]] == pytest.approx(costs.min())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_descent_of_many_centers_ends_where_no_swap_pays(seed):
+    rng = np.random.default_rng(seed)
+    sites, weights, start = rng.random((120, 2)), rng.random(200), np.arange(40)
+    table, tolls = cdist(rng.random((200, 2)), sites), 0.05 * cdist(sites[:40], sites)
+
+    def burden(chosen):
+        return weights @ table[:, chosen].min(axis=1) + tolls[start, chosen].sum()
+
+    found = descend(norm_of(1).expected(table, weights), start, 0, 999, tolls)
+    rivals = [swapped(found, c, site) for c in start for site in set(range(120)) - set(found)]
+    assert len(set(found)) == 40
+    assert burden(found) <= min(map(burden, [start, *rivals])) + 1e-9

@@ -1,0 +1,60 @@
+"""Work that a round leaves out, and that it is done when it matters."""
+
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+
+from dynclust_core import Model
+from dynclust_core.learners.forecaster import Forecaster
+from dynclust_core.learners.randomized import Randomized
+
+
+def counted(kind, method):
+    return patch.object(kind, method, autospec=True, side_effect=getattr(kind, method))
+
+
+def test_the_papers_learners_rest_while_the_forecast_leads():
+    rng, model = np.random.default_rng(0), Model(3, metric="plane")
+    with counted(Randomized, "choose") as choose:
+        for _ in range(128):
+            model.observe(rng.normal(size=(30, 2)))
+    assert 1 <= choose.call_count <= 8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_they_wake_and_keep_the_guarantee_when_the_forecast_fails(seed):
+    """The forecaster is stuck on useless sites, and demand moves on from the resting choices."""
+
+    def stuck(self, coming, rng):
+        self.sites = np.array([0, 1])
+
+    sites = np.array([[1e3, 0], [1e3, 1], *([x, 0] for x in range(8))])
+    model, rng = Model(2, metric="plane", sites=sites, seed=seed), np.random.default_rng(seed)
+    with patch.object(Forecaster, "choose", stuck):
+        costs = [model.observe(sites[[2 + rng.integers(2), 9]]).cost for _ in range(400)]
+    assert np.mean(costs[200:]) < 4 * 0.5
+
+
+def test_empty_rounds_keep_the_placement_until_the_clock_calls_for_another():
+    """For a week there is one call an hour, in the east by day and in the west by night."""
+    sites = np.array([[0.0, 0], [9, 0]])
+    model, placed = Model(1, metric="plane", sites=sites, round_seconds=60), []
+    with counted(Forecaster, "choose") as choose:
+        for minute in range(7 * 1_440):
+            is_day = 8 <= minute // 60 % 24 < 20
+            placed.append(model.place().centers[0].site == str(int(is_day)))
+            model.observe(sites[[int(is_day)]] if minute % 60 == 40 else [])
+    assert choose.call_count < len(placed) / 8
+    assert np.mean(placed[-1_440 + 40 :: 60]) == 1
+
+
+def test_a_standing_placement_is_saved_as_such():
+    rng = np.random.default_rng(0)
+    whole, saved = Model(2, round_seconds=60), Model(2, round_seconds=60).save()
+    for _ in range(150):
+        clients, resumed = rng.random((rng.poisson(0.3), 2)), Model(2, round_seconds=60)
+        resumed.restore(saved)
+        assert resumed.observe(clients) == whole.observe(clients)
+        saved = resumed.save()
+        assert saved == whole.save()
