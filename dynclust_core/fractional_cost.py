@@ -49,7 +49,7 @@ def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
     costs, radii = np.zeros(len(table)), np.zeros(len(table))
     distance, mass, bins = np.zeros(sites), np.zeros(sites), np.zeros(BINS + 1)
     used = np.zeros(sites, np.int64)
-    support = 0
+    support = np.int64(0)  # A plain 0 would have `level` compiled for that constant too.
     for i in range(sites):
         used[support] = i
         support += opening[i] > NO_SHARE
@@ -68,7 +68,7 @@ def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def level(distance: Floats, mass: Floats, count: int, bins: Floats) -> float:
+def level(distance: Floats, mass: Floats, count: int | np.int64, bins: Floats) -> float:
     """The least distance within which the first `count` masses come to one. It uses up the arrays.
 
     Nothing is sorted. A histogram of distances shows which bin completes the unit, and only

@@ -84,7 +84,8 @@ def save(parts: Parts) -> bytes:
     return pack(tree)
 
 
-def restore(parts: Parts, saved: bytes) -> None:
+def restore(parts: Parts, saved: bytes) -> bool:
+    """Returns whether it was saved for the same problem."""
     state, fleet = unpack(saved), parts.fleet
     before, now = state["settings"], parts.settings
     if before["space"] != now["space"]:
@@ -97,11 +98,12 @@ def restore(parts: Parts, saved: bytes) -> None:
     fleet.is_placed, parts.rounds = state["is_placed"], state["rounds"]
     if before["problem"] != now["problem"]:
         _carry_over(parts, state)
-        return
+        return False
     fleet.settled = state.get("settled")
     for name, part in _stored_parts(parts).items():
         if name != "learner" or before["learner"] == now["learner"]:
             _adopt(part, state[name])
+    return True
 
 
 def _carry_over(parts: Parts, state: dict[str, Any]) -> None:

@@ -22,3 +22,23 @@ async def in_thread(work: Callable[..., _Result], *arguments: Any) -> _Result:
 
     threading.Thread(target=run, daemon=True).start()
     return await asyncio.wrap_future(future)
+
+
+class Turns:
+    """One thread at a time, as several would spend most of theirs handing over the GIL.
+
+    Work that outlasts its turn goes on beside the next, so it holds no other up for long.
+    """
+
+    def __init__(self, seconds: float = 1.0) -> None:
+        self._seconds, self._lock = seconds, asyncio.Lock()
+
+    async def run(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
+        async with self._lock:
+            job = asyncio.ensure_future(in_thread(work, *arguments))
+            try:
+                await asyncio.wait([job], timeout=self._seconds)
+            except asyncio.CancelledError:
+                job.cancel()
+                raise
+        return await job

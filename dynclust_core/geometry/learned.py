@@ -16,6 +16,7 @@ _BETWEEN = 64
 _FAVOURITES = 48
 _ADDED_BEFORE_REDRAW = 48
 _NEIGHBOURS = 12
+_SKIPPED = 1_000_000  # More sites than a few dozen rounds can draw.
 
 
 class LearnedSurface(Surface):
@@ -50,6 +51,12 @@ class LearnedSurface(Surface):
     def draw_first_sites(self, rng: np.random.Generator) -> None:
         if self.anchor_count and not self.labels:
             self._draw_sites(np.zeros(0, np.int64), rng)
+
+    def rename_from(self, first: int) -> None:
+        """Another run from the same save may have given those numbers to other positions."""
+        numbers = map(int, self.labels)
+        self.labels = [str(number + _SKIPPED * (number >= first)) for number in numbers]
+        self.named += _SKIPPED
 
     def _draw_sites_if_due(self, new_anchors: bool, rng: np.random.Generator) -> SiteChange | None:
         if not new_anchors and self.added <= max(_ADDED_BEFORE_REDRAW, 2 * self._k):

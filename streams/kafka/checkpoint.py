@@ -1,87 +1,164 @@
 """A learner's checkpoint as records of a compacted topic.
 
-A model is cut into blocks, and only those that changed are written. Each commit is a transaction,
-so the latest value of every key always makes one consistent checkpoint.
+A region has a *snapshot* of its model, and *sequels* with the summaries of the few rounds since.
+Those are far smaller than what the rounds change in the model, and are learned again on reading.
+A snapshot is cut into blocks, and only those that changed are written. Each commit is a
+transaction, so the latest value of every key always makes one consistent checkpoint.
 """
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
-from itertools import zip_longest
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import count, zip_longest
+from typing import Any
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from dynclust_core import StateError
+from dynclust_core.arrays import Floats
 from streams.errors import Failure, quoted
-from streams.kafka.formats import START_OVER, Head, RegionHead, check_zones, load
+from streams.kafka.formats import START_OVER, Head, RegionHead, Sequel, check_zones, load, packed
+from streams.observe.view import NO_SERIES, extended, point
 from streams.rounds.learn import Marks
-from streams.rounds.region import Region
+from streams.rounds.region import Region, Step, Tally
 
 HEAD = b"head"
 _REGION = b"region/"
 _BLOCK = 8_192
+# Sequels give way to a snapshot at so many rounds, bytes, or seconds of learning them again.
+_MOST_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 16, 65_536, 0.5
+
+Change = tuple[bytes, bytes | None]
+
+
+@dataclass
+class Kept:
+    """What a region's records hold."""
+
+    message: dict[str, Any]
+    tally: Tally
+    series: Floats
+    digests: list[bytes] = field(default_factory=list)
+    sequels: int = 0
+    keys: int = 0  # Of sequels. A snapshot leaves the old ones, to be written over.
+    size: int = 0
+    seconds: float = 0.0
+    # Sequels follow only this process's own snapshot, so that all have the same settings.
+    is_own: bool = False
 
 
 class Checkpoint:
     def __init__(self, what: str) -> None:
-        self.heads: dict[str, RegionHead] = {}
+        self.regions: dict[str, Kept] = {}
         self._what = what
-        self._digests: dict[str, list[bytes]] = {}
+
+    @property
+    def sequels(self) -> int:
+        return sum(kept.sequels for kept in self.regions.values())
 
     def read(
-        self, values: Mapping[bytes, bytes], new_region: Callable[[str], Region]
+        self, values: dict[bytes, bytes], new_region: Callable[[str], Region]
     ) -> tuple[Marks | None, list[Region]]:
+        """It takes the blocks out of `values` as it goes."""
         if not values:
             return None, []
         head = load(Head, values.get(HEAD, b""), self._what)
-        regions = []
-        for key in (key for key in values if key and key.startswith(_REGION)):
-            name = key.removeprefix(_REGION).decode(errors="replace")
-            what = f"{self._what} for the region {quoted(name)}"
-            self.heads[name] = saved = load(RegionHead, values[key], what)
-            blocks = [values.get(_block_key(name, i), b"") for i in range(saved.blocks)]
-            self._digests[name] = list(map(_digest, blocks))
-            regions.append(region := new_region(name))
-            check_zones(name, saved.own_zones, region.own_zones)
-            region.tally, region.strays.whereabouts = replace(saved.tally), saved.whereabouts
-            if saved.v == 1:
-                closed = saved.message["previous"]["round"]
-                region.tally.last_round = closed - saved.tally.empty_streak
-            try:
-                region.model.restore(b"".join(blocks))
-            except StateError as error:
-                raise Failure(
-                    f"{what} cannot be used: {error}. Restore it, or {START_OVER}."
-                ) from None
-        if len(regions) != head.regions:
-            problem = f"it has {len(regions)} of {head.regions} regions"
-            raise Failure(f"{self._what} is damaged: {problem}. Restore it, or {START_OVER}.")
+        keys = [key for key in values if key and key.startswith(_REGION)]
+        regions = [new_region(key.removeprefix(_REGION).decode(errors="replace")) for key in keys]
+        for key, region in zip(keys, regions, strict=True):
+            what = f"{self._what} for the region {quoted(region.name)}"
+            self.regions[region.name] = kept = _read_snapshot(region, values, key, what)
+            _read_sequels(region, kept, values, what)
+        for name, found, written in (
+            ("regions", len(regions), head.regions),
+            ("records of recent rounds", self.sequels, head.sequels),
+        ):
+            if found != written:
+                problem = f"it has {found} of {written} {name}"
+                raise Failure(f"{self._what} is damaged: {problem}. Restore it, or {START_OVER}.")
         return head.marks, regions
 
-    def changes(
-        self, region: Region, message: dict[str, object], series: list[list[float]]
-    ) -> Iterator[tuple[bytes, bytes | None]]:
-        """Keys and values that bring the region's checkpoint up to date."""
-        data, name = region.model.save(), region.name
+    def changes(self, region: Region, steps: Sequence[Step], seconds: float) -> list[Change]:
+        """Keys and values that bring the region up to date with those steps, which took so long."""
+        name, message, tally = region.name, steps[-1].message, replace(region.tally)
+        kept = self.regions.setdefault(name, Kept(message, tally, NO_SERIES))
+        after, points = kept.tally.rounds, list(map(point, steps))
+        kept.message, kept.tally, kept.series = message, tally, extended(kept.series, points)
+        kept.seconds += seconds
+        parts = [part for step in steps for part in step.parts]
+        kept.size += sum(part.summary.rows.nbytes + part.reports.nbytes for part in parts)
+        # Regions take their snapshots in different rounds.
+        turn = (after + zlib.crc32(name.encode())) % _MOST_ROUNDS + len(steps)
+        is_due = turn >= _MOST_ROUNDS or kept.size > _MOST_BYTES or kept.seconds > _MOST_SECONDS
+        if is_due or not kept.is_own:
+            return list(self.snapshot(region))
+        numbers = [step.message["previous"]["round"] for step in steps]
+        sequel = Sequel(after, numbers, packed(parts), points, tally, message)
+        kept.sequels += 1
+        kept.keys = max(kept.keys, kept.sequels)
+        return [(_sequel_key(name, kept.sequels - 1), msgspec.msgpack.encode(sequel))]
+
+    def snapshot(self, region: Region) -> Iterator[Change]:
+        data, name, kept = region.model.save(), region.name, self.regions[region.name]
         blocks = [data[start : start + _BLOCK] for start in range(0, len(data), _BLOCK)]
         digests = list(map(_digest, blocks))
-        for i, (new, old) in enumerate(zip_longest(digests, self._digests.get(name, []))):
+        for i, (new, old) in enumerate(zip_longest(digests, kept.digests)):
             if new != old:
                 yield _block_key(name, i), blocks[i] if new else None
-        self._digests[name] = digests
-        kept = region.strays.whereabouts, region.own_zones
-        self.heads[name] = RegionHead(replace(region.tally), len(blocks), message, series, *kept)
-        yield _REGION + name.encode(), msgspec.msgpack.encode(self.heads[name])
+        kept.digests, kept.is_own = digests, True
+        kept.sequels, kept.size, kept.seconds = 0, 0, 0.0
+        rest = kept.series.tolist(), region.strays.whereabouts, region.own_zones
+        head = RegionHead(kept.tally, len(blocks), kept.message, *rest)
+        yield _REGION + name.encode(), msgspec.msgpack.encode(head)
 
     def removal(self, name: str) -> list[bytes]:
         """The keys to delete when the region is forgotten."""
-        blocks = range(len(self._digests.pop(name, [])))
-        self.heads.pop(name, None)
-        return [_REGION + name.encode(), *(_block_key(name, i) for i in blocks)]
+        keys = [_REGION + name.encode()]
+        if kept := self.regions.pop(name, None):
+            keys += [_block_key(name, i) for i in range(len(kept.digests))]
+            keys += [_sequel_key(name, i) for i in range(kept.keys)]
+        return keys
+
+
+def _read_snapshot(region: Region, values: dict[bytes, bytes], key: bytes, what: str) -> Kept:
+    saved = load(RegionHead, values.pop(key), what)
+    blocks = [values.pop(_block_key(region.name, i), b"") for i in range(saved.blocks)]
+    check_zones(region.name, saved.own_zones, region.own_zones)
+    region.tally, region.strays.whereabouts = saved.tally, saved.whereabouts
+    if saved.v == 1:
+        region.tally.last_round = saved.message["previous"]["round"] - saved.tally.empty_streak
+    try:
+        region.model.restore(b"".join(blocks))
+    except StateError as error:
+        raise Failure(f"{what} cannot be used: {error}. Restore it, or {START_OVER}.") from None
+    series = np.array(saved.series, np.float64).reshape(-1, NO_SERIES.shape[1])
+    return Kept(saved.message, replace(region.tally), series, list(map(_digest, blocks)))
+
+
+def _read_sequels(region: Region, kept: Kept, values: dict[bytes, bytes], what: str) -> None:
+    learned = kept.message
+    for i in count():
+        if (value := values.pop(_sequel_key(region.name, i), None)) is None:
+            break
+        kept.keys, sequel = i + 1, load(Sequel, value, what)
+        if sequel.after == kept.tally.rounds and kept.sequels == i:
+            for number, parts in sequel.rounds():
+                learned = region.close(number, parts).message
+            kept.message, kept.tally, kept.sequels = sequel.message, sequel.tally, i + 1
+            kept.series = extended(kept.series, sequel.points)
+    if learned != kept.message:
+        region.defer_to(kept.message, replace(kept.tally))
 
 
 def _block_key(region: str, index: int) -> bytes:
     return f"block/{index}/{region}".encode()
+
+
+def _sequel_key(region: str, index: int) -> bytes:
+    return f"sequel/{index}/{region}".encode()
 
 
 def _digest(block: bytes) -> bytes:

@@ -1,8 +1,9 @@
 """What all of a worker's tasks share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+from streams.background import Turns
 from streams.errors import Failure
 from streams.events.geography import Geography
 from streams.kafka.cluster import Cluster
@@ -27,3 +28,4 @@ class Context:
     advice: Advice
     fail: Callable[[Failure], None]
     schemas: SchemaSources
+    turns: Turns = field(default_factory=Turns)  # At learning.

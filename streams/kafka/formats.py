@@ -13,7 +13,7 @@ import numpy as np
 from aiokafka import TopicPartition
 
 from dynclust_core.geometry.summary import COLUMNS, Summary
-from dynclust_core.tracks.reports import FIX, Reports
+from dynclust_core.tracks.reports import FIX, NO_REPORTS, Reports
 from streams.errors import Failure, UsageError, quoted
 from streams.events.geography import Geography
 from streams.rounds.admission import Release
@@ -168,13 +168,7 @@ class Partial(Stored):
             check_zones(part.region, part.own_zones, own_zones.get(part.region))
 
     def unpacked(self) -> Iterator[Part]:
-        for part in self.parts:
-            columns = np.frombuffer(part.rows, "<i8").reshape(
-                COLUMNS, len(part.rows) // (8 * COLUMNS)
-            )
-            summary = Summary(part.level, columns.T.astype(np.int64, order="C"))
-            about = part.carried, part.outliers, _reports(part.reports)
-            yield Part(part.region, part.round, part.clients, summary, *about)
+        return map(_unpacked, self.parts)
 
 
 class Head(Stored):
@@ -187,10 +181,11 @@ class Head(Stored):
     regions: int
     origin: Origin = Origin()
     serial: int = 0
+    sequels: int = 0
 
 
 class RegionHead(Stored):
-    """A region's checkpoint, under `region/NAME`. Its model is under `block/N/NAME`."""
+    """A region's snapshot, under `region/NAME`. Its model is under `block/N/NAME`."""
 
     tally: Tally
     blocks: int
@@ -198,6 +193,21 @@ class RegionHead(Stored):
     series: list[list[float]]
     whereabouts: Whereabouts = Whereabouts()
     own_zones: str | None = None  # Their digest, where the region has a table of its own.
+
+
+class Sequel(Stored):
+    """Rounds since a region's snapshot, under `sequel/N/NAME`, and what came of them."""
+
+    after: int  # The region's count of rounds before them. With a lower one, it is out of date.
+    numbers: list[int]
+    parts: list[_PackedPart]
+    points: list[list[float]]
+    tally: Tally
+    message: dict[str, Any]
+
+    def rounds(self) -> Iterator[tuple[int, list[Part]]]:
+        for number in self.numbers:
+            yield number, [_unpacked(part) for part in self.parts if part.round == number]
 
 
 _Kind = TypeVar("_Kind", bound=Stored)
@@ -272,6 +282,18 @@ def partials(
             partial, size = Partial(source, sources, NEVER, [], era=era), 0
     partial.closed = closed
     yield msgspec.msgpack.encode(partial)
+
+
+def packed(parts: Sequence[Part]) -> list[_PackedPart]:
+    """Less the names of outliers, which are only for the log."""
+    return [piece for part in parts for piece in _pieces(part._replace(outliers=()))]
+
+
+def _unpacked(part: _PackedPart) -> Part:
+    columns = np.frombuffer(part.rows, "<i8").reshape(COLUMNS, len(part.rows) // (8 * COLUMNS))
+    summary = Summary(part.level, columns.T.astype(np.int64, order="C"))
+    about = part.carried, part.outliers, _reports(part.reports) if part.reports else NO_REPORTS
+    return Part(part.region, part.round, part.clients, summary, *about)
 
 
 def _pieces(part: Part) -> Iterator[_PackedPart]:

@@ -2,13 +2,15 @@
 
 import logging
 import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import msgspec
 from aiokafka import TopicPartition
 
-from streams.background import in_thread
 from streams.errors import Failure, quoted
-from streams.kafka.checkpoint import HEAD, Checkpoint
+from streams.kafka.checkpoint import HEAD, Change, Checkpoint
 from streams.kafka.compacted import Compacted
 from streams.kafka.formats import (
     START_OVER,
@@ -16,27 +18,27 @@ from streams.kafka.formats import (
     Origin,
     Partial,
     Receipt,
-    RegionHead,
     is_ours,
     load,
 )
 from streams.kafka.internals.transport import Batch
 from streams.kafka.task import Task
 from streams.kafka.topics import Record
-from streams.observe.view import extended, view
+from streams.observe.view import view
 from streams.rounds.learn import Learn
-from streams.rounds.region import Region, Step
+from streams.rounds.region import Region, Step, Tally
 from streams.rounds.remarks import Remark
 from streams.rounds.timing import Timing
 
 _log = logging.getLogger(__name__)
 
 _WORK_SECONDS = 0.5  # Of closing regions' rounds, before what there is gets committed.
+_LAST_WORK_SECONDS = 1.5
 _COMMIT_SECONDS = 5.0  # When only marks have been read.
 
 
 class LearnTask(Task):
-    published: dict[str, RegionHead]
+    published: list[tuple[dict[str, Any], Tally]]  # Each region's latest.
 
     @property
     def is_hungry(self) -> bool:
@@ -64,10 +66,10 @@ class LearnTask(Task):
         verdict = await footing.review(kept, read, origin, footing.is_new_topic(origin), False)
         await footing.accept(verdict)
         self._checkpoint = Checkpoint(what)
-        marks, regions = await in_thread(self._checkpoint.read, values, self._new_region)
+        marks, regions = await context.turns.run(self._checkpoint.read, values, self._new_region)
         self._learn = Learn(self._new_region, Timing.of(context.settings), marks, regions)
         self.position, self._read = verdict.offset, verdict.read
-        self.published = dict(self._checkpoint.heads)
+        self._publish()
         self._is_working, self._saved_at = False, time.monotonic()
 
     def _new_region(self, name: str) -> Region:
@@ -89,16 +91,17 @@ class LearnTask(Task):
 
     async def _step(self) -> None:
         is_due = self._is_stopping or time.monotonic() > self._saved_at + _COMMIT_SECONDS
-        is_owed = self.footing.owes_commit and self.position >= self._read
+        has_more = self.footing.owes_commit or (self._is_stopping and self._checkpoint.sequels > 0)
+        is_owed = has_more and self.position >= self._read
         if not (self._has_work() or is_owed or (self.position > self._read and is_due)):
             return
         # In a thread, on kernels that release the GIL, so a slow round holds up nothing else.
         self._is_working = True
-        records, strays = await in_thread(self._close_rounds)
+        records, strays = await self.context.turns.run(self._close_rounds)
         learn, read = self._learn, self.position
-        where = learn.resume_offset(read), read
-        footing = self.footing.origin, self.footing.next_serial
-        head = Head(self.context.terms, learn.marks, *where, len(learn.regions), *footing)
+        where = learn.resume_offset(read), read, len(learn.regions), self.footing.origin
+        counts = self.footing.next_serial, self._checkpoint.sequels
+        head = Head(self.context.terms, learn.marks, *where, *counts)
         records.append(
             Record(self._state.topic, HEAD, msgspec.msgpack.encode(head), self._state.partition)
         )
@@ -106,52 +109,59 @@ class LearnTask(Task):
         await self._writer.verify()
         await self._commit(records, head.offset, Receipt(serial=head.serial).text)
         self._read, self._saved_at = read, time.monotonic()
-        self.published = dict(self._checkpoint.heads)
-        if len(records) > 1:
+        self._publish()
+        if any(record.topic == self.context.topics.output for record in records):
             self.context.metrics.last_publish.set_to_current_time()
         self.context.metrics.strays.inc(sum(remark.events for remark in strays))
         self.context.advice.hear(strays, time.monotonic())
         self._wake.set()
 
     def _close_rounds(self) -> tuple[list[Record], list[Remark]]:
-        context, checkpoint, records, strays = self.context, self._checkpoint, [], []
-        shown: dict[str, tuple[Step, list[list[float]]]] = {}
-        deadline = time.monotonic() + _WORK_SECONDS
+        context, learn, records = self.context, self._learn, []
+        steps: dict[str, list[Step]] = {}
+        seconds, deadline = defaultdict[str, float](float), time.monotonic() + _WORK_SECONDS
 
         def is_over() -> bool:
             return self._is_stopping or time.monotonic() > deadline
 
-        while not is_over() and (number := self._learn.next_round()) is not None:
+        while not is_over() and (number := learn.next_round()) is not None:
             started = time.monotonic()
-            for name in self._learn.forget(number):
-                shown.pop(name, None)
+            for name in learn.forget(number):
+                steps.pop(name, None)
                 records += self._removal(name)
-            for step in self._learn.close(number):
-                context.metrics.round_close.observe(time.monotonic() - started)
+            for step in learn.close(number):
+                context.metrics.round_close.observe(took := time.monotonic() - started)
                 records.append(Record(context.topics.output, step.region.encode(), step.encoded()))
-                strays += [step.strays] if step.strays else []
-                saved = checkpoint.heads.get(step.region)
-                _, series = shown.get(step.region, (step, saved.series if saved else []))
-                shown[step.region] = step, extended(series, step)
+                steps.setdefault(step.region, []).append(step)
+                seconds[step.region] += took
                 if is_over():
                     break
                 started = time.monotonic()
-        for name, (step, series) in shown.items():
-            changes = checkpoint.changes(self._learn.regions[name], step.message, series)
-            records += [
-                Record(self._state.topic, *change, self._state.partition) for change in changes
-            ]
-            records.append(
-                Record(
-                    context.topics.views, name.encode(), view(step, series, context.geography), 0
-                )
+        for name, own in steps.items():
+            records += self._stored(
+                self._checkpoint.changes(learn.regions[name], own, seconds[name])
             )
-        return records, strays
+            if not learn.will_step_again(name):
+                shown = view(own[-1], self._checkpoint.regions[name].series, context.geography)
+                records.append(Record(context.topics.views, name.encode(), shown, 0))
+        if self._is_stopping:
+            records += self._last_snapshots()
+        return records, [step.strays for own in steps.values() for step in own if step.strays]
+
+    def _last_snapshots(self) -> Iterator[Record]:
+        """So that the next owner, whatever its release and settings, learns no round again."""
+        deadline = time.monotonic() + _LAST_WORK_SECONDS
+        for name, kept in self._checkpoint.regions.items():
+            if kept.sequels and time.monotonic() < deadline:
+                yield from self._stored(self._checkpoint.snapshot(self._learn.regions[name]))
+
+    def _stored(self, changes: Iterable[Change]) -> list[Record]:
+        return [Record(self._state.topic, *change, self._state.partition) for change in changes]
+
+    def _publish(self) -> None:
+        self.published = [(kept.message, kept.tally) for kept in self._checkpoint.regions.values()]
 
     def _removal(self, name: str) -> list[Record]:
         _log.info("Forgetting the silent region %s, whose place a new one took", quoted(name))
-        state, keys = self._state, self._checkpoint.removal(name)
-        return [
-            *(Record(state.topic, key, None, state.partition) for key in keys),
-            Record(self.context.topics.views, name.encode(), None, 0),
-        ]
+        keys = self._stored((key, None) for key in self._checkpoint.removal(name))
+        return [*keys, Record(self.context.topics.views, name.encode(), None, 0)]

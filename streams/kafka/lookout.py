@@ -116,7 +116,7 @@ class Lookout:
                 if end_of_input is not None and task.position >= bounds[tp].stop:
                     task.finish(end_of_input)
         learners = [task for task in running.values() if isinstance(task, LearnTask)]
-        board.owned = [(h.message, h.tally) for task in learners for h in task.published.values()]
+        board.owned = [latest for task in learners for latest in task.published]
         board.lag = {
             tuple(tp): max(bounds[tp].stop - task.position, 0) for tp, task in running.items()
         }

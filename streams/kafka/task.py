@@ -124,9 +124,10 @@ class Task(ABC):
                 is_expected = isinstance(error, errors.KafkaError | OSError | faults.Hindrance)
                 why = self._writer.refusal or error
                 said = str(why) if isinstance(why, Failure) else repr(why)
-                _log.warning(
-                    "%s goes back to its last commit: %s", self.name, said, exc_info=not is_expected
-                )
+                # One that is stopping has often been fenced by the next owner.
+                level = logging.INFO if self._is_stopping and is_expected else logging.WARNING
+                text = "%s goes back to its last commit: %s"
+                _log.log(level, text, self.name, said, exc_info=not is_expected)
                 delay = 0.25 if self.last_error is None else min(2 * delay, 4.0)
                 self.last_error = error
                 self.footing.suspicion.clear()

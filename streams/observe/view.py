@@ -15,6 +15,7 @@ VERSION = 1
 
 _DOTS = 400
 _ROUNDS_SHOWN = 169
+NO_SERIES = np.zeros((0, 5))
 
 
 def located(step: Step, geography: Geography) -> tuple[Floats, Floats]:
@@ -55,16 +56,16 @@ def point(step: Step) -> list[float]:
     return [step.began, *sums]
 
 
-def extended(series: list[list[float]], step: Step) -> list[list[float]]:
-    return [*series, point(step)][-_ROUNDS_SHOWN:]
+def extended(series: Floats, points: list[list[float]]) -> Floats:
+    return np.concatenate([series, points])[-_ROUNDS_SHOWN:]
 
 
-def view(step: Step, series: list[list[float]], geography: Geography) -> bytes:
+def view(step: Step, series: Floats, geography: Geography) -> bytes:
     shown: dict[str, Any] = {
         "v": VERSION,
         "placement": step.message,
         "demand": dots(*located(step, geography), geography.geo, _DOTS),
         "moves": moves(step),
-        "series": series,
+        "series": series.tolist(),
     }
     return msgspec.json.encode(shown)

@@ -93,6 +93,13 @@ class Learn:
             number = min(self._waiting, default=2**63)
         return number if number <= min(self.marks.sources, default=NEVER) else None
 
+    def will_step_again(self, region: str) -> bool:
+        """Whether a round after its latest is complete, and has a step for it."""
+        latest, is_awake = self.marks.closed, self.regions[region].is_awake
+        if self.marks.closing and region <= self.marks.closing[1]:
+            latest = self.marks.closing[0]
+        return is_awake and latest < min(self.marks.sources, default=NEVER)
+
     def forget(self, number: int) -> list[str]:
         """Before that round is closed, drop the regions that leave in it."""
         released = self._released.pop(number, set()) - self._waiting.get(number, {}).keys()

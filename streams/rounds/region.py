@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import msgspec
 import numpy as np
 
-from dynclust_core import Center, Model, Placement, Score
+from dynclust_core import Center, Placement, Score, Totals
 from dynclust_core.arrays import Flags, Floats
 from dynclust_core.geometry.summary import COUNT, merge
 from dynclust_core.objectives.goal import norm_of
+from dynclust_core.resuming import Resumable
 from dynclust_core.tracks.reports import NO_REPORTS, Reports, merge_reports
 from streams import limits
 from streams.events.geography import Geography
@@ -51,6 +52,7 @@ class Step:
     began: float  # When the round that closed did, in windows since 1970.
     strays: Remark | None
     are_strays: Callable[[Floats], Flags] | None = None  # Which of some positions, if any are.
+    parts: Sequence[Part] = ()  # What the round was made of.
 
     def encoded(self) -> bytes:
         return msgspec.json.encode(self.message)
@@ -133,9 +135,17 @@ class Region:
         if self._settings.capacity is not None:
             message["previous"]["overflow"] = score.overflow
         began = calendar.start(number) / calendar.window
-        return Step(
-            self.name, message, positions, weights, before, after, began, strays, are_strays
-        )
+        left_out = strays, are_strays
+        return Step(self.name, message, positions, weights, before, after, began, *left_out, parts)
+
+    def defer_to(self, message: dict[str, Any], tally: Tally) -> None:
+        """Go on from what was published, where learning its rounds again gave something else."""
+        names, totals = axes(self._settings.geo), message["totals"]
+        centers = tuple(_center(fields, names) for fields in message["centers"])
+        sums = (totals[name] for name in ("rounds", "cost", "static_lower_bound", "static_cost"))
+        placement = Placement(centers, message["moved"], message["travelled"])
+        self.model.defer_to(placement, Totals(*sums))
+        self.tally = tally
 
     def _demand(self, parts: Sequence[Part]) -> _Demand:
         if not parts:
@@ -170,6 +180,12 @@ def _published(center: Center, names: tuple[str, str]) -> dict[str, Any]:
     return fields
 
 
+def _center(fields: dict[str, Any], names: tuple[str, str]) -> Center:
+    position = (fields[names[0]], fields[names[1]]) if names[0] in fields else None
+    duties = fields["rank"], fields["load"], fields.get("capacity"), fields.get("price")
+    return Center(fields["id"], fields["site"], position, *duties)
+
+
 def _sites(region: str, settings: Settings, geography: Geography) -> dict[str, Any]:
     """The model's arguments that say where centers may stand."""
     where: dict[str, Any] = {}
@@ -192,12 +208,12 @@ def _sites(region: str, settings: Settings, geography: Geography) -> dict[str, A
     return where
 
 
-def _model(region: str, settings: Settings, where: dict[str, Any]) -> Model:
+def _model(region: str, settings: Settings, where: dict[str, Any]) -> Resumable:
     seed = hashlib.sha256(f"{settings.seed}/{region}".encode()).digest()
     k = settings.k
     if "slots" in where:  # A want of them is told once, where the sites are read.
         k = min(k, sum(where["slots"]))
-    return Model(
+    return Resumable(
         k,
         settings.p,
         metric=settings.metric,

@@ -9,6 +9,7 @@ import contextlib
 import gzip
 import json
 import math
+import signal
 import tempfile
 from pathlib import Path
 
@@ -71,11 +72,13 @@ def topic_ids(live):
 
 def deployment(live):
     live.create(live.input, 1)
-    live.send([b"junk", *EVENTS[:STORED], *LATE, LISTED])
-    worker = live.worker(*FLAGS)
+    live.send([b"junk", *EVENTS[: STORED // 2]])
+    worker = live.worker(*FLAGS).ready()
+    live.placements(4)
+    live.send([*EVENTS[STORED // 2 : STORED], *LATE, LISTED])
     until(lambda: worker.total("events") == 2 + STORED + len(LATE))
     live.placements(10)  # Five rounds of each region have closed.
-    worker.stop()
+    worker.stop(signal.SIGKILL)  # So that the latest rounds are in sequels.
     published = live.placed()
     offsets = live.admin(lambda admin: admin.list_consumer_group_offsets(live.name))
     return {

@@ -1,0 +1,135 @@
+"""A checkpoint on a dict in place of its topic. The oracle is a region that never stopped."""
+
+import msgspec
+import numpy as np
+import pytest
+
+from dynclust_core.geometry.summary import summarize
+from dynclust_core.tracks.reports import NO_REPORTS, reports_of
+from streams.errors import Failure
+from streams.events.geography import Geography
+from streams.kafka.checkpoint import HEAD, Checkpoint
+from streams.kafka.formats import Head, Terms
+from streams.rounds.learn import Learn, Mark, Marks
+from streams.rounds.open_rounds import Part
+from streams.rounds.region import Region
+from streams.rounds.timing import Timing
+from streams.settings import Settings
+
+FIRST = 29_000_000
+
+
+def parts(number, count=40, ids=False):
+    rng = np.random.default_rng(number)
+    positions, ones = rng.normal([59.9, 10.7], 0.02, (count, 2)), np.ones(count)
+    reports = reports_of(np.arange(count), 30 * ones, positions, ones) if ids else NO_REPORTS
+    summary = summarize(positions, ones, False)
+    return [Part("r", FIRST + number, count, summary, reports=reports)] if count else []
+
+
+class Store:
+    def __init__(self, **settings):
+        self.values, self.written = {}, 0
+        self.restart(**settings)
+
+    def restart(self, **settings):
+        def new_region(name):
+            return Region(name, Settings(**settings), Geography(True))
+
+        self.checkpoint = Checkpoint("It")
+        (self.region,) = self.checkpoint.read(dict(self.values), new_region)[1] or [new_region("r")]
+
+    def close(self, rounds, seconds=0.0):
+        steps = [self.region.close(FIRST + number, given) for number, given in rounds]
+        for key, value in self.checkpoint.changes(self.region, steps, seconds):
+            self.values[key] = value
+            self.written += len(value or b"")
+        terms = Terms(60, "geo", None, "in", 1)
+        head = Head(terms, Marks(), 0, 0, 1, sequels=self.checkpoint.sequels)
+        self.values[HEAD] = msgspec.msgpack.encode(head)
+        self.values = {key: value for key, value in self.values.items() if value is not None}
+        return [step.message for step in steps]
+
+    def play(self, numbers, **more):
+        return [self.close([(number, parts(number, **more))])[0] for number in numbers]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_restart_at_any_commit_changes_nothing(seed):
+    rng, store, whole, number = np.random.default_rng(seed), Store(), Store(), 0
+    while number < 120:
+        sizes = rng.choice([0, 0, 3, 40, 900], rng.choice([1, 1, 1, 3, 20]))
+        rounds = [(n, parts(n, size, seed % 2)) for n, size in enumerate(sizes.tolist(), number)]
+        assert store.close(rounds) == whole.close(rounds)
+        number += len(rounds)
+        if rng.random() < 0.3:
+            store.restart()
+            assert store.region.model.save() == whole.region.model.save()
+            kept, expected = store.checkpoint.regions["r"], whole.checkpoint.regions["r"]
+            assert (kept.message, kept.tally) == (expected.message, expected.tally)
+            assert kept.series.tolist() == expected.series.tolist()
+
+
+def with_sequels():
+    store, number = Store(), 0
+    while number < 20 or store.checkpoint.sequels < 9:
+        (last,), number = store.play([number]), number + 1
+    return store, number, last
+
+
+@pytest.mark.parametrize("change", [{"k": 3}, {"p": 2.0}, {"seed": 5}, {"max_moves": 0}], ids=str)
+def test_under_other_settings_what_was_published_stands(change):
+    store, number, last = with_sequels()
+    store.restart(**change)
+    placement = store.region.model.place()
+    assert [(c.site, *c.position) for c in placement.centers] == [
+        (c["site"], c["lat"], c["lon"]) for c in last["centers"]
+    ]
+    after = store.play(range(number, number + 12))
+    totals, before = after[0]["totals"], last["totals"]
+    assert totals["cost"] == before["cost"] + after[0]["previous"]["cost"]
+    assert totals["moves"] == before["moves"] + after[0]["moved"]
+    assert totals["static_cost"] == pytest.approx(before["static_cost"], rel=0.1)
+    assert len(after[0]["centers"]) == change.get("k", 8)
+    named = {(c["site"], c["lat"]) for message in (last, *after) for c in message["centers"]}
+    assert len(dict(named)) == len(named)
+    saved = store.region.model.save()
+    store.restart(**change)
+    assert store.region.model.save() == saved
+
+
+@pytest.mark.parametrize("lost", [0, 4, 8])
+def test_a_lost_sequel_is_damage(lost):
+    store, *_ = with_sequels()
+    del store.values[b"sequel/%d/r" % lost]
+    with pytest.raises(Failure, match=f"damaged: it has {lost} of 9 records of recent rounds"):
+        store.restart()
+
+
+def test_a_forgotten_region_leaves_no_key():
+    store, number, _ = with_sequels()
+    store.close([(number, parts(number))], seconds=9.0)
+    store.restart()
+    assert store.checkpoint.sequels == 0
+    assert store.values.keys() - store.checkpoint.removal("r") == {HEAD}
+
+
+def test_a_small_round_writes_under_10_kb():
+    store = Store()
+    store.play(range(160))
+    assert store.written / 160 < 10_000
+
+
+def test_only_the_latest_complete_round_needs_a_view():
+    settings = Settings()
+    learn = Learn(lambda name: Region(name, settings, Geography(True)), Timing.of(settings))
+    learn.add(part._replace(region=name) for name in "ab" for part in parts(0))
+    learn.mark(Mark(0, 1, FIRST + 99))
+    seen = []
+    while (number := learn.next_round()) is not None:
+        seen += [(step.region, learn.will_step_again(step.region)) for step in learn.close(number)]
+    assert seen == [("a", True), ("b", True)] * 60 + [("a", False), ("b", False)]
+    learn.add(parts(100) + parts(101))
+    learn.mark(Mark(0, 1, FIRST + 101))
+    found = [learn.will_step_again(s.region) for n in (100, 101) for s in learn.close(FIRST + n)]
+    assert found == [True, False]
