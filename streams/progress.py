@@ -1,5 +1,6 @@
-"""Progress bars, shown only where standard error is a terminal."""
+"""Progress bars, shown only where standard error is a terminal, and not by helper processes."""
 
+import multiprocessing
 import shutil
 from typing import NoReturn
 
@@ -14,8 +15,9 @@ def progress(what: str, total: int | None, unit: str) -> "tqdm[NoReturn]":
         total=total,
         unit=unit,
         unit_scale=True,
+        bar_format=None if unit else "{desc}",
         leave=False,
-        disable=None,
+        disable=True if multiprocessing.parent_process() else None,
         ncols=(columns or 80) - 1,
         nrows=lines or 24,
     )

@@ -70,6 +70,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--format", choices=("jsonl", "csv", "geojson"), help="the placements' format")
     add("--report", metavar="FILE", help="write a self-contained HTML report")
     add("--baseline", metavar="FILE", help="today's sites, to compare with")
+    jobs = {"type": _typed(read.whole(1, 256)), "metavar": "N"}
+    add("--jobs", **jobs, help="processes for regions and fleet sizes (default one for each core)")
     add("--job-time", **duration, help="also play the events as calls that take this on average")
     add("--job-spread", choices=("exponential", "none"), help="of the jobs (default exponential)")
     kmh = {"type": _typed(read.number(1e-3)), "metavar": "KMH"}

@@ -4,29 +4,24 @@ import argparse
 import io
 import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from streams.calls.account import account
-from streams.calls.playing import Playing, Result, Work
+from streams.calls.playing import Result, Work
+from streams.cli.compiling import compiling_in_view
 from streams.cli.outputs import writable
 from streams.cli.summary import summary
 from streams.cli.surveying import surveyed
+from streams.cli.trials import Trial, alongside
 from streams.errors import UsageError
-from streams.events.geography import Geography
-from streams.events.locations import Locations, Rejection
-from streams.files.location_file import LocationFile, nothing_usable, read_locations
+from streams.files.location_file import nothing_usable, read_locations
 from streams.files.places import read_baseline, read_geography
+from streams.forking import cores
 from streams.observe.advice import sentence
-from streams.observe.evaluation import Evaluation
 from streams.observe.export import FORMATS, exporter
 from streams.observe.report import Report
-from streams.progress import progress
-from streams.rounds.region import Step
-from streams.rounds.replay import replay
-from streams.settings import Settings
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -40,22 +35,9 @@ def main(arguments: argparse.Namespace) -> None:
     notes, baseline = list(geography.notes), None
     if arguments.baseline is not None:
         baseline = read_baseline(arguments.baseline, settings, geography, notes)
-    evaluation = Evaluation(settings, geography, baseline)
-    results: defaultdict[str, list[Result]] = defaultdict(list)
-
-    def steps(settings: Settings, judge: Evaluation, is_first: bool) -> Iterator[Step]:
-        playing = Playing(work, settings, geography, judge.baseline_of) if work else None
-        reject = file.reading.leave_out if is_first else lambda _: None
-        for step in _steps(file, settings, geography, reject, playing):
-            judge.add(step)
-            yield step
-        report.compare(settings, judge)
-        for region, found in playing.results() if playing else ():
-            results[region] += found
-
     with ExitStack() as stack:
         file = stack.enter_context(read_locations(arguments.files, settings, sending=False))
-        surveyed(file, settings, geography)
+        regions = len(surveyed(file, settings, geography).regions)
         if settings.start_from != "earliest":
             file.reading.notes.append("--start-from is for `run`, and the whole file was replayed")
         out: Any = sys.stdout
@@ -70,8 +52,12 @@ def main(arguments: argparse.Namespace) -> None:
         report, last, strays = Report(settings, geography), {}, None
         kind = arguments.format or (suffix if suffix in FORMATS else "jsonl")
         routed = any(own.capacity for own in (settings, *map(settings.of, settings.regions)))
+        stack.enter_context(compiling_in_view(cores(arguments.jobs) - 1))
+        trial, jobs = Trial(file, settings, geography, work, baseline), cores(arguments.jobs)
+        evaluation, lanes = trial.evaluation, min(jobs, 1 + len(others))
+        rest = stack.enter_context(alongside([trial.with_(other) for other in others], lanes))
         with exporter(kind, out, settings.geo, routed) as write:
-            for step in steps(settings, evaluation, is_first=True):
+            for step in trial.steps(file.reading.leave_out, min(jobs // lanes, regions)):
                 write(step)
                 last[step.region] = step.message
                 if step.strays:
@@ -80,9 +66,11 @@ def main(arguments: argparse.Namespace) -> None:
                     report.add(step, evaluation.regions[step.region])
         if not last:
             raise nothing_usable(file.reading)
-        for other in others:
-            for _ in steps(other, Evaluation(other, geography, None), is_first=False):
-                pass
+        results: defaultdict[str, list[Result]] = defaultdict(list)
+        for sized, verdict in zip((settings, *others), (trial.verdict(), *rest), strict=True):
+            report.compare(sized, verdict.figures)
+            for region, found in verdict.calls.items():
+                results[region] += found
         calls = {
             region: account(region, found, work, settings, geography)
             for region, found in results.items()
@@ -105,26 +93,3 @@ def _work(arguments: argparse.Namespace) -> Work | None:
         if getattr(arguments, name) is not None:
             raise UsageError(f"--{name.replace('_', '-')} needs --job-time, such as 30m.")
     return None
-
-
-def _steps(
-    file: LocationFile,
-    settings: Settings,
-    geography: Geography,
-    reject: Callable[[list[Rejection]], None],
-    playing: Playing | None,
-) -> Iterator[Step]:
-    with progress(f"k = {settings.k}", file.spool.count, " events") as bar:
-
-        def batches() -> Iterator[Locations]:
-            for batch in file.spool.in_order():
-                admitted = geography.admit(batch, [])  # The survey has counted the others.
-                if playing:
-                    playing.hear(admitted)
-                yield admitted
-                bar.update(len(batch))
-
-        for step in replay(batches(), settings, geography, reject):
-            if playing:
-                playing.add(step)
-            yield step

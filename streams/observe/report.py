@@ -9,7 +9,7 @@ from streams.events.geography import Geography
 from streams.files.reading import Reading
 from streams.observe import view
 from streams.observe.advice import sentence
-from streams.observe.evaluation import Evaluation, Outcome
+from streams.observe.evaluation import Outcome
 from streams.observe.pages import about, page
 from streams.rounds.region import Step
 from streams.rounds.remarks import Remark
@@ -58,10 +58,10 @@ class Report:
         if len(film.frames) > max(_FRAMES // len(self._films), _LEAST_FRAMES):
             film.frames, film.stride = film.frames[::2], 2 * film.stride
 
-    def compare(self, settings: Settings, evaluation: Evaluation) -> None:
+    def compare(self, settings: Settings, figures: dict[str, dict[str, float]]) -> None:
         for region, film in self._films.items():
             k = settings.of(region).k
-            film.sizes.append({"k": k, **evaluation.regions[region].ours.figures()})
+            film.sizes.append({"k": k, **figures[region]})
 
     def html(self, reading: Reading, strays: Remark | None, calls: dict[str, Account]) -> str:
         left_out = [

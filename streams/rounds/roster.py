@@ -117,8 +117,8 @@ def _put(
     new_who: Ints,
     new_where: Floats,
     is_newer: bool,
-) -> tuple[int, NDArray[np.int8]]:
-    fates, mask = np.full(len(new_who), _KEPT, np.int8), len(slots) - 1
+) -> tuple[int, Ints]:
+    fates, mask = np.zeros(len(new_who), np.int64), len(slots) - 1  # All are _KEPT so far.
     for j in range(len(new_who)):
         key, region, row = new_who[j, _KEY], new_who[j, _REGION], -1
         slot = (key + region * 40_503) & mask

@@ -14,6 +14,7 @@ _WINDOWS = [duration(text) for text in ("10s", "1m", "5m", "15m", "1h", "6h", "1
 _LEAST_ROUNDS = 8  # A suggested window leaves at least so many to learn from.
 _MOST_GAPS, _MOST_CLIENTS = 200_000, 20_000
 _TRACKED = 0.5  # The share of events that are a client's return, in a feed of tracks.
+_MOST_REGIONS = 1_000
 
 
 class Survey:
@@ -25,6 +26,7 @@ class Survey:
         self._gaps: list[int] = []
         self._reported: dict[str, int] = {}
         self._returns: list[int] = []
+        self.regions: set[str] = set()  # The first few.
 
     def add(self, found: Locations) -> None:
         if not len(found):
@@ -35,6 +37,8 @@ class Survey:
             self._gaps += np.diff(found.micros, prepend=self._latest)[not self.events :].tolist()
             self._note_returns(found)
         self.events, self._latest = self.events + len(found), int(found.micros[-1])
+        if len(self.regions) < _MOST_REGIONS:
+            self.regions.update(found.regions.tolist())
         named = found[found.clients.astype(bool)]
         for number, rows in groups(self._calendar.numbers(named.micros)):
             if number != self._round:

@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from dynclust_core import Model
+from dynclust_core.geometry.long_list import LONG
 from dynclust_core.geometry.summary import Summary, merge
 from streams.events.columns import ColumnReader
 from streams.events.finding.finder import Finder
@@ -37,6 +39,8 @@ def warm_up(settings: Settings | None = None) -> None:
     for goal in goals:
         list(replay([found], Settings(k=2, **goal), Geography(True), lambda _: None))
     merge([Summary(1, np.ones((1, 6), np.int64))], extremes=True)
+    if not used or any(own.sites for own in used):
+        Model(2, sites=np.random.default_rng(0).random((LONG + 1, 2))).observe(spots)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 import csv
 import json
+import multiprocessing
 import os
 import re
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from streams.rounds.region import Region
 from tests.support.data import needs_data, stream
 from tests.support.live import dynclust, soaked
 from tests.support.samples import events
@@ -106,3 +108,47 @@ def test_the_public_streams_replay(placements, name):
     assert np.diff([p["round"] for p in found]).tolist() == [1] * (len(found) - 1)
     assert all(len(p["centers"]) == 8 for p in found[1:])
     assert 0 < found[-1]["totals"]["static_lower_bound"] < found[-1]["totals"]["static_cost"]
+
+
+@pytest.mark.parametrize("sizes", ["3", "3,2,4,5"])
+def test_any_number_of_jobs_gives_the_same_bytes(cli, sizes):
+    """Regions come and go, and one is forgotten."""
+    rows = [
+        *events(400, 900, regions=("a", "b", "c")),
+        *events(600, 900, 1, regions=("c", "d", "b"), start=1_700_020_000),
+    ]
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, rows)))
+    flags = ["--k", sizes, "--job-time", "5m", "--max-regions", 3, "--forget-after", "1h"]
+    runs = [
+        (
+            *cli("replay", "in.jsonl", *flags, "--report", "r.html", "--jobs", jobs),
+            Path("r.html").read_text(),
+        )
+        for jobs in (1, 2, 3, 9)
+    ]
+    assert runs[0][0] == 0 and '"region":"d"' in runs[0][1]
+    assert runs[1:] == runs[:1] * 3
+    assert not multiprocessing.active_children()
+
+
+@pytest.mark.parametrize(
+    ("fault", "says"),
+    [
+        (lambda: os._exit(9), "ended with code 9.*--jobs 1"),
+        (lambda: Path("no").read_text(), "'no'"),
+    ],
+)
+def test_a_helper_that_fails_stops_the_replay(cli, monkeypatch, fault, says):
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, events(99, 300, regions=("a", "b")))))
+    monkeypatch.setattr(Region, "close", lambda *_: fault())
+    code, out, err = cli("replay", "in.jsonl", "--jobs", 2)
+    assert (code, out) == (1, "") and re.search(says, err.splitlines()[-1])
+    assert not multiprocessing.active_children()
+
+
+def test_a_first_run_says_that_it_compiles_and_gives_the_same_bytes(cli, tmp_path):
+    Path("in.jsonl").write_text(LINES)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (dynclust("replay", "in.jsonl", "--jobs", 2, env=environment) for _ in "12")
+    assert "a first run compiles" in first.stderr and "compiles" not in second.stderr
+    assert first.stdout == second.stdout == cli("replay", "in.jsonl")[1]

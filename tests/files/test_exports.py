@@ -224,7 +224,7 @@ def test_what_was_read_is_said_before_the_work(cli, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("streams.cli.replay.replay", interrupted)
+    monkeypatch.setattr("streams.cli.trials.replay", interrupted)
     assert "taken: latitude = Lat, longitude = Lon" in cli("replay", saved(timed("ts", "{t}")))[2]
 
 
