@@ -25,8 +25,10 @@ bench: .venv/dev .venv/bench
 	$(BIN)/python -m benchmarks.optima
 	$(BIN)/python -m benchmarks.calls
 	$(BIN)/python -m benchmarks.engine
+	$(BIN)/python -m benchmarks.rounds
 	$(BIN)/python -m benchmarks.decoding
 	$(BIN)/python -m benchmarks.pipeline
+	$(BIN)/python -m benchmarks.regions
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,26 +1,45 @@
-"""The peers of the pipeline: consumers that only decode JSON.
+"""The peers of the pipeline: consumers that only decode JSON, or only fetch.
 
-python -m benchmarks.decoders faust|quix BROKER TOPIC COUNT prints events a second.
+python -m benchmarks.decoders faust|quix|fetch BROKER TOPIC COUNT FOLDER prints events a second
+over the last three quarters of COUNT.
 """
 
+import asyncio
 import os
 import sys
-import tempfile
 import time
 import uuid
 
 
 class Stopwatch:
     def __init__(self, count):
-        self.count, self.seen = count, 0
+        self.count, self.seen, self.start = count, 0, None
 
     def __call__(self, event):
-        if not self.seen:
-            self.started = time.perf_counter()
-        self.seen += "lat" in event
-        if self.seen == self.count:
-            os.write(1, b"%f\n" % (self.count / (time.perf_counter() - self.started)))
+        self.add("lat" in event)
+
+    def add(self, count):
+        self.seen += count
+        if self.start is None and self.seen >= self.count / 4:
+            self.start = self.seen, time.perf_counter()
+        elif self.seen >= self.count:
+            seen, started = self.start
+            os.write(1, b"%f\n" % ((self.seen - seen) / (time.perf_counter() - started)))
             os._exit(0)
+
+
+def fetch(broker, topic, stopwatch):
+    from aiokafka import AIOKafkaConsumer
+
+    async def run():
+        as_a_worker = {"isolation_level": "read_committed", "max_partition_fetch_bytes": 4 << 20}
+        async with AIOKafkaConsumer(
+            topic, bootstrap_servers=broker, auto_offset_reset="earliest", **as_a_worker
+        ) as consumer:
+            while True:
+                stopwatch.add(sum(map(len, (await consumer.getmany(timeout_ms=500)).values())))
+
+    asyncio.run(run())
 
 
 def faust_agent(broker, topic, stopwatch):
@@ -50,6 +69,7 @@ def quix(broker, topic, stopwatch):
 
 
 if __name__ == "__main__":
-    kind, broker, topic, count = sys.argv[1:]
-    os.chdir(os.environ.get("SCRATCH", tempfile.gettempdir()))
-    {"faust": faust_agent, "quix": quix}[kind](broker, topic, Stopwatch(int(count)))
+    kind, broker, topic, count, folder = sys.argv[1:]
+    os.chdir(folder)
+    peer = {"faust": faust_agent, "quix": quix, "fetch": fetch}[kind]
+    peer(broker, topic, Stopwatch(int(count)))

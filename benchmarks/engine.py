@@ -1,22 +1,17 @@
-"""Speed and memory with no broker: closing a round, replay, many sites, start-up.
+"""Speed with no broker: closing a round against a refit, and start-up.
 
-python -m benchmarks.engine [closing|replay|sites|start]...
+python -m benchmarks.engine [closing|start]...
 """
 
-import os
 import subprocess
 import sys
-import tempfile
 import time
-import tracemalloc
-from pathlib import Path
 
 import kmedoids
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from benchmarks.cities import metres
-from dynclust_core import Model
 from dynclust_core.geometry.summary import summarize
 from streams.events.geography import Geography, Sites
 from streams.local.city import events
@@ -64,45 +59,6 @@ def closing():
             )
 
 
-def command(*arguments):
-    """Seconds and peak megabytes. A small launcher keeps this process's memory out of the peak."""
-    launcher = (
-        "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=-3, "
-        "stderr=-3); print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    started = time.perf_counter()
-    peak = subprocess.check_output(
-        [sys.executable, "-c", launcher, sys.executable, "-m", "streams", *arguments]
-    )
-    return time.perf_counter() - started, int(peak) / 1e3
-
-
-def replay():
-    found = []
-    with tempfile.TemporaryDirectory() as folder:
-        for rounds in (1_000, 10_000):
-            path = Path(folder) / "in.csv"
-            rows = (f"{60 * t},{lat},{lon}\n" for t in range(rounds) for lat, lon in city(50, t))
-            path.write_text("ts,lat,lon\n" + "".join(rows))
-            found.append(command("replay", path, "--out", os.devnull))
-    (time_1, memory_1), (time_10, memory_10) = found
-    print(
-        f"replay of 10,000 rounds over 1,000: time {time_10 / time_1:.1f} ({time_10:.0f} s), "
-        f"memory {memory_10 / memory_1:.2f} ({memory_10:.0f} MB)"
-    )
-
-
-def many_sites():
-    model = Model(100, sites=city(20_000))
-    tracemalloc.start()
-    times = [seconds(lambda t=t: (model.observe(city(5_000, t)), model.place())) for t in range(6)]
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    print(
-        f"20,000 sites, k = 100: rounds of {np.round(times, 1).tolist()} s, {peak:.0f} MB at most"
-    )
-
-
 def start():
     own = np.median(
         [
@@ -118,8 +74,6 @@ def start():
 
 PARTS = {
     "closing": closing,
-    "replay": replay,
-    "sites": many_sites,
     "start": start,
 }
 
