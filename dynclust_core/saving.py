@@ -1,5 +1,6 @@
 """What is saved of a model, and how a new model takes it over. `state.py` has the bytes."""
 
+import sys
 from dataclasses import astuple
 from typing import Any
 
@@ -148,6 +149,8 @@ def _adopt(part: Any, state: dict[str, Any], names: dict[str, str] | None = None
             _adopt(value, state[name])
         else:
             setattr(part, attribute, state[name])
+    if isinstance(part, LearnedSurface):
+        part.labels = list(map(sys.intern, part.labels))
     if isinstance(part, History) and "hours" in state:  # Format 1 kept them as floats.
         part.set_hours(state["hours"].astype(np.float64))
 

@@ -35,7 +35,8 @@ class Anchors:
         index, gaps = self._metric.nearest(vectors, self.vectors)
         gap = float((gaps * weights).sum() / weights.sum())
         # Drawn positions are rounded, so a client this close is on its anchor.
-        is_new = gaps.max() > (0.02 if self._metric.geo else 1e-10 * np.abs(self.vectors).max())
+        close = 0.02 if self._metric.geo else 1e-10 * np.abs(self.vectors).max()
+        is_new = gaps.max() > close
         strayed = is_new and gap > _STRAY_FACTOR * self.usual_gap
         idle = np.count_nonzero(presence < 0.01)
         has_room = is_new and (len(self.vectors) < self._most or idle > _MOST_IDLE * self._most)
@@ -43,7 +44,7 @@ class Anchors:
         if merged_into is None and (strayed or has_room or on_schedule):
             merged_into = self._redraw(vectors, weights, presence, bool(strayed))
             index, gaps = self._metric.nearest(vectors, self.vectors)
-        if strayed and self.usual_gap > 0:
+        if strayed and self.usual_gap > close:  # From next to nothing it would creep up for long.
             gap = _STRAY_FACTOR * self.usual_gap
         self.usual_gap += (gap - self.usual_gap) / min(self.rounds, 16)
         self.mass *= _KEPT_PER_ROUND

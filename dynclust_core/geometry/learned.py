@@ -3,6 +3,8 @@
 The best center often lies where no client does, above all at p = inf.
 """
 
+import sys
+
 import numpy as np
 
 from dynclust_core.arrays import Floats, Ints
@@ -93,27 +95,31 @@ class LearnedSurface(Surface):
         old = np.arange(len(self.labels))
         parents = np.concatenate([old, self._metric.nearest(vectors, self._vectors)[0]])
         sites[new] = len(old) + np.arange(count)
-        self.labels = self.labels + [str(self.named + i) for i in range(count)]
-        self.named, self.added = self.named + count, self.added + count
+        self.labels = self.labels + self._names(count)
+        self.added += count
         self.positions = np.concatenate([self.positions, positions[new]])
         self.usage = np.concatenate([self.usage, np.zeros(count)])
         self.usage[sites] += 1
         return SiteChange(parents, old), sites
 
     def _offer(self, keep: Ints, drawn: Floats) -> SiteChange:
-        old = self._vectors
-        labels = dict(zip(map(tuple, self.positions.tolist()), self.labels, strict=True))
-        usage = dict(zip(self.labels, self.usage.tolist(), strict=True))
-        positions = dict.fromkeys(map(tuple, self.positions[keep].tolist() + drawn.tolist()))
-        for position in positions:
-            if position not in labels:
-                labels[position] = str(self.named)
-                self.named += 1
-        self.labels = [labels[position] for position in positions]
-        self.usage = np.array([usage.get(label, 0.0) for label in self.labels])
-        self.positions = np.array(list(positions))
+        """A position that is a site already keeps its label and its usage."""
+        old, known = self._vectors, {key: site for site, key in enumerate(_keys(self.positions))}
+        wanted = dict.fromkeys(_keys(np.concatenate([self.positions[keep], drawn])))
+        sites = np.array([known.get(key, -1) for key in wanted])
+        new = iter(self._names(np.count_nonzero(sites < 0)))
+        self.labels = [next(new) if site < 0 else self.labels[site] for site in sites.tolist()]
+        self.usage = np.append(self.usage, 0.0)[sites]
+        self.positions = (
+            np.array(list(wanted), np.complex128).view(np.float64).reshape(-1, 2).copy()
+        )
         parents = self._metric.nearest(self._vectors, old)[0]
         return SiteChange(parents, self._metric.nearest(old, self._vectors)[0])
+
+    def _names(self, count: int | np.intp) -> list[str]:
+        """Interned, as thousands of regions count through the same numbers."""
+        first, self.named = self.named, self.named + int(count)
+        return [sys.intern(str(number)) for number in range(first, self.named)]
 
     def _between(self, centers: Ints, rng: np.random.Generator) -> Floats:
         """Points in triangles of an anchor, the center nearest to it, and another anchor."""
@@ -132,3 +138,9 @@ class LearnedSurface(Surface):
         shares = rng.dirichlet(np.ones(3), count).T[:, :, None]
         between: Floats = (shares * [first, second, home]).sum(axis=0)
         return between
+
+
+def _keys(positions: Floats) -> list[complex]:
+    """Quicker to make and to hash than pairs."""
+    keys: list[complex] = np.ascontiguousarray(positions).view(np.complex128)[:, 0].tolist()
+    return keys

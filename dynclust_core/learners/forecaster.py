@@ -23,7 +23,7 @@ _ROUNDS_AWAY = 3.0  # For how long a center can expect to gain what it leaves it
 _HOMEWARD = 1.2  # The way back weighs this much more, so that a center with no errand takes it.
 _POSTS_LEAST_GAIN = 1e-5
 # Rounds: all of the first so many have a wide search, and then one in so many.
-_YOUNG, _WIDE_EVERY, _WIDE_EVERY_IF_CONTENT = 32, 4, 8
+_YOUNG, _WIDE_EVERY, _WIDE_EVERY_IF_CONTENT = 16, 4, 8
 _SLIGHT = 0.2  # A change in the forecast, over all its points, as a share of it at k = 8.
 
 

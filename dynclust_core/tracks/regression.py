@@ -1,6 +1,7 @@
 """A linear model that is fitted a round at a time, and slowly forgets."""
 
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
@@ -13,12 +14,18 @@ _STEPS = 3
 Loss = Callable[[Floats], tuple[Floats, Floats]]
 
 
+@cache
+def _diagonal(value: float, size: int) -> Floats:
+    """Shared by all regions, and never changed."""
+    return value * np.eye(size)
+
+
 class Regression:
     """Earlier rounds are remembered as a quadratic around the fit, as in a Kalman filter."""
 
     def __init__(self, guess: Floats, firmness: float) -> None:
         self.coefficients = guess
-        self._firmness = firmness * np.eye(len(guess))
+        self._firmness = _diagonal(firmness, len(guess))
         self.curvature = self._firmness
 
     def predict(self, features: Floats) -> Floats:

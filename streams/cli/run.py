@@ -4,6 +4,7 @@ import argparse
 import gc
 import logging
 
+from streams.background import share_one_heap
 from streams.cli.signals import run_until_stopped
 from streams.errors import Failure
 from streams.files.places import read_geography
@@ -18,6 +19,7 @@ _STOP_SECONDS = 25  # Kubernetes kills at 30. What is not committed by then, the
 
 
 def main(arguments: argparse.Namespace) -> None:
+    share_one_heap()
     settings = arguments.settings
     start_logging(settings.log_format)
     # A batch is thousands of short-lived objects with no cycles. Scanning them finds nothing.

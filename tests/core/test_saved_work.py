@@ -6,12 +6,22 @@ import numpy as np
 import pytest
 
 from dynclust_core import Model
+from dynclust_core.geometry.anchors import Anchors
 from dynclust_core.learners.forecaster import Forecaster
 from dynclust_core.learners.randomized import Randomized
 
 
 def counted(kind, method):
     return patch.object(kind, method, autospec=True, side_effect=getattr(kind, method))
+
+
+@pytest.mark.parametrize("metric", ["geo", "plane"])
+def test_steady_demand_has_its_anchors_drawn_again_seldom(metric):
+    rng, model = np.random.default_rng(0), Model(8, metric=metric)
+    with counted(Anchors, "_redraw") as redraw:
+        for _ in range(200):
+            model.observe(rng.uniform([40.6, -74], [40.8, -73.8], (40, 2)))
+    assert 8 <= redraw.call_count <= 16  # Until there are 320, and in rounds 16, 32, 64 and 128.
 
 
 def test_the_papers_learners_rest_while_the_forecast_leads():
