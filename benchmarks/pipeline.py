@@ -80,7 +80,12 @@ def work_through(live, source):
 
 
 def peer_speeds(live, folder):
-    java = ["java", "-Xmx1g", "-cp", os.pathsep.join(map(str, jgo.resolve(_STREAMS)))]
+    java = [
+        "java",
+        "-Xmx1g",
+        "-cp",
+        os.pathsep.join(str(jar.resolve()) for jar in jgo.resolve(_STREAMS)),
+    ]
     python = [sys.executable, "-m", "benchmarks.decoders"]
     for name, command, count in (
         ("Kafka Streams", [*java, ROOT / "benchmarks" / "LatestPositions.java"], 4_000_000),

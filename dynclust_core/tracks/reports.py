@@ -6,6 +6,7 @@ lowest keys. A key is a hash of the id, so that is a fair sample, and the same i
 
 import zlib
 from collections.abc import Iterable, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,15 @@ MOST_CLIENTS = 8_192
 
 # A row, as it is stored too. `time` is in seconds since the round's start.
 FIX = np.dtype([("key", "<u4"), ("time", "<f4"), ("weight", "<f4"), ("position", "<f8", 2)])
+_ROW = np.dtype((np.void, FIX.itemsize))  # As plain bytes, rows move many times faster.
 Reports = NDArray[Any]  # Of FIX, in order of key and then of time.
 NO_REPORTS: Reports = np.zeros(0, FIX)
 
 
 def keys_of(ids: Iterable[str]) -> Ints:
     """Two ids in four billion share a key. They are then forecast as one erratic client."""
-    sums = np.array([zlib.crc32(i.encode(errors="surrogatepass")) for i in ids], np.uint32)
+    texts = map(str.encode, ids, repeat("utf-8"), repeat("surrogatepass"))
+    sums = np.fromiter(map(zlib.crc32, texts), np.uint32)
     # A checksum alone would put ids that differ in one digit in a pattern.
     sums = (sums ^ (sums >> 16)) * np.uint32(0x9E3779B1)
     return (sums ^ (sums >> 15)).astype(np.int64)
@@ -31,9 +34,7 @@ def keys_of(ids: Iterable[str]) -> Ints:
 
 def sampled(keys: Ints) -> Flags:
     """Which of the keys are low enough to be kept."""
-    ordered = np.sort(keys)
-    kept = ordered[_is_among_last(ordered, 1)][:MOST_CLIENTS]
-    low: Flags = keys <= kept.max(initial=0)
+    low: Flags = keys <= _highest(np.sort(keys.astype(np.uint32)))
     return low
 
 
@@ -47,11 +48,14 @@ def reports_of(keys: Ints, times: Floats, positions: Floats, weights: Floats) ->
 def merge_reports(parts: Sequence[Reports]) -> Reports:
     if not any(map(len, parts)):
         return NO_REPORTS
-    fixes = np.concatenate(parts)
-    fixes = fixes[sampled(fixes["key"])]
-    fixes = fixes[np.lexsort((fixes["weight"], *fixes["position"].T, fixes["time"], fixes["key"]))]
-    fixes = fixes[_is_among_last(fixes["key"], 1) | _is_among_last(fixes["time"], 1)]
-    return fixes[_is_among_last(fixes["key"], 2)]
+    fixes = np.concatenate([part.view(_ROW) for part in parts]).view(FIX)
+    moments = _moments(fixes)
+    order = np.argsort(moments)
+    if not _is_among_last(moments[order], 1).all():  # Then the rest of a fix breaks the tie.
+        order = np.lexsort((fixes["weight"], *fixes["position"].T, moments))
+        order = order[_is_among_last(moments[order], 1)]
+    keys = fixes["key"][order]
+    return _taken(fixes, order[_is_among_last(keys, 2) & (keys <= _highest(keys))])
 
 
 def last_two(reports: Reports) -> tuple[Reports, Reports]:
@@ -59,7 +63,24 @@ def last_two(reports: Reports) -> tuple[Reports, Reports]:
     keys = reports["key"]
     last = np.flatnonzero(_is_among_last(keys, 1))
     before = np.maximum(last - 1, 0)
-    return reports[last], reports[np.where(keys[before] == keys[last], before, last)]
+    before = np.where(keys[before] == keys[last], before, last)
+    return _taken(reports, last), _taken(reports, before)
+
+
+def _highest(ordered: NDArray[np.uint32]) -> int:
+    return int(ordered[_is_among_last(ordered, 1)][:MOST_CLIENTS].max(initial=0))
+
+
+def _moments(fixes: Reports) -> NDArray[np.uint64]:
+    """One number in the order of key and then time. A negative float's bits run backward."""
+    bits = (fixes["time"] + np.float32(0)).view(np.uint32)
+    times = np.where(bits >> 31, ~bits, bits | np.uint32(1 << 31))
+    moments: NDArray[np.uint64] = fixes["key"].astype(np.uint64) << np.uint64(32) | times
+    return moments
+
+
+def _taken(fixes: Reports, rows: Ints) -> Reports:
+    return fixes.view(_ROW).take(rows).view(FIX)
 
 
 def _is_among_last(values: NDArray[Any], count: int) -> Flags:

@@ -88,9 +88,9 @@ class Locations:
 def factorized(names: Names) -> tuple[list[str], Ints]:
     """The different names, and each entry's index among them."""
     entries = names.tolist()
+    if entries and entries[0] == entries[-1] and entries.count(entries[0]) == len(entries):
+        return entries[:1], np.zeros(len(entries), np.int64)
     numbers = {name: i for i, name in enumerate(dict.fromkeys(entries))}
-    if len(numbers) == 1:
-        return list(numbers), np.zeros(len(entries), np.int64)
     return list(numbers), np.fromiter(map(numbers.__getitem__, entries), np.int64, len(entries))
 
 

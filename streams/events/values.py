@@ -138,6 +138,11 @@ def plain_numbers(column: Sequence[Any]) -> Floats | None:
 
 
 def _floats(column: Sequence[Any]) -> Floats | None:
+    if len(column) and type(column[0]) is float:
+        with contextlib.suppress(struct.error):
+            packed = np.frombuffer(bytearray(struct.pack(f"{len(column)}d", *column)))
+            if not ((packed == 0) | (packed == 1)).any():  # Or one might be true or false.
+                return packed
     types = set(map(type, column))
     if types <= {float, int, str}:
         with contextlib.suppress(ValueError, struct.error):
@@ -176,11 +181,12 @@ def text_of(data: bytes) -> str:
 
 def names(column: Sequence[Any]) -> tuple[Names, list[int], int]:
     """The names, the indices of the values that cannot be one, and the longest one's length."""
-    texts: list[Any] = []
+    texts: list[Any]
     wrong = []
-    types = set(map(type, column))
-    if types in ({str}, {int}):
-        texts = list(map(str.strip if types == {str} else str, column))
+    try:
+        texts = list(map(str.strip, column))
+    except TypeError:
+        texts = list(map(str, column)) if set(map(type, column)) == {int} else []
     if texts and all(texts):
         longest = max(map(len, texts))
     else:

@@ -7,7 +7,7 @@ from dynclust_core.tracks import reports
 from dynclust_core.tracks.reports import keys_of, last_two, merge_reports, reports_of
 
 small = st.integers(0, 6)
-fixes = st.lists(st.tuples(small, small, small), max_size=25)
+fixes = st.lists(st.tuples(small, st.integers(-3, 3), small), max_size=25)
 
 
 def packed(rows):
