@@ -9,7 +9,15 @@ from dynclust_core.arrays import Floats, kernel
 def product(first: Floats, second: Floats) -> Floats:
     """As `first @ second`."""
     found = np.zeros((len(first), second.shape[1]))
-    for j in range(len(second)):
+    whole = len(second) // 4 * 4
+    for j in range(0, whole, 4):  # Four at a time, for fewer passes over the sums.
+        a, b, c, d = second[j], second[j + 1], second[j + 2], second[j + 3]
+        for row in range(len(first)):
+            w, x, y, z = first[row, j], first[row, j + 1], first[row, j + 2], first[row, j + 3]
+            sums = found[row]
+            for i in range(len(sums)):
+                sums[i] += w * a[i] + x * b[i] + y * c[i] + z * d[i]
+    for j in range(whole, len(second)):
         terms = second[j]
         for row in range(len(first)):
             factor, sums = first[row, j], found[row]
@@ -24,11 +32,12 @@ def blend(weights: Floats, rows: Floats) -> Floats:
 
 
 @kernel
-def least_on_simplex(products: Floats, ridge: float) -> Floats:
+def least_on_simplex(products: Floats, ridge: float, guess: Floats) -> Floats:
     """The weights from 0 up, adding up to 1, with the least w'Pw once its diagonal has the ridge.
 
     That is the least w'Pw - 2 sum(w) for w >= 0, scaled. Lawson and Hanson's method frees one
-    weight at a time, and holds one at 0 again when it would turn negative.
+    weight at a time, and holds one at 0 again when it would turn negative. It begins with those
+    free that are above 0 in the `guess`.
     """
     size, largest = len(products), 0.0
     for i in range(size):
@@ -38,7 +47,9 @@ def least_on_simplex(products: Floats, ridge: float) -> Floats:
         for j in range(size):
             matrix[i, j] = products[i, j] / largest
         matrix[i, i] += ridge * matrix[i, i] + 1e-12
-    weights, free, is_settled = np.zeros(size), np.zeros(size), True
+    weights, free, is_settled = np.zeros(size), np.zeros(size), False
+    for i in range(size):
+        free[i] = guess[i] > 0
     for _ in range(20 * size):
         if is_settled:
             entering, steepest = -1, 1e-9

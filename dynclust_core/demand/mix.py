@@ -47,4 +47,4 @@ class Mix:
         long += _HEEDED_IN_UPSET * products if self._is_upset else products
         short += products
         if size > 0:
-            self.both = np.array(list(map(least_on_simplex, (long, short), _RIDGES)))
+            self.both = np.array(list(map(least_on_simplex, (long, short), _RIDGES, self.both)))

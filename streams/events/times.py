@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -193,6 +194,7 @@ def unix_micros(counts: Floats) -> Floats:
     return micros
 
 
+@lru_cache(maxsize=8)  # A round ends when the next starts, and all regions share both.
 def iso(micros: int) -> str:
     """
     >>> iso(1_772_442_000_000_000), iso(500_000)

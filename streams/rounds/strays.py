@@ -60,6 +60,8 @@ class _Round(NamedTuple):
 
 def outliers(positions: Floats, clients: Names) -> tuple[Outlier, ...]:
     """The few that stand out in one partition's share of a round. All, if it has only a few."""
+    if not any(clients):
+        return ()
     rows = np.arange(len(positions))
     if len(rows) > NAMED:
         stride = len(rows) // 64 + 1

@@ -94,6 +94,7 @@ class Timing:
         return (this_round - last_round - 1) * self.calendar.window >= self.forget_after
 
 
+@lru_cache(maxsize=8)
 def utc_offset(micros: int, zone: str) -> int:
     offset = (_EPOCH + timedelta(microseconds=micros)).astimezone(ZoneInfo(zone)).utcoffset()
     return round(offset.total_seconds() * SECOND) if offset else 0

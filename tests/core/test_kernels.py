@@ -31,7 +31,10 @@ def test_the_least_on_the_simplex_is_scipys(rng, ridge, views, columns):
     ridged = products + np.diag(ridge * products.diagonal() + 1e-12 * products.max())
     root = np.linalg.cholesky(ridged)
     expected = nnls(root.T, np.linalg.solve(root, np.ones(views)), maxiter=1_000)[0]
-    assert least_on_simplex(products, ridge) == pytest.approx(expected / expected.sum(), abs=1e-4)
+    guess = rng.integers(2, size=views).astype(float)
+    assert least_on_simplex(products, ridge, guess) == pytest.approx(
+        expected / expected.sum(), abs=1e-4
+    )
 
 
 @given(generators, st.floats(0.01, 100))
