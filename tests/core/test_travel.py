@@ -61,10 +61,10 @@ def test_no_district_joins_the_edge_of_a_town_to_the_next_town():
 
 
 def test_a_place_that_was_deserted_is_served_again_when_demand_returns():
-    rounds = towns(100)
-    rounds[50:80] += 40
-    costs = play(rounds)[:, 0]
-    assert costs[88:].mean() < 1.15 * costs[30:50].mean()
+    rounds = np.array([towns(100, seed) for seed in range(8)])
+    rounds[:, 50:80] += 40
+    costs = np.array([play(each)[:, 0] for each in rounds])
+    assert costs[:, 88:].mean() < 1.15 * costs[:, 30:50].mean()
 
 
 @pytest.mark.parametrize("k", [3, 5, 7])
