@@ -32,6 +32,7 @@ class Fleet(Listener):
         self.is_placed = False  # For the coming round.
         # The stretch of the clock for which nothing would move, while no client comes.
         self.settled: int | None = None
+        self.rounds_stayed = 0  # For that reason.
 
     @property
     def placement(self) -> Placement:
@@ -53,9 +54,8 @@ class Fleet(Listener):
 
     def dispatch(self, coming: NextRound, learner: Learner) -> None:
         space, before = self._space, self.placement
-        if sorted(self.places) == sorted(
-            space.fixed + list(map(space.place, learner.sites.tolist()))
-        ):
+        wished = space.fixed + list(map(space.place, learner.sites.tolist()))
+        if sorted(self.places) == sorted(wished):
             self._placement = Placement(before.centers, 0, 0.0)
         else:
             anywhere = learner.heeds_forecast
@@ -66,7 +66,7 @@ class Fleet(Listener):
     def stay_if_settled(self, at: float) -> None:
         """After an empty round, the forecast has changed by the clock alone."""
         if not self.is_placed and self.settled == at // _STRETCH:
-            self.is_placed = True
+            self.is_placed, self.rounds_stayed = True, self.rounds_stayed + 1
 
     def end_round(self, has_news: bool) -> None:
         self.is_placed, self.settled = False, None if has_news else self.settled

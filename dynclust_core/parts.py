@@ -48,7 +48,8 @@ class Parts:
 
     def next_round(self, at: float) -> NextRound:
         known = self.space, self.forecast, self.objective, self.opening
-        return NextRound(*known, self.rounds, at, self.fleet.price())
+        # Work that takes turns must not always fall on rounds in which the centers just stay.
+        return NextRound(*known, self.rounds - self.fleet.rounds_stayed, at, self.fleet.price())
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Draws depend on the seed and the round alone, so no generator needs saving.

@@ -79,6 +79,7 @@ def save(parts: Parts) -> bytes:
         "placement": astuple(parts.fleet.placement),
         "is_placed": parts.fleet.is_placed,
         "settled": parts.fleet.settled,
+        "rounds_stayed": parts.fleet.rounds_stayed,
         "rounds": parts.rounds,
         "settings": parts.settings,
     }
@@ -97,6 +98,7 @@ def restore(parts: Parts, saved: bytes) -> bool:
     centers = [Center(i, site, at and tuple(at), *later) for i, site, at, *later in centers]
     fleet.placement = Placement(tuple(centers), moved, travelled)
     fleet.is_placed, parts.rounds = state["is_placed"], state["rounds"]
+    fleet.rounds_stayed = state.get("rounds_stayed", 0)
     if before["problem"] != now["problem"]:
         _carry_over(parts, state)
         return False

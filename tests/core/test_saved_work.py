@@ -59,6 +59,15 @@ def test_empty_rounds_keep_the_placement_until_the_clock_calls_for_another():
     assert np.mean(placed[-1_440 + 40 :: 60]) == 1
 
 
+@pytest.mark.parametrize("phase", range(4))
+def test_wide_searches_come_whatever_the_rhythm_of_empty_rounds(phase):
+    model = Model(1, metric="plane", round_seconds=900 / 4)
+    with counted(Forecaster, "polish") as polish:
+        for number in range(400):
+            model.observe([[0, 0]] if number % 4 == phase else [], at=(number + 2) * 900 / 4)
+    assert polish.call_count >= 16 + 9
+
+
 def test_a_standing_placement_is_saved_as_such():
     rng = np.random.default_rng(0)
     whole, saved = Model(2, round_seconds=60), Model(2, round_seconds=60).save()
