@@ -110,6 +110,17 @@ def stem(name: str, role: str) -> frozenset[str]:
     return frozenset(words(name)) - _known(role)
 
 
+def mates_of(name: str, role: str, other: str, names: Iterable[str]) -> list[str]:
+    """The names for the `other` coordinate with the same stem, and if possible the same tier."""
+
+    def tier(name: str, role: str) -> list[bool]:
+        return [not set(known).isdisjoint(words(name)) for known in TIERS[role]]
+
+    alike = (n for n in names if n != name and stem(n, other) == stem(name, role))
+    kin = [n for n in alike if candidates(other, [n])]
+    return [n for n in kin if tier(n, other) == tier(name, role)] or kin
+
+
 def axes(geo: bool) -> tuple[str, str]:
     return ("lat", "lon") if geo else ("x", "y")
 

@@ -158,6 +158,21 @@ def test_one_message_asks_everything_and_its_example_works(name, refusal, placem
     assert placements("export", *ON_MAP, *shlex.split(flags)) == clean
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        "start_lat,start_lng,start_latitud,start_longitud",
+        "start_latitud,start_longitud,start_lat,start_lng",
+        "lat,lon,pickup_lat,pickup_lon",
+        "lat,lon,latitud,longitud",
+    ],
+)
+def test_one_named_coordinate_brings_its_own_mate(header, tmp_path):
+    path = saved(placed(header, "1.5,2.5,{lat},{lon}"), tmp_path / "export")
+    assert events(path, lat_field=header.split(",")[2]) == ROWS
+    assert events(path, lon_field=header.split(",")[3]) == ROWS
+
+
 def test_the_order_of_dates_is_asked_with_the_rest(refusal, placements):
     saved("a_at,b_at,lat,lon\n01/02/2026 08:00,01/02/2026 09:00,1,2")
     assert re.search("--time-field a_at.*--date-order", refusal("replay", "export"))

@@ -37,10 +37,10 @@ from streams.events.vocabulary import (
     candidates,
     exact,
     flag_for,
+    mates_of,
     names_another_place,
     noun,
     plain,
-    stem,
     words,
 )
 
@@ -156,8 +156,8 @@ def _coordinates(search: Search, path: Path, keys: Outline) -> _Offer | None:
     found = {axis: [name for name in found[axis] if name not in shared] for axis in wanted}
     for given in (axis for axis in both if axis in named):
         # `start_lng` goes with `start_lat`.
-        kin, other = stem(search.shape.fields[given][0][-1], given), wanted[0]
-        found[other] = [name for name in found[other] if stem(name, other) == kin] or found[other]
+        mates = mates_of(search.shape.fields[given][0][-1], given, wanted[0], names)
+        found[wanted[0]] = mates or found[wanted[0]]
     if all(found.values()):
         is_exact = all(exact(axis, found[axis]) for axis in wanted)
         if is_exact or not {"type", "coordinates"} <= set(names):
