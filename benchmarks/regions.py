@@ -42,7 +42,7 @@ def has_placed(running, rounds, regions):
     return all(wanted in running.get(f"/api/placements/{name}")[1] for name in last)
 
 
-def many(live, folder, regions=5_000, rounds=48):
+def many(live, folder, regions=5_000, rounds=36):
     flags, used = (*PATIENT, "--max-regions", regions), []
     running = worker(live, *flags).ready()
     stream = calls(range(rounds + 1), regions)

@@ -47,10 +47,12 @@ class Fleet(Listener):
         return all(center.rank for center in self.placement.centers)
 
     def price(self) -> Price | None:
-        if not self._rules.move_cost:
-            return None
+        return Price(self._rules.move_cost, self.standing()) if self._rules.move_cost else None
+
+    def standing(self) -> Ints:
+        """The sites of the centers that may move."""
         movable = _parted(self._space.fixed, self.placement.centers)[1]
-        return Price(self._rules.move_cost, _sites_of(self._space, _places(movable)))
+        return _sites_of(self._space, _places(movable))
 
     def dispatch(self, coming: NextRound, learner: Learner) -> None:
         space, before = self._space, self.placement

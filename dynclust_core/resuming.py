@@ -26,4 +26,5 @@ class Resumable(Model):
         if not self._is_same_problem:
             ledger.start_over()
         if isinstance(space, LearnedSurface):
-            space.rename_from(self._named)
+            space.reinstate(fleet.places, self._named)
+        self._parts.learner.stand_at(fleet.standing())

@@ -11,7 +11,7 @@ from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.drawing import Drawing, SiteChange
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.geometry.middles import middles
-from dynclust_core.geometry.space import Choice, Demand, Needs, Offer
+from dynclust_core.geometry.space import Choice, Demand, Needs, Offer, Place
 from dynclust_core.geometry.surface import ANCHORS, Surface
 
 _BETWEEN = 64
@@ -54,11 +54,20 @@ class LearnedSurface(Surface):
         if self.anchor_count and not self.labels:
             self._draw_sites(np.zeros(0, np.int64), rng)
 
-    def rename_from(self, first: int) -> None:
-        """Another run from the same save may have given those numbers to other positions."""
+    def reinstate(self, places: list[Place], first: int) -> None:
+        """Make sites of those that another run published, from a save with `first` sites named.
+
+        It may have given the later numbers to other positions, so this run's get new ones.
+        """
         numbers = map(int, self.labels)
         self.labels = [str(number + _SKIPPED * (number >= first)) for number in numbers]
         self.named += _SKIPPED
+        for label, position in dict.fromkeys(places):
+            is_learned = label.isdecimal() and int(label) < self.named  # Not from a former list.
+            if position and is_learned and label not in self.labels:
+                change, (site,) = self._include(np.array([position]))
+                self.labels[site] = label
+                self._announce(Drawing(None, change))
 
     def _draw_sites_if_due(self, new_anchors: bool, rng: np.random.Generator) -> SiteChange | None:
         if not new_anchors and self.added <= max(_ADDED_BEFORE_REDRAW, 2 * self._k):

@@ -219,6 +219,10 @@ class Learner(Listener, ABC):
     def learn(self, cost_of: Callable[[Ints], float], fractional_cost: float) -> None:
         """Hear what any choice would have cost in the round. Most have no need to."""
 
+    def stand_at(self, sites: Ints) -> None:
+        """Take those as its latest choice."""
+        self.sites = sites
+
     def sites_in_use(self) -> Ints:
         return self.sites
 

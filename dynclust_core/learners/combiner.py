@@ -65,6 +65,10 @@ class Combiner(Learner):
         most = [_LEAST_FACTOR * fractional_cost if rests else math.inf for rests in self.resting]
         self.hedge.update(np.minimum(costs, most))
 
+    def stand_at(self, sites: Ints) -> None:
+        self.sites = sites
+        self._leader.stand_at(sites)
+
     def follow(self, drawing: Drawing) -> None:
         super().follow(drawing)
         for learner in self.learners:

@@ -83,6 +83,9 @@ class Forecaster(Planner, Learner):
     def heeds_forecast(self) -> bool:
         return True
 
+    def stand_at(self, sites: Ints) -> None:
+        self.sites, self.posts, self.content_with = sites, Planner(), np.zeros(0)
+
     def sites_in_use(self) -> Ints:
         return np.concatenate([self.sites, self.posts.sites])
 

@@ -98,6 +98,20 @@ def test_under_other_settings_what_was_published_stands(change):
     assert store.region.model.save() == saved
 
 
+@pytest.mark.parametrize("rule", [{"max_moves": 0}, {"move_cost": 1e4}], ids=str)
+@pytest.mark.parametrize("change", [{"seed": 5}, {"k": 9}, {"p": 2.0}, {"p": np.inf}], ids=str)
+def test_the_rules_hold_from_the_published_centers(change, rule):
+    """In a young region, which draws many sites in the rounds that are learned again."""
+    store, number = Store(), 0
+    while store.checkpoint.sequels < 6:
+        (last,), number = store.play([number], count=9), number + 1
+    store.restart(**change, **rule)
+    for message in store.play(range(number, number + 3), count=9):
+        assert message["moved"] == message["travelled"] == 0
+        stood = [(c["id"], c["site"], c["lat"]) for c in message["centers"][:8]]
+        assert stood == [(c["id"], c["site"], c["lat"]) for c in last["centers"]]
+
+
 @pytest.mark.parametrize("lost", [0, 4, 8])
 def test_a_lost_sequel_is_damage(lost):
     store, *_ = with_sequels()
