@@ -38,14 +38,16 @@ class Forecaster(Planner, Learner):
         self._is_wide = False
         if self._is_content(coming):
             return
-        self._is_wide = _is_due(coming)
+        self._is_wide = _is_due(coming, _WIDE_EVERY) or not len(self.content_with)
         stood = self.sites.tolist()
         kept = self.scout, self.posts.sites, self.posts.scout
         near, inward, outward = coming.narrowed(self.sites, *kept)
         self.follow(inward)
         self._choose(near, rng)
         self.follow(outward)
-        self.content_with = coming.gathered.weights if self.sites.tolist() == stood else np.zeros(0)
+        self.content_with = coming.gathered.weights
+        if self.sites.tolist() != stood:  # One move often makes way for others, in the next too.
+            self.content_with, self._is_wide = np.zeros(0), True
 
     def _is_content(self, coming: NextRound) -> bool:
         was, now = self.content_with, coming.gathered.weights
@@ -105,7 +107,7 @@ class Forecaster(Planner, Learner):
         return Terms(coming.least_gain, toll, most, self.posts.sites, _HOMEWARD * price)
 
 
-def _is_due(coming: NextRound, every: int = _WIDE_EVERY) -> bool:
+def _is_due(coming: NextRound, every: int) -> bool:
     """Whether to look beyond single swaps."""
     if coming.objective.is_rugged or coming.tracked or coming.turn < _YOUNG:
         return True
