@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dynclust_core.objectives.norm import LARGEST_SUMMED_P
 from streams import limits
 from streams.errors import UsageError, quoted
 from streams.events import values
@@ -65,6 +66,7 @@ def _read(users: Mapping[str | None, Settings], largest: int) -> Geography:
         positions = np.array([zones.get(zone, nowhere) for zone in table.zones]) if zones else None
         roads = Roads(table.zones, positions, table.to(sites.ids, settings.sites))
     notes += _want_of_room(sites, users, largest) if sites else ()
+    notes += _slowness(sites, users, largest) if sites else ()
     return Geography(settings.geo, settings.bbox, sites, roads, None if roads else zones, notes)
 
 
@@ -163,6 +165,17 @@ def _fixed(
                 problem = f"more sites are fixed than --k {own.k}{whose}"
                 entries.fail(index, f"{problem}. Raise --k, or free some")
     return fixed
+
+
+def _slowness(sites: Sites, users: Mapping[str | None, Settings], largest: int) -> Iterator[str]:
+    for region, own in users.items():
+        k, count = max(own.k, largest), len(sites.ids if region is None else sites.of(region))
+        is_quick = own.p <= LARGEST_SUMMED_P and own.within is None and own.capacity is None
+        if not is_quick and k * count > limits.CENTERS_BY_SITES:
+            yield (
+                f"  warning: with this objective, k = {k:,} on {count:,} sites can take over a "
+                "minute a round. Use fewer sites or centers, or a longer --window"
+            )
 
 
 def _want_of_room(

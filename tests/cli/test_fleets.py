@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
+from streams.files.places import read_geography
 from streams.observe.advice import Advice
 from streams.settings import Settings
 from tests.support.oracles import cheapest_split, haversine
@@ -201,3 +202,21 @@ def test_a_wrong_table_is_refused_by_its_region(refusal, calls, text, words):
 def test_a_heading_called_regions_still_groups_keys(placements, calls):
     Path("c.toml").write_text("[regions]\nmax_regions = 5\nk = 2")
     assert len(placements("in.jsonl", "--config", "c.toml")[-1]["centers"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("given", "warns"),
+    [
+        ({"p": 9.0}, True),
+        ({"within": 300.0}, True),
+        ({"p": 2.0}, False),
+        ({"p": 9.0, "k": 99}, False),
+    ],
+)
+def test_many_centers_on_many_sites_get_a_warning_unless_the_objective_is_quick(
+    given, warns, tmp_path
+):
+    path = tmp_path / "sites.csv"
+    path.write_text("lat,lon\n" + "".join(f"{i / 1e3},1\n" for i in range(5_001)))
+    notes = read_geography(Settings(**{"k": 1_000, "sites": str(path)} | given)).notes
+    assert any("can take over a minute a round" in note for note in notes) == warns
