@@ -12,7 +12,15 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Points = NDArray[Any]  # Vectors in space, or the numbers of zones.
 
+_ENTRIES_AT_ONCE = 2_000_000
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def chunks(rows: int, columns: int) -> list[slice]:
+    """A table's rows, so many at a time that memory stays small."""
+    step = max(_ENTRIES_AT_ONCE // max(columns, 1), 1)
+    return [slice(start, start + step) for start in range(0, max(rows, 1), step)]
 
 
 def kernel(function: _Function) -> _Function:

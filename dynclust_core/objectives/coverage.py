@@ -11,13 +11,12 @@ linear in the placement. Those lines are the tangents.
 import numpy as np
 from scipy.sparse import csr_array
 
-from dynclust_core.arrays import Flags, Floats, Ints, Points, kernel
+from dynclust_core.arrays import Flags, Floats, Ints, Points, chunks, kernel
 from dynclust_core.covering import anneal, in_reach, missed_by, swap_misses
 from dynclust_core.fractional_cost import Bound, Tangent
 from dynclust_core.geometry.space import Demand, Needs, Place, Space
 from dynclust_core.objectives.base import Duties, ExpectedCost, Lineup, Objective
 
-_ENTRIES_AT_ONCE = 2_000_000
 _BLURS = 2.0  # The edge of reach is as wide as this many of a client's gaps to its anchor.
 # Counted as missed whatever the placement. Where all are reached, a move must still gain something.
 _FLOOR = 0.01
@@ -42,8 +41,8 @@ class Coverage(Objective):
         return space.table_with_fixed(points, sites)
 
     def score(self, space: Space, points: Points, weights: Floats, places: list[Place]) -> float:
-        chunks = _chunks(len(points), len(places))
-        missed = [self._chances(space.spans(points[rows], places)) for rows in chunks]
+        blocks = chunks(len(points), len(places))
+        missed = [self._chances(space.spans(points[rows], places)) for rows in blocks]
         return float((weights * np.concatenate(missed)).sum())
 
     def cost(self, table: Floats, weights: Floats, sites: Ints) -> float:
@@ -75,7 +74,7 @@ class Coverage(Objective):
         assert groups.members is not None
         (points, weights, labels), base = groups.members, 0.0
         gains, slopes = np.zeros(len(tangent.gains)), tangent.prices / groups.weights
-        for rows in _chunks(len(points), table.shape[1]):
+        for rows in chunks(len(points), table.shape[1]):
             lines = tangent.radii[labels[rows]], slopes[labels[rows]]
             part = self._bound(self.table(space, points[rows]), weights[rows], *lines)
             base, gains = base + part.base, gains + part.gains
@@ -189,11 +188,6 @@ class _BusyMisses(_Misses):
     def without(self, kept: Flags) -> tuple[float, Floats]:
         missed = self._missed * self._misses.prod(axis=1, where=kept)
         return float(missed.sum()), np.einsum("j,jc->c", missed, 1 / self._misses)
-
-
-def _chunks(rows: int, columns: int) -> list[slice]:
-    step = max(_ENTRIES_AT_ONCE // max(columns, 1), 1)
-    return [slice(start, start + step) for start in range(0, max(rows, 1), step)]
 
 
 @kernel

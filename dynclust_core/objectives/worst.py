@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.arrays import Floats, Ints, chunks, kernel
 from dynclust_core.fractional_cost import Bound
 from dynclust_core.geometry.distances import Distances
 from dynclust_core.nearest import reach, swap_sums
@@ -14,7 +14,6 @@ from dynclust_core.objectives.norm import ExpectedNorm, Norm
 _SURE = 0.999
 _KNOTS = 256
 _BANDS = 48
-_CHUNK = 1_000_000  # Distances at a time.
 _TRUST_IN_TRACKS = 0.25
 
 
@@ -60,11 +59,9 @@ class WorstDistance(Norm):
         (points, sites), top = distances.shape, float(distances.water_fill(opening)[1].max())
         if top <= 0:
             return Bound(top, np.zeros(sites))
-        width, chunks = (
-            top / _BANDS,
-            np.array_split(np.arange(points), points * sites // _CHUNK + 1),
-        )
-        covered = np.concatenate([_covered(distances.rows(r), opening, width) for r in chunks])
+        tables = (distances.rows(np.arange(points)[rows]) for rows in chunks(points, sites))
+        width = top / _BANDS
+        covered = np.concatenate([_covered(table, opening, width) for table in tables])
         inside = width * np.arange(1, _BANDS + 1)[:, None] - distances.rows(covered.argmin(axis=0))
         return Bound(top, inside.clip(0.0, width).sum(axis=0))
 

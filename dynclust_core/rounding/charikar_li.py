@@ -10,10 +10,8 @@ bundle, with just the probabilities that the paper asks for, and k times in all.
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints
+from dynclust_core.arrays import Floats, Ints, chunks
 from dynclust_core.geometry.distances import Distances
-
-_CHUNK = 1_000_000  # Distances at a time.
 
 
 def cap(opening: Floats) -> Floats:
@@ -74,15 +72,14 @@ def _bundle(
     points: Distances, kept: Ints, opening: Floats, radii: Floats, apart: Floats
 ) -> tuple[Ints, Ints, Floats]:
     """The kept points' own masses: whose each is, at which site, and how much."""
-    chunks = np.array_split(np.arange(len(kept)), len(kept) * len(opening) // _CHUNK + 1)
     limits, found = 1.5 * apart.min(axis=1) / 2, []
-    for chunk in chunks:
+    for chunk in chunks(len(kept), len(opening)):
         rows, radius = points.rows(kept[chunk]), radii[kept[chunk], None]
         inner, edge = (rows < radius) * opening, (rows == radius) * opening
         missing = np.maximum(1 - inner.sum(axis=1), 0.0)
         inner += edge * np.minimum(missing / np.maximum(edge.sum(axis=1), 1e-300), 1.0)[:, None]
         at = np.nonzero((inner > 0) & (rows < limits[chunk, None]))
-        found.append((chunk[at[0]], at[1], rows[at], inner[at]))
+        found.append((chunk.start + at[0], at[1], rows[at], inner[at]))
     owners, sites, distances, claims = map(np.concatenate, zip(*found, strict=True))
     # The nearest claimant takes its claim; each next one takes what its own claim adds to that.
     masses, taken, waiting = (

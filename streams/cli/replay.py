@@ -52,8 +52,8 @@ def main(arguments: argparse.Namespace) -> None:
         report, last, strays = Report(settings, geography), {}, None
         kind = arguments.format or (suffix if suffix in FORMATS else "jsonl")
         routed = any(own.capacity for own in (settings, *map(settings.of, settings.regions)))
-        stack.enter_context(compiling_in_view(cores(arguments.jobs) - 1))
         trial, jobs = Trial(file, settings, geography, work, baseline), cores(arguments.jobs)
+        stack.enter_context(compiling_in_view(jobs - 1))
         evaluation, lanes = trial.evaluation, min(jobs, 1 + len(others))
         rest = stack.enter_context(alongside([trial.with_(other) for other in others], lanes))
         with exporter(kind, out, settings.geo, routed) as write:
