@@ -1,5 +1,7 @@
 """Each quick way against the plain one that it stands for."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,12 +11,17 @@ from scipy.spatial.distance import cdist
 from scipy.special import logsumexp, softmax
 
 from dynclust_core.algebra import least_on_simplex, product
+from dynclust_core.demand.forecast import _split
 from dynclust_core.demand.history import History
 from dynclust_core.demand.savings import Savings
+from dynclust_core.geometry.anchors import Anchors
 from dynclust_core.geometry.build import Listing, make_space
+from dynclust_core.geometry.distances import Tabled
+from dynclust_core.geometry.metric import Metric
 from dynclust_core.geometry.space import Needs
 from dynclust_core.hedge import Hedge
 from dynclust_core.objectives.goal import norm_of
+from dynclust_core.rounding.charikar_li import _bundle, cap
 from dynclust_core.search import descend, fill, swapped
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
@@ -95,3 +102,83 @@ def test_a_descent_of_many_centers_ends_where_no_swap_pays(seed):
     rivals = [swapped(found, c, site) for c in start for site in set(range(120)) - set(found)]
     assert len(set(found)) == 40
     assert burden(found) <= min(map(burden, [start, *rivals])) + 1e-9
+
+
+@given(generators)
+def test_anchors_are_pulled_by_the_clients_booked_to_them(rng):
+    anchors = Anchors(Metric(False), 6)
+    for _ in range(5):  # The fifth round draws nothing anew, as its clients are those of before.
+        before = anchors.mass * 0.999, anchors.pull * 0.999
+        clients = np.random.default_rng(0).random((40, 3)) * [1, 1, 0]
+        weights = rng.random(40) + 0.1
+        index, merged = anchors.book(clients, weights, np.ones(len(anchors.vectors)))
+    booked = (index == np.arange(6)[:, None]) * weights
+    assert merged is None
+    assert anchors.mass - before[0] == pytest.approx(booked.sum(axis=1))
+    offsets = booked @ clients - booked.sum(axis=1)[:, None] * anchors.vectors
+    assert anchors.pull - before[1] == pytest.approx(offsets, abs=1e-9)
+
+
+@given(generators)
+def test_a_view_splits_into_its_volume_and_a_shape_without_the_absent(rng):
+    views = rng.random((5, 12)) * rng.integers(2, size=(5, 1))
+    usual, presence = rng.random((2, 12)) + 1e-3
+    shapes, volumes = _split(views, usual, presence)
+    leaning = (views + 1e-6 * usual) * presence
+    assert shapes == pytest.approx(leaning / leaning.sum(axis=1, keepdims=True))
+    assert volumes == pytest.approx(views.sum(axis=1))
+
+
+@given(generators, st.integers(1, 400))
+def test_every_view_is_a_weighted_mean_of_the_rounds(rng, rounds):
+    """Rounds of 20 minutes within one week, from a Monday. The hour asked about may be unseen."""
+    history, times = History(4, 1_200), 600 + 1_200 * np.arange(rounds)
+    demand = 1.0 + rng.poisson([0.1, 1, 5, 20], (rounds, 4))
+    for at, each in zip(times + 345_600, demand, strict=True):
+        history.add(each, at)
+    hour, tick = rng.integers(168), rng.integers(6)
+    ages = np.arange(rounds)[::-1]
+    fading = [0.5 ** (ages / half_life) for half_life in (np.inf, 504, 72, 24, 3, 0.7)]
+    hours, now = times // 3_600, hour + tick / 6
+
+    def bell(period, width):
+        gaps = np.abs(hours + 0.5 - now) % period
+        heights = np.exp(-0.5 * (np.minimum(gaps, period - gaps) / width) ** 2)
+        return heights * (heights > 0.01)
+
+    exact, alike = hours % 24 == hour % 24, (hours >= 120) == (hour >= 120)
+    clock = [exact, bell(24, 1.5), exact * alike, bell(24, 1.5) * alike, bell(24, 3) * alike]
+    every = [*fading, *clock, hours == hour, bell(168, 1.5)]
+    expected = [np.average(demand, 0, weights if weights.any() else None) for weights in every]
+    assert history.views(345_600 + 3_600 * now) == pytest.approx(np.array(expected), abs=1e-3)
+
+
+@given(generators)
+def test_the_bound_on_the_worst_distance_takes_the_least_covered_client_of_each_band(rng):
+    table, opening = cdist(rng.random((15, 2)), rng.random((8, 2))), 3 * rng.dirichlet(np.ones(8))
+    found = norm_of(np.inf).tighter_bound(Tabled(table), opening)
+    edges, expected = np.linspace(0, found.base, 49), np.zeros(8)
+    for low, high in itertools.pairwise(edges):
+        inside = high - table.clip(low, high)  # For how much of the band a site covers a client.
+        expected += inside[np.argmin(inside @ opening)]
+    assert found.gains == pytest.approx(expected)
+
+
+@given(generators)
+def test_bundles_share_a_site_by_nearness(rng):
+    """On a small grid, so that sites tie in distance and kept points claim the same ones."""
+    table = cdist(rng.permutation(9)[:5, None], rng.integers(9, size=(7, 1)), "cityblock")
+    opening, kept = cap(2 * rng.dirichlet(np.ones(7))), np.array([3, 0, 4])
+    radii, apart = Tabled(table).water_fill(opening)[1], rng.uniform(2, 12, (3, 3))
+    expected = np.zeros((3, 7))
+    for site in range(7):
+        for owner in np.argsort(table[kept, site], kind="stable"):
+            row, radius = table[kept[owner]], radii[kept[owner]]
+            missing = 1 - opening[row < radius].sum()
+            share = missing / opening[row == radius].sum() if row[site] == radius else 1
+            if row[site] <= radius and row[site] < 0.75 * apart[owner].min():
+                expected[owner, site] = max(share * opening[site] - expected[:, site].sum(), 0)
+    owners, sites, masses = _bundle(Tabled(table), kept, opening, radii, apart)
+    found = np.zeros((3, 7))
+    np.add.at(found, (owners, sites), masses)
+    assert found == pytest.approx(expected, abs=1e-9)
