@@ -79,25 +79,25 @@ def formats(registry):
 def against_native(batches, registry):
     sources = SchemaSources(Settings(schema_registry=registry.url))
     schemas, times = sources.new_schemas(), {name: [] for name in batches}
-    sources.complete(schemas, [batch[0].value for batch in batches.values()])
+    sources.complete(schemas, [batch.values.items[0] for batch in batches.values()])
     plain, framed = decoder(), decoder(schemas)
     for _ in range(40):
         for name, batch in batches.items():
             started = time.process_time()
-            if batch[0].value[0] == 0:
-                schemas.missing((record.value for record in batch), 0)
-            found = (framed if batch[0].value[0] == 0 else plain).decode(batch)[0]
+            if batch.values.items[0][0] == 0:
+                schemas.missing(batch.values, 0)
+            found = (framed if batch.values.items[0][0] == 0 else plain).decode(batch)[0]
             times[name].append(time.process_time() - started)
             assert len(found) == EVENTS
     for name, batch in batches.items():
-        size = sum(len(record.value) for record in batch) / EVENTS
+        size = sum(map(len, batch.values)) / EVENTS
         speed = np.median(np.divide(times["native"], times[name]))
         print(f"{name}, {size:.0f} bytes an event: {speed:.2f} x native")
 
 
 def against_release(name, batch, folder):
     path = folder / "batch"
-    path.write_bytes(pickle.dumps([record.value for record in batch]))
+    path.write_bytes(pickle.dumps(batch.values.items))
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     command = [sys.executable, "-c", TIMER, path]
     timers = [subprocess.Popen(command, cwd=code, **pipes) for code in (folder / "code", ROOT)]

@@ -12,6 +12,7 @@ import numpy as np
 from dynclust_core.arrays import Ints
 from streams.cli.surveying import surveyed
 from streams.errors import quoted
+from streams.events.fetched import Fetched
 from streams.events.geography import Geography
 from streams.events.locations import DEFAULT_REGION, Locations
 from streams.events.times import iso
@@ -65,8 +66,9 @@ def _of_topic(
     decoder = Decoder(settings, Geography(settings.geo), schemas)
     parts, behind, delays = [], [], []
     for index, records in enumerate(partitions.values()):
-        sources.complete(schemas, (record.value for record in records))
-        found, written, faults = decoder.decode(records)
+        fetched = Fetched.of(records)
+        sources.complete(schemas, fetched.values)
+        found, written, faults = decoder.decode(fetched)
         admitted = len(geography.admit(found[:], faults))
         reading.units[index] = "offset"
         reading.count(admitted, [r._replace(row=r.row + (index << FILE_BITS)) for r in faults])

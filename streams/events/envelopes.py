@@ -1,17 +1,20 @@
 """The keys and headers of Kafka records, as fields."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dynclust_core.arrays import Ints
 from streams.events.decoding.framing import unframed
+from streams.events.fetched import Fetched
 from streams.events.finding.outline import HEADER, KEY, Path
 from streams.events.records import step_into
 from streams.events.values import text_of
 
+_Cells = Sequence[bytes | None]
+
 
 class Envelopes:
-    def __init__(self, records: Sequence[Any] | None) -> None:
+    def __init__(self, records: Fetched | None) -> None:
         """None for a file, where `@key` can only be the name of a column."""
         self._records = records
 
@@ -21,25 +24,31 @@ class Envelopes:
     def column(self, path: Path, rows: Ints) -> Sequence[Any]:
         if not self._records:
             return [None] * len(rows)
-        records = list(map(self._records.__getitem__, rows.tolist()))
         if path[0] == HEADER:
             name = path[1].lower()
-            return [_header(record.headers, name) if record.headers else None for record in records]
+            each = map(self._records.headers.items.__getitem__, rows.tolist())
+            return [_header(headers, name) if headers else None for headers in each]
+        keys = map(self._records.keys.items.__getitem__, rows.tolist())
         if len(path) > 1:
-            return step_into(unframed([record.key or b" " for record in records]), path[1:])
-        return [text_of(record.key) if record.key else None for record in records]
+            return step_into(unframed([key or b" " for key in keys]), path[1:])
+        return [text_of(key) if key else None for key in keys]
 
     def sample(self, row: int) -> dict[str, Any]:
         if not self._records:
             return {}
-        record = self._records[row]
-        headers = {name: value and text_of(value) for name, value in record.headers or ()}
-        return {KEY: record.key and text_of(record.key), HEADER: headers}
+        (key,), (cells,) = self._records.keys[row : row + 1], self._records.headers[row : row + 1]
+        headers = {name: value and text_of(value) for name, value in _pairs(cells)}
+        return {KEY: key and text_of(key), HEADER: headers}
 
 
-def _header(headers: Sequence[tuple[str, bytes | None]], name: str) -> str | None:
+def _pairs(headers: _Cells) -> Iterator[tuple[str, bytes | None]]:
+    for at in range(0, len(headers), 2):
+        yield (headers[at] or b"").decode(errors="replace"), headers[at + 1]
+
+
+def _header(headers: _Cells, name: str) -> str | None:
     """The last of that name, as Kafka's own clients take it."""
-    for key, value in reversed(headers):
-        if key.lower() == name:
-            return text_of(value) if value else None
-    return None
+    found = None
+    for key, value in _pairs(headers):
+        found = value if key.lower() == name else found
+    return text_of(found) if found else None

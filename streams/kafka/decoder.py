@@ -1,14 +1,12 @@
 """Kafka records to locations whose rows are their offsets."""
 
-from operator import attrgetter
-from typing import Any
-
 import numpy as np
 
 from dynclust_core.arrays import Ints
 from streams.events.columns import ColumnReader
 from streams.events.decoding.schemas import Schemas
 from streams.events.envelopes import Envelopes
+from streams.events.fetched import Fetched
 from streams.events.finding.finder import Finder
 from streams.events.finding.shape import Medium
 from streams.events.geography import Geography
@@ -34,16 +32,11 @@ class Decoder:
         self._geography, self._batch = geography, Batch()
         self.take_accounts = self._reader.take_accounts
 
-    def decode(self, records: list[Any]) -> tuple[Locations, Ints, list[Rejection]]:
+    def decode(self, records: Fetched) -> tuple[Locations, Ints, list[Rejection]]:
         """The locations, the times of their records, and why the other events are none."""
-        first, count = records[0].offset, len(records)
-        offsets = np.arange(first, first + count)
-        if records[-1].offset != offsets[-1]:
-            offsets = np.fromiter(map(attrgetter("offset"), records), np.int64, count)
-        millis = np.array([record.timestamp or 0 for record in records], np.int64)
-        micros = np.clip(millis, -1, 2**52) * 1_000
+        offsets, micros = records.offsets, np.clip(records.millis, -1, 2**52) * 1_000
         batch = self._batch = Batch(Envelopes(records))
-        groups = self._messages.decode([record.value for record in records], batch)
+        groups = self._messages.decode(records.values.items, batch)
         found = self._geography.admit(self._reader.read(groups, batch, micros), batch.rejections)
         micros, found.rows = micros[found.rows], offsets[found.rows]
         return found, micros, [r._replace(row=int(offsets[r.row])) for r in batch.rejections]

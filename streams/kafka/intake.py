@@ -1,17 +1,15 @@
 """One input partition between two commits: records in, a transaction out. No I/O and no clock."""
 
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from operator import attrgetter
-from typing import Any
 
 import msgspec
 import numpy as np
 
 from streams.events.decoding.schemas import Schemas
+from streams.events.fetched import Fetched
 from streams.events.geography import Geography
 from streams.events.locations import IGNORED, Rejection
 from streams.kafka.decoder import Decoder
@@ -34,8 +32,6 @@ _URGENT_BYTES = 1 << 20
 # An event that leaps ahead waits for those after it until the partition is this quiet, or at most:
 _QUIET_SECONDS, _MOST_WAIT_SECONDS = 1.0, 10.0
 _HOLDING = 60 * SECOND  # How far behind the others a partition is worth a remark.
-
-_offset, _value = attrgetter("offset"), attrgetter("value")
 
 
 @dataclass(frozen=True)
@@ -78,7 +74,7 @@ class Intake:
         self._decoder = Decoder(settings, geography, schemas)
         self._outbox, self._lead = Outbox(), Lead()
         self._marked = self._ingest.closed if bookmark.growth else NEVER
-        self._waiting: list[Any] = []  # Records that are fetched and not yet judged.
+        self._waiting = Fetched.of()  # Records that are fetched and not yet judged.
         self._waiting_since = self._taken_at = now.steady
 
     @property
@@ -110,25 +106,25 @@ class Intake:
             position = stop if start <= position < stop else position
         return position
 
-    def take(self, records: list[Any], now: Now) -> None:
+    def take(self, records: Fetched, now: Now) -> None:
         self._taken_at = now.steady
         for start, stop in self._drafted.skipped:
-            records = [record for record in records if not start <= record.offset < stop]
-        seen = bisect_left(records, self._judged_before, key=_offset)
+            records = records[: records.before(start)] + records[records.before(stop) :]
+        seen = records.before(self._judged_before)
         for part in _slices(records[:seen]):
             self._rebuild(part)
         for part in _slices(records[seen:]):
             self._judge(part, now, len(self._waiting) < _SLICE)
 
-    def to_decode(self, records: list[Any]) -> Iterator[bytes | None]:
+    def to_decode(self, records: Fetched) -> Iterator[bytes | None]:
         """The values whose schemas must be at hand for `take`."""
-        return map(_value, chain(self._waiting, records))
+        return chain(self._waiting.values, records.values)
 
     def look(self, position: int, end: int, peers: Sequence[Peer], now: Now) -> None:
         """Let time pass, given where this partition ends and where the others stand."""
         is_quiet = position >= end and now.steady - self._taken_at >= _QUIET_SECONDS
         if self._waiting and (is_quiet or now.steady - self._waiting_since >= _MOST_WAIT_SECONDS):
-            self._judge([], now, may_wait=False)
+            self._judge(Fetched.of(), now, may_wait=False)
         progress = self._ingest.progress
         own = Peer(progress.watermark, progress.latest)
         self.advance(position, *self._silence.look(now, self._read(position), end, own, peers))
@@ -142,7 +138,7 @@ class Intake:
     def finish(self, position: int, watermark: int, now: Now) -> None:
         """No more records will come."""
         if self._waiting:
-            self._judge([], now, may_wait=False)
+            self._judge(Fetched.of(), now, may_wait=False)
         self.advance(position, watermark)
 
     def broker_was_away(self, now: Now) -> None:
@@ -171,10 +167,9 @@ class Intake:
         return Draft(offset, self._drafted, outbox, journal, closed)
 
     def _read(self, position: int) -> int:
-        offset: int = self._waiting[0].offset if self._waiting else position
-        return offset
+        return int(self._waiting.offsets[0]) if self._waiting else position
 
-    def _rebuild(self, records: list[Any]) -> None:
+    def _rebuild(self, records: Fetched) -> None:
         found, record_micros, _ = self._decoder.decode(records)
         if self._first_format:
             regions = self._journal.regions
@@ -182,13 +177,13 @@ class Intake:
             self._journal.reject(found.rows[out], found.items[out])
         self._ingest.rebuild(found[~self._journal.was_rejected(found.rows, found.items)])
 
-    def _judge(self, new: list[Any], now: Now, may_wait: bool) -> None:
-        records, outbox = self._waiting + new, self._outbox
+    def _judge(self, new: Fetched, now: Now, may_wait: bool) -> None:
+        records, outbox = self._waiting + new if self._waiting else new, self._outbox
         found, record_micros, faults = self._decoder.decode(records)
         judged = self._ingest.add(found, record_micros, now.micros, may_wait)
         done = len(records)
         if judged.waiting_from is not None:
-            done = bisect_left(records, judged.waiting_from, key=_offset)
+            done = records.before(judged.waiting_from)
             faults = [fault for fault in faults if fault.row < judged.waiting_from]
         if done or not self._waiting:
             self._waiting_since = now.steady
@@ -207,13 +202,15 @@ class Intake:
         if judged.is_losing_feed:
             self._silence.interrupt(now.steady)
 
-    def _reject(self, rejections: list[Rejection], records: list[Any]) -> None:
+    def _reject(self, rejections: list[Rejection], records: Fetched) -> None:
         places = np.array([(why.row, why.item) for why in rejections], np.int64).reshape(-1, 2)
         self._journal.reject(*places.T)
         for why in sorted(rejections, key=lambda why: (why.row, why.item)):
-            index = bisect_left(records, why.row, key=_offset)
-            value = self._decoder.excerpt(index, why.item) if why.item else records[index].value
-            self._outbox.reject(Rejected(why, records[index].key, value))
+            index = records.before(why.row)
+            value = (
+                self._decoder.excerpt(index, why.item) if why.item else records.values.items[index]
+            )
+            self._outbox.reject(Rejected(why, records.keys.items[index], value))
 
     def _post(self, parts: list[Part]) -> None:
         if parts:
@@ -228,9 +225,9 @@ class Intake:
         return [Remark(Kind.HOLDING, 1, clients, str(self._partition))]
 
 
-def _slices(records: list[Any]) -> Iterator[list[Any]]:
+def _slices(records: Fetched) -> Iterator[Fetched]:
     for start in range(0, len(records), _SLICE):
-        part = records[start : start + _SLICE]
-        size = sum(map(len, filter(None, map(_value, part))))
-        step = len(part) // (size // _SLICE_BYTES + 1) or 1
-        yield from (part[first : first + step] for first in range(0, len(part), step))
+        stop = min(start + _SLICE, len(records))
+        size = int(records.values.bounds[stop] - records.values.bounds[start])
+        step = (stop - start) // (size // _SLICE_BYTES + 1) or 1
+        yield from (records[first : min(first + step, stop)] for first in range(start, stop, step))

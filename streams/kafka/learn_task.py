@@ -77,13 +77,13 @@ class LearnTask(Task):
         return Region(name, self.context.settings, self.context.geography)
 
     def _take(self, batch: Batch) -> None:
-        for record in batch.records:
-            partial = load(Partial, record.value or b"", f"Offset {record.offset} of {self.name}")
+        for offset, value in zip(batch.records.offsets.tolist(), batch.records.values, strict=True):
+            partial = load(Partial, value or b"", f"Offset {offset} of {self.name}")
             partial.check(self.context.geography.own_zones)
-            stale = self._learn.add(partial.unpacked(), record.offset)
-            self._learn.release(partial.releases, record.offset)
+            stale = self._learn.add(partial.unpacked(), offset)
+            self._learn.release(partial.releases, offset)
             self._learn.mark(partial.mark)
-            if stale and record.offset >= self._read:
+            if stale and offset >= self._read:
                 cause = "Were the group's offsets changed by hand?"
                 _log.error(
                     "Ignoring %d summaries of rounds that are already published. %s", stale, cause

@@ -9,6 +9,7 @@ from dynclust_core import Model
 from dynclust_core.geometry.long_list import LONG
 from dynclust_core.geometry.summary import Summary, merge
 from streams.events.columns import ColumnReader
+from streams.events.decoding.batches import read_batches
 from streams.events.finding.finder import Finder
 from streams.events.finding.shape import Medium
 from streams.events.geography import Geography
@@ -38,6 +39,7 @@ def warm_up(settings: Settings | None = None) -> None:
             goals.append({name: value})
     for goal in goals:
         list(replay([found], Settings(k=2, **goal), Geography(True), lambda _: None))
+    read_batches([], [])
     merge([Summary(1, np.ones((1, 6), np.int64))], extremes=True)
     if not used or any(own.sites for own in used):
         Model(2, sites=np.random.default_rng(0).random((LONG + 1, 2))).observe(spots)

@@ -60,7 +60,7 @@ def test_a_fetch_starts_at_the_offset_asked_for_even_inside_a_batch(live):
             lambda at=offset: loop.run_until_complete(transport._fetch(consumer, {partition: at}))
         )
         assert (batch.start, batch.stop) == (offset, 10)
-        assert [int(record.value) for record in batch.records] == list(range(offset, 10))
+        assert list(map(int, batch.records.values)) == list(range(offset, 10))
     loop.run_until_complete(close_consumer(consumer))
     loop.close()
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streams.events.fetched import Fetched
 from streams.events.geography import Geography
 from streams.kafka.decoder import Decoder
 from streams.registry import SchemaSources
@@ -62,7 +63,7 @@ class Record(NamedTuple):
 
 def records(messages):
     given = (m if isinstance(m, Record) else Record(m) for m in messages)
-    return [r._replace(value=encoded(r.value), offset=i) for i, r in enumerate(given)]
+    return Fetched.of(r._replace(value=encoded(r.value), offset=i) for i, r in enumerate(given))
 
 
 def decoder(schemas=None, **given):

@@ -17,6 +17,7 @@ import msgspec
 from dynclust_core.geometry.summary import merge
 from dynclust_core.tracks.reports import merge_reports
 from streams import limits
+from streams.events.fetched import Fetched
 from streams.events.geography import Geography
 from streams.kafka.formats import Bookmark, Partial, Terms, load
 from streams.kafka.intake import Intake
@@ -192,7 +193,7 @@ class Source:
     def fetch(self, size):
         stop = min(self.position + size, self.end)
         if stop > self.position:
-            self.intake.take(self.records[self.position : stop], self.world.now)
+            self.intake.take(Fetched.of(self.records[self.position : stop]), self.world.now)
             self.position = stop
 
     def look(self):

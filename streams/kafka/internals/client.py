@@ -13,7 +13,7 @@ import ssl
 import struct
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition, errors
 from aiokafka.client import AIOKafkaClient, ConnectionGroup
@@ -22,6 +22,7 @@ from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.produce import ProduceRequest
 
+from streams.events.decoding.batches import HEAD_BYTES
 from streams.kafka.health import LOGIN_REFUSED, Address, Health
 from streams.kafka.internals.link import Link
 
@@ -29,9 +30,17 @@ _NEXT_NODE_SECONDS = 0.5
 _LOOK_AROUND_SECONDS = 2.0
 _CONNECT_SECONDS = 10
 _UPDATE_PAUSE_SECONDS = 0.1
-_BATCH_HEAD = struct.Struct(">qiib")  # Its offset, length, leader's epoch and format.
+_BATCH_HEAD = struct.Struct(">qiibI")  # Its offset, length, leader's epoch, format and checksum.
+_FORMAT_AT = 16
 
 _Key = tuple[int | Address, int]  # A node or an address from --broker, and a connection's use.
+
+
+class Survey(NamedTuple):
+    """What aiokafka does not hand on from a fetch."""
+
+    epochs: list[tuple[int, int]]  # The offsets at which the leader's epoch changes.
+    bodies: dict[tuple[int, int], memoryview]  # Each batch's records, by its offset and checksum.
 
 
 class Client(AIOKafkaClient):  # type: ignore[misc]
@@ -50,8 +59,7 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
         self._is_closed = False
         # The error with which each partition last answered a write.
         self.refusals: dict[TopicPartition, int] = {}
-        # Of each partition's latest fetch: the offsets at which the leader's epoch changes.
-        self.epochs: dict[TopicPartition, list[tuple[int, int]]] = {}
+        self.surveys: dict[TopicPartition, Survey] = {}  # Of each partition's latest fetch.
 
     def nodes(self) -> dict[int, Address]:
         return {node.nodeId: (node.host, node.port) for node in self.cluster.brokers()}
@@ -116,7 +124,7 @@ class Client(AIOKafkaClient):  # type: ignore[misc]
                     if isinstance(request, ProduceRequest):
                         self.refusals[TopicPartition(topic, row[0])] = row[1]
                     elif row[-1]:
-                        batches, self.epochs[TopicPartition(topic, row[0])] = _surveyed(row[-1])
+                        batches, self.surveys[TopicPartition(topic, row[0])] = _surveyed(row[-1])
                         partitions[index] = *row[:-1], batches
         return response
 
@@ -221,17 +229,18 @@ def _cause(error: BaseException) -> str | None:
     return None if isinstance(error, TimeoutError) else str(error)
 
 
-def _surveyed(fetched: bytes) -> tuple[bytes, list[tuple[int, int]]]:
-    """The batches up to any change of format, which aiokafka misreads, and their epochs."""
-    found: list[tuple[int, int]] = []
-    at = 0
+def _surveyed(fetched: bytes) -> tuple[bytes, Survey]:
+    """The batches up to any change of format, which aiokafka misreads."""
+    found, view, at = Survey([], {}), memoryview(fetched), 0
     while at + _BATCH_HEAD.size <= len(fetched):
-        offset, length, epoch, magic = _BATCH_HEAD.unpack_from(fetched, at)
-        if magic != fetched[_BATCH_HEAD.size - 1]:
+        offset, length, epoch, magic, checksum = _BATCH_HEAD.unpack_from(fetched, at)
+        if magic != fetched[_FORMAT_AT]:
             return fetched[:at], found
-        if magic >= 2 and (not found or found[-1][1] != epoch):
-            found.append((offset, epoch))
-        at += 12 + max(length, 0)
+        start, at = at + HEAD_BYTES, at + 12 + max(length, 0)
+        if magic >= 2 and at <= len(fetched):
+            found.bodies[offset, checksum] = view[start:at]
+            if not found.epochs or found.epochs[-1][1] != epoch:
+                found.epochs.append((offset, epoch))
     return fetched, found
 
 

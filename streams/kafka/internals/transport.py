@@ -13,7 +13,9 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types.tuples import ConsumerMessage
 
-from streams.kafka.internals.client import close_consumer
+from streams.events.decoding.batches import read_batches
+from streams.events.fetched import Fetched
+from streams.kafka.internals.client import Survey, close_consumer
 
 SESSION_TIMEOUT_SECONDS = 10
 
@@ -30,7 +32,7 @@ class Batch:
     partition: TopicPartition
     start: int
     stop: int
-    records: list[Any]
+    records: Fetched
     epochs: tuple[int, int] = (-1, -1)  # Of the leaders that wrote its first and last offset.
 
 
@@ -130,9 +132,11 @@ async def _fetch(consumer: Any, wanted: Mapping[TopicPartition, int]) -> list[Ba
                 if not state.has_valid_position or state.position != wanted[tp]:
                     consumer.seek(tp, wanted[tp])
                 elif unread is not None and unread.next_fetch_offset == wanted[tp]:
-                    batches.append(_unpack(tp, unread, consumer._client.epochs.get(tp, [])))
+                    survey = consumer._client.surveys.get(tp, Survey([], {}))
+                    batches.append(_unpack(tp, unread, survey))
                     state.consumed_to(batches[-1].stop)
                     if not unread._records.has_next():
+                        survey.bodies.clear()
                         consumer.seek(tp, batches[-1].stop)  # Lets the next fetch go out.
                 elif result is not None:
                     consumer.seek(tp, wanted[tp])
@@ -146,12 +150,12 @@ async def _fetch(consumer: Any, wanted: Mapping[TopicPartition, int]) -> list[Ba
     return batches
 
 
-def _unpack(tp: TopicPartition, unread: Any, epochs: list[tuple[int, int]]) -> Batch:
+def _unpack(tp: TopicPartition, unread: Any, survey: Survey) -> Batch:
     """What aiokafka does for read_committed, without building an object for each record."""
     start = stop = unread.next_fetch_offset
-    records: list[Any] = []
+    kept, bodies, count = [], [], 0
     aborted, aborting = unread._aborted_transactions, unread._aborted_producers
-    while unread._records.has_next() and len(records) < _BATCH_RECORDS:
+    while unread._records.has_next() and count < _BATCH_RECORDS:
         batch = unread._records.next_batch()
         if not batch.validate_crc():
             raise errors.CorruptRecordException(f"a batch of {tp} fails its checksum")
@@ -162,11 +166,18 @@ def _unpack(tp: TopicPartition, unread: Any, epochs: list[tuple[int, int]]) -> B
             if any(marker.key == _ABORT_KEY for marker in batch):
                 aborting.discard(batch.producer_id)
         elif not (batch.is_transactional and batch.producer_id in aborting):
-            records += batch if base >= start else (r for r in batch if r.offset >= start)
+            kept.append(batch)
+            if base >= 0 and (body := survey.bodies.get((base, batch.crc))) is not None:
+                bodies.append(body)
+            count += batch.next_offset - (stop if base < 0 else base)
         stop = max(stop, batch.next_offset)
     unread.next_fetch_offset = stop
     unread._records_iterator = None  # A cycle, which would keep the fetched bytes alive.
-    return Batch(tp, start, stop, records, (_epoch_at(start, epochs), _epoch_at(stop - 1, epochs)))
+    # Bodies are missing in the old formats, and where a stale answer has replaced the survey.
+    is_whole = len(bodies) == len(kept)
+    records = read_batches(kept, bodies) if is_whole else Fetched.of(itertools.chain(*kept))
+    epochs = _epoch_at(start, survey.epochs), _epoch_at(stop - 1, survey.epochs)
+    return Batch(tp, start, stop, records[records.before(start) :], epochs)
 
 
 def _epoch_at(offset: int, epochs: list[tuple[int, int]]) -> int:
