@@ -14,10 +14,10 @@ from streams.cli.main import build_parser
 from streams.cli.options import SETTINGS, flag
 from streams.events.locations import REASONS
 from streams.events.times import iso
-from streams.observe.advice import sentence
 from streams.observe.board import Board
 from streams.observe.metrics import Metrics
 from streams.rounds.timing import SECOND
+from streams.rounds.wording import sentence
 from streams.settings import Settings
 from tests.support.simulation import Fix, World
 from tests.support.town import save_town

@@ -14,6 +14,7 @@ from typing import IO, Any
 import msgspec
 from aiokafka import TopicPartition
 
+from streams.cli.logs import start_logging
 from streams.cli.outputs import spell_cost, writable
 from streams.cli.signals import run_until_stopped, stop_as_interrupt
 from streams.errors import quoted
@@ -28,7 +29,6 @@ from streams.kafka.worker import Worker
 from streams.local.broker import Broker, free_port
 from streams.local.traffic import send_city
 from streams.observe import http
-from streams.observe.logs import start_logging
 from streams.rounds.timing import Timing
 from streams.settings import KAFKA, SETTINGS, Settings
 

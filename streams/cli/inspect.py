@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from dynclust_core.arrays import Ints
+from streams.cli.logs import start_logging
 from streams.cli.surveying import surveyed
 from streams.errors import quoted
 from streams.events.fetched import Fetched
@@ -21,7 +22,6 @@ from streams.files.places import read_geography
 from streams.files.reading import FILE_BITS, Reading
 from streams.kafka.decoder import Decoder
 from streams.kafka.newest import newest_records
-from streams.observe.logs import start_logging
 from streams.registry import SchemaSources
 from streams.rounds.survey import Survey, disorder, lateness
 from streams.rounds.timing import SECOND

@@ -12,16 +12,16 @@ from streams.calls.account import account
 from streams.calls.playing import Result, Work
 from streams.cli.compiling import compiling_in_view
 from streams.cli.outputs import writable
-from streams.cli.summary import summary
 from streams.cli.surveying import surveyed
 from streams.cli.trials import Trial, alongside
 from streams.errors import UsageError
 from streams.files.location_file import nothing_usable, read_locations
 from streams.files.places import read_baseline, read_geography
 from streams.forking import cores
-from streams.observe.advice import sentence
-from streams.observe.export import FORMATS, exporter
-from streams.observe.report import Report
+from streams.report.export import FORMATS, exporter
+from streams.report.page import Report
+from streams.report.summary import summary
+from streams.rounds.wording import sentence
 
 
 def main(arguments: argparse.Namespace) -> None:

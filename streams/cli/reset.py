@@ -6,13 +6,13 @@ import sys
 
 from aiokafka import errors
 
+from streams.cli.logs import start_logging
 from streams.errors import Failure, UsageError
 from streams.kafka.admin import forget
 from streams.kafka.cluster import open_cluster
 from streams.kafka.connection import Connection
 from streams.kafka.faults import hopeless
 from streams.kafka.topics import Topics
-from streams.observe.logs import start_logging
 from streams.settings import Settings
 
 

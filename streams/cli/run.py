@@ -5,12 +5,12 @@ import gc
 import logging
 
 from streams.background import share_one_heap
+from streams.cli.logs import start_logging
 from streams.cli.signals import run_until_stopped
 from streams.errors import Failure
 from streams.files.places import read_geography
 from streams.kafka.worker import Worker
 from streams.observe import http
-from streams.observe.logs import start_logging
 from streams.settings import Settings
 
 _log = logging.getLogger(__name__)

@@ -5,9 +5,9 @@ import asyncio
 import logging
 import sys
 
+from streams.cli.logs import start_logging
 from streams.files.location_file import read_locations
 from streams.kafka.sender import open_sender
-from streams.observe.logs import start_logging
 
 
 def main(arguments: argparse.Namespace) -> None:

@@ -5,10 +5,10 @@ import asyncio
 import contextlib
 import time
 
+from streams.cli.logs import start_logging
 from streams.cli.signals import run_until_stopped
 from streams.kafka.sender import open_sender
 from streams.local.traffic import send_city
-from streams.observe.logs import start_logging
 from streams.settings import Settings
 
 

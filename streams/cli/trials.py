@@ -9,8 +9,8 @@ from streams.events.geography import Geography, Sites
 from streams.events.locations import Locations, Rejection
 from streams.files.location_file import LocationFile
 from streams.forking import Forked
-from streams.observe.evaluation import Evaluation
 from streams.progress import progress
+from streams.report.evaluation import Evaluation
 from streams.rounds.region import Step
 from streams.rounds.replay import replay
 from streams.settings import Settings

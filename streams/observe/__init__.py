@@ -1,1 +1,1 @@
-"""What people look at: metrics, logs, the map and reports."""
+"""What a running worker shows: its log, metrics, API and map."""

@@ -11,7 +11,7 @@ from prometheus_client import generate_latest
 from streams.errors import UsageError
 from streams.observe.board import Board
 from streams.observe.metrics import Metrics
-from streams.observe.pages import about, page
+from streams.pages.building import about, page
 from streams.settings import Settings
 
 _NO_SNIFFING = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}

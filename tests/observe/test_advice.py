@@ -6,9 +6,10 @@ from dataclasses import replace
 import pytest
 
 from streams.cli.options import gather, settle
-from streams.observe.advice import Advice, sentence
+from streams.observe.advice import Advice
 from streams.rounds.remarks import Kind, Remark
 from streams.rounds.timing import SECOND
+from streams.rounds.wording import sentence
 from streams.settings import Settings
 from tests.support.samples import START
 from tests.support.simulation import YEAR, Fix, World

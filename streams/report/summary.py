@@ -6,7 +6,7 @@ from typing import Any
 from streams.calls.account import Account
 from streams.cli.outputs import spell_cost
 from streams.errors import listing, quoted
-from streams.observe.evaluation import Evaluation, Outcome, Service
+from streams.report.evaluation import Evaluation, Outcome, Service
 from streams.settings import Settings
 
 _REGIONS_LISTED = 10

@@ -33,7 +33,7 @@ def _about(settings: Settings) -> dict[str, Any]:
 
 def page(name: str, data: dict[str, Any], tiles: str | None = None) -> str:
     """`data` reaches the script as JSON. The page's policy runs no script but its own."""
-    static = files("streams.observe") / "static"
+    static = files("streams.pages") / "static"
 
     def read(file: str) -> str:
         return (static / file).read_text("utf-8")

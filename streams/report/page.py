@@ -7,12 +7,13 @@ from typing import Any
 from streams.calls.account import Account
 from streams.events.geography import Geography
 from streams.files.reading import Reading
-from streams.observe import view
-from streams.observe.advice import sentence
-from streams.observe.evaluation import Outcome
-from streams.observe.pages import about, page
+from streams.observe.view import point
+from streams.pages.building import about, page
+from streams.pages.drawing import dots, located
+from streams.report.evaluation import Outcome
 from streams.rounds.region import Step
 from streams.rounds.remarks import Remark
+from streams.rounds.wording import sentence
 from streams.settings import Settings
 
 _FRAMES = 3_000  # Over all regions. A longer run shows every second round, or fourth, and so on.
@@ -43,14 +44,14 @@ class Report:
         film, geography = self._films[step.region], self._geography
         film.totals, film.outcome = step.message["totals"], outcome
         film.last = {
-            "point": [*view.point(step), outcome.baseline.cost if outcome.baseline else None],
+            "point": [*point(step), outcome.baseline.cost if outcome.baseline else None],
             "clients": step.message["previous"]["clients"],
             "cost": step.message["previous"]["cost"],
             "centers": [
                 [c.id, c.site, *(c.position or ())]
                 for c in (step.before.centers if step.before else ())
             ],
-            "demand": view.dots(*view.located(step, geography), geography.geo, _DOTS),
+            "demand": dots(*located(step, geography), geography.geo, _DOTS),
         }
         if film.seen % film.stride == 0:
             film.frames.append(film.last)

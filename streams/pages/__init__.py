@@ -1,0 +1,1 @@
+"""What the live map and the report have in common."""

@@ -1,0 +1,1 @@
+"""What a replay reports: placements in files, a summary and a page."""
