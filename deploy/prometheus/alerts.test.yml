@@ -184,3 +184,178 @@ tests:
   - eval_time: 10m
     alertname: DynclustNotReady
     exp_alerts: []
+- name: one job's workers are gone while another's are up
+  interval: 1m
+  input_series:
+  - series: dynclust_ready{job="a"}
+    values: 1x10 stale
+  - series: dynclust_ready{job="b"}
+    values: 1x60
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustNoWorker
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: critical
+      exp_annotations: &a001
+        summary: No worker of this job is up.
+        action: The last log line of a worker that has exited names the cause and the cure.
+- name: a job's workers never came up
+  interval: 1m
+  input_series:
+  - series: up{job="dynclust-vans"}
+    values: '0x60'
+  - series: up{job="other"}
+    values: '0x60'
+  - series: dynclust_ready{job="b"}
+    values: 1x60
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustNoWorker
+    exp_alerts:
+    - exp_labels:
+        job: dynclust-vans
+        severity: critical
+      exp_annotations: *a001
+- name: one worker of two is gone
+  interval: 1m
+  input_series:
+  - series: dynclust_ready{job="a",instance="1"}
+    values: 1x10 stale
+  - series: dynclust_ready{job="a",instance="2"}
+    values: 1x60
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustNoWorker
+    exp_alerts: []
+- name: no events come
+  interval: 1m
+  input_series:
+  - series: dynclust_window_seconds{job="a"}
+    values: 60x60
+  - series: dynclust_last_event_timestamp_seconds{job="a",instance="1"}
+    values: '0x60'
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustNoEvents
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations:
+        summary: No event has been accepted for three windows and a quarter of an hour.
+        action: Check the producers and the input topic's name. If events do come, they are all rejected.
+- name: events come to one worker of two
+  interval: 1m
+  input_series:
+  - series: dynclust_window_seconds{job="a"}
+    values: 60x60
+  - series: dynclust_last_event_timestamp_seconds{job="a",instance="1"}
+    values: '0x60'
+  - series: dynclust_last_event_timestamp_seconds{job="a",instance="2"}
+    values: 0+60x60
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustNoEvents
+    exp_alerts: []
+- name: a busy region has stopped
+  interval: 1m
+  input_series:
+  - series: dynclust_window_seconds{job="a"}
+    values: 60x60
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="x"}
+    values: '0x60'
+  - series: dynclust_round_clients{job="a",region="x"}
+    values: 9x60
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="y"}
+    values: 0+60x60
+  - series: dynclust_round_clients{job="a",region="y"}
+    values: 9x60
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustPlacementsOld
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations: &a002
+        summary: A region's latest placement is for a round long past.
+        action: The map lists such regions first. Look for lag, or for events whose times are old or in the wrong time zone.
+- name: all regions have gone quiet
+  interval: 1m
+  input_series:
+  - series: dynclust_window_seconds{job="a"}
+    values: 60x60
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="x"}
+    values: '0x60'
+  - series: dynclust_round_clients{job="a",region="x"}
+    values: '0x60'
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustPlacementsOld
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations: *a002
+- name: one region has gone quiet
+  interval: 1m
+  input_series:
+  - series: dynclust_window_seconds{job="a"}
+    values: 60x60
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="x"}
+    values: '0x60'
+  - series: dynclust_round_clients{job="a",region="x"}
+    values: '0x60'
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="y"}
+    values: 0+60x60
+  - series: dynclust_round_clients{job="a",region="y"}
+    values: 9x60
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustPlacementsOld
+    exp_alerts: []
+- name: a running worker loses records
+  interval: 1m
+  input_series:
+  - series: dynclust_records_lost_total{job="a"}
+    values: 0x100 70x30
+  - series: process_start_time_seconds{job="a"}
+    values: '0x130'
+  alert_rule_test:
+  - eval_time: 2h
+    alertname: DynclustRecordsLost
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations: &a003
+        summary: Records were given up as lost, under --skip-lost-records.
+        action: The log names the partition and the gap. Raise the topic's retention, or find who deleted it or moved the offsets.
+- name: a worker loses records as it starts
+  interval: 1m
+  input_series:
+  - series: dynclust_records_lost_total{job="a"}
+    values: 70x60
+  - series: process_start_time_seconds{job="a"}
+    values: '0x60'
+  alert_rule_test:
+  - eval_time: 40m
+    alertname: DynclustRecordsLost
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations: *a003
+- name: a loss is long past
+  interval: 1m
+  input_series:
+  - series: dynclust_records_lost_total{job="a"}
+    values: 70x130
+  - series: process_start_time_seconds{job="a"}
+    values: '0x130'
+  alert_rule_test:
+  - eval_time: 2h
+    alertname: DynclustRecordsLost
+    exp_alerts: []
