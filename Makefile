@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint soak bench
+.PHONY: demo test lint soak bench image
 
 demo: .venv/all
 	$(BIN)/dynclust demo $(ARGS)
@@ -17,6 +17,9 @@ lint: .venv/dev
 
 soak: .venv/dev
 	DYNCLUST_SOAK=1 $(BIN)/pytest -n 3 --dist loadgroup --timeout 3600 $(ARGS)
+
+image: .venv/all
+	$(BIN)/python .ci/buildah $(ARGS)
 
 bench: .venv/dev .venv/bench
 	$(BIN)/python -m benchmarks.tracks

@@ -12,6 +12,7 @@ ENV NUMBA_CPU_NAME=generic
 ENV NUMBA_CACHE_DIR=/tmp/kernels
 ENV DYNCLUST_HTTP=0.0.0.0:8000
 ENV PYTHONUNBUFFERED=1
+ENV PATH=/opt/dynclust/bin:$PATH
 RUN NUMBA_CACHE_DIR=/opt/dynclust/kernels /opt/dynclust/bin/python -m streams.rounds.warm_up && chmod -R a+rX /opt/dynclust/kernels
 USER 10001:10001
 EXPOSE 8000

@@ -10,7 +10,9 @@ x-dynclust: &dynclust
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 45s
   restart: unless-stopped
-  depends_on: [kafka]
+  depends_on:
+    kafka:
+      condition: service_healthy
   environment:
     DYNCLUST_BROKER: kafka:19092
     DYNCLUST_WINDOW: 5s
@@ -21,6 +23,11 @@ services:
     image: apache/kafka:4.4.0
     ports: ["127.0.0.1:9092:9092"]
     volumes: ["kafka:/var/lib/kafka/data"]
+    healthcheck:
+      test: [CMD, /opt/kafka/bin/kafka-broker-api-versions.sh, --bootstrap-server, "kafka:19092"]
+      interval: 10s
+      timeout: 20s
+      retries: 12
     environment:
       KAFKA_NODE_ID: "1"
       KAFKA_PROCESS_ROLES: broker,controller

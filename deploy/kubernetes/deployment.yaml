@@ -49,17 +49,21 @@ spec:
               memory: 600Mi
             limits:
               memory: 2Gi
+          # A new pod gets no traffic, and a rollout waits, until the worker has been ready once.
+          # It may wait a day for Kafka.
           startupProbe:
-            httpGet: {path: /healthz, port: http}
+            httpGet: {path: /readyz, port: http}
             periodSeconds: 2
-            failureThreshold: 60
-          # /healthz stays up while Kafka is away: a restart would not bring Kafka back.
+            timeoutSeconds: 5
+            failureThreshold: 43200
+          # From then on both probes use /healthz, which stays up while Kafka is away. A restart
+          # would not bring Kafka back, and the map and the last placements must stay reachable.
           livenessProbe:
             httpGet: {path: /healthz, port: http}
             timeoutSeconds: 5
             failureThreshold: 6
           readinessProbe:
-            httpGet: {path: /readyz, port: http}
+            httpGet: {path: /healthz, port: http}
             periodSeconds: 5
             timeoutSeconds: 5
           securityContext:
@@ -70,6 +74,7 @@ spec:
           volumeMounts:
             - {name: scratch, mountPath: /tmp}
             - {name: kafka, mountPath: /etc/dynclust, readOnly: true}
+            - {name: files, mountPath: /etc/dynclust-files, readOnly: true}
       volumes:
         - name: scratch
           emptyDir:
@@ -77,4 +82,8 @@ spec:
         - name: kafka
           secret:
             secretName: dynclust-kafka
+            optional: true
+        - name: files
+          configMap:
+            name: dynclust-files
             optional: true

@@ -7,6 +7,7 @@ resources:
   - disruption-budget.yaml
 images:
   - name: dynclust
+    newName: registry.example.com/your-team/dynclust  # Replace with where you pushed the image.
     newTag: 1.0.0
 configMapGenerator:
   - name: dynclust
@@ -20,3 +21,7 @@ configMapGenerator:
       # - DYNCLUST_SASL_MECHANISM=SCRAM-SHA-512
       # - DYNCLUST_SASL_USERNAME=dynclust
       # - DYNCLUST_SASL_PASSWORD_FILE=/etc/dynclust/password
+      # With the files below (docs/operating.md):
+      # - DYNCLUST_SITES=/etc/dynclust-files/sites.csv
+  # - name: dynclust-files
+  #   files: [sites.csv]

@@ -1,5 +1,7 @@
 """What can be checked of the deployment files with no container engine."""
 
+import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -45,6 +47,25 @@ def test_the_manifests_build_and_fit_the_kubernetes_schemas(tool, tmp_path):
     assert run(tool("kubernetes-validate"), "--strict", tmp_path / "all.yaml").count("passed") == 4
     kinds = {item["kind"]: item for item in yaml.safe_load_all(built)}
     assert accepted(kinds["ConfigMap"]["data"]).log_format == "json"
+    (worker,) = kinds["Deployment"]["spec"]["template"]["spec"]["containers"]
+    # Only a pod's start may wait for Kafka. Later its map and API must stay in the Service.
+    probes = {kind: worker[f"{kind}Probe"]["httpGet"]["path"] for kind in ("liveness", "readiness")}
+    assert set(probes.values()) == {"/healthz"} and "example.com" in worker["image"]
+
+
+def test_a_sites_file_is_mounted_where_the_kustomization_says(tool, tmp_path):
+    folder = Path(shutil.copytree(DEPLOY / "kubernetes", tmp_path / "kubernetes"))
+    text = (folder / "kustomization.yaml").read_text()
+    (folder / "kustomization.yaml").write_text(re.sub(r"# (?=.*(-files|files: ))", "", text))
+    (folder / "sites.csv").write_text("id,lat,lon\na,59.9,10.7\n")
+    items = list(yaml.safe_load_all(run(tool("kubectl"), "kustomize", folder)))
+    maps = {i["metadata"]["name"]: i["data"] for i in items if i["kind"] == "ConfigMap"}
+    (pod,) = (i["spec"]["template"]["spec"] for i in items if i["kind"] == "Deployment")
+    (worker,), (volume,) = pod["containers"], (v for v in pod["volumes"] if "configMap" in v)
+    path = Path(accepted(maps[worker["envFrom"][0]["configMapRef"]["name"]]).sites)
+    mounts = {mount["name"]: mount["mountPath"] for mount in worker["volumeMounts"]}
+    assert mounts[volume["name"]] == str(path.parent)
+    assert path.name in maps[volume["configMap"]["name"]]
 
 
 def test_each_alert_is_tested_firing_and_not_firing(tool):
