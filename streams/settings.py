@@ -8,6 +8,7 @@ from streams import limits
 from streams import setting_types as read
 
 PLACING, ROUNDS, READING, KAFKA, WORKER = "placing", "rounds", "reading", "Kafka", "worker"
+MAP = "map"
 _LEARNERS = read.one_of("auto", "forecast", "deterministic", "randomized", "combined")
 _CODECS = read.one_of("none", "gzip", "snappy", "lz4", "zstd")
 
@@ -27,7 +28,9 @@ def _field(what: str) -> Any:
 
 @dataclass(frozen=True)
 class Settings:
-    k: int = _setting(PLACING, "8", read.whole(1, limits.CENTERS), "N", "how many centers")
+    k: int = _setting(
+        PLACING, "8", read.whole(1, limits.CENTERS), "N", "how many centers; replay compares a list"
+    )
     p: float = _setting(
         PLACING, "1", read.number(1, True), "P", "the norm: 1 is total distance, inf the largest"
     )
@@ -91,6 +94,9 @@ class Settings:
     )
     keep_strays: bool = _setting(
         ROUNDS, "false", read.switch, "", "serve even a lone client far from all the others"
+    )
+    allow_far_sites: bool = _setting(
+        ROUNDS, "false", read.switch, "", "accept sites, zones or a baseline far from all demand"
     )
     forget_after: float = _setting(
         ROUNDS, "30d", read.duration, "TIME", "at --max-regions, replace a region silent this long"
@@ -233,10 +239,10 @@ class Settings:
         "where to serve the map, metrics and health",
     )
     tiles: str | None = _setting(
-        WORKER, None, read.tiles, "URL", "map tiles, with {z}, {x} and {y}"
+        MAP, None, read.tiles, "URL", "a street map to show from the start, with {z}, {x} and {y}"
     )
     tiles_credit: str | None = _setting(
-        WORKER, None, str, "TEXT", "the credit that the tiles' licence asks for"
+        MAP, None, str, "TEXT", "the credit that the tiles' licence asks for"
     )
     log_format: str = _setting(WORKER, "text", read.one_of("text", "json"), "NAME", "text or json")
     start_from: str = _setting(

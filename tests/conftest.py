@@ -14,12 +14,20 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 # These brokers live too briefly for Java's optimizing compiler to earn back the time that it takes.
 os.environ.setdefault("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
+HAS_ALL_TOOLS = bool(os.environ.get("DYNCLUST_ALL_TOOLS"))
 
 
 def pytest_collection_modifyitems(config, items):
     long = [] if SOAK else [item for item in items if item.get_closest_marker("soak")]
     config.hook.pytest_deselected(items=long)
     items[:] = [item for item in items if item not in long]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_variables():
+    """The tests' own have been read by now, and a command would warn of them."""
+    for name in [name for name in os.environ if name.startswith("DYNCLUST_")]:
+        del os.environ[name]
 
 
 @pytest.fixture(scope="session")
@@ -76,7 +84,7 @@ def tool():
 
     def find(*names):
         path = next(filter(None, map(shutil.which, names)), None)
-        if path is None and not os.environ.get("DYNCLUST_ALL_TOOLS"):
+        if path is None and not HAS_ALL_TOOLS:
             pytest.skip(f"{names[0]} is not installed")
         assert path, f"{names[0]} is not installed"
         return path

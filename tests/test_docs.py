@@ -4,12 +4,16 @@ import doctest
 import json
 import re
 import shlex
+import subprocess
+import sys
 from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from streams import limits
+from streams.cli import traffic
 from streams.cli.main import build_parser
 from streams.cli.options import SETTINGS, flag
 from streams.events.locations import REASONS
@@ -132,12 +136,35 @@ def test_the_library_examples():
     assert result.attempted > 5 and not result.failed
 
 
-def test_the_tutorial_up_to_kafka(cli):
+def test_the_tutorial_up_to_kafka(cli, monkeypatch):
+    monkeypatch.setattr(traffic, "time", SimpleNamespace(time=lambda: 1_780_000_000))
     text = read("docs/your-data.md")
     for name, body in re.findall(r"cat > (\S+) <<'END'\n(.*?)END", text, re.S):
         Path(name).write_text(body)
-    commands = re.findall(r"^dynclust (replay .*)", text, re.M)
-    assert [cli(*shlex.split(command))[0] for command in commands] == [0] * 4
+    commands = re.findall(r"^dynclust ((?:traffic|inspect|replay) .*)", text, re.M)
+    codes, _, said = zip(*(cli(*shlex.split(command)) for command in commands), strict=True)
+    assert codes == (0,) * 5 and "--move-cost" not in said[2]
+    shown, found = (float(re.search(r"(\S+)% less than today", t)[1]) for t in (text, said[2]))
+    assert found == pytest.approx(shown, abs=2) and found > 10
+
+
+def test_the_tutorials_consumer(live):
+    (program,) = blocks(read("docs/your-data.md"), "python")
+    program = program.replace("center-placements", live.output)
+    live.create(live.output, 1)
+    live.producing(lambda producer: producer.send_and_wait(live.output, b"{}"))
+    command = [sys.executable, "-c", program.replace("localhost:9092", live.address)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as consumer:
+        first = consumer.stdout.readline()
+        consumer.kill()
+    assert first == b"{}\n"
+
+
+def test_every_alert():
+    named = re.findall(r"alert: (\w+)", read("deploy/prometheus/alerts.yml"))
+    assert sorted(re.findall(r"^\| `(Dynclust\w+)`", read("docs/metrics.md"), re.M)) == sorted(
+        named
+    )
 
 
 def test_from_a_call_log_and_a_map_to_a_fleets_size(cli):
@@ -173,3 +200,6 @@ def test_commands_parse_and_links_and_paths_exist(page):
         )
     ]
     assert [path for path in links + paths if not path.exists()] == []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", text):
+        titles = re.findall(r"^#+ (.*)", (page.parent / (name or page.name)).read_text(), re.M)
+        assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]

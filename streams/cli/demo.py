@@ -15,7 +15,7 @@ import msgspec
 from aiokafka import TopicPartition
 
 from streams.cli.logs import start_logging
-from streams.cli.outputs import spell_cost, writable
+from streams.cli.outputs import writable
 from streams.cli.signals import run_until_stopped, stop_as_interrupt
 from streams.errors import quoted
 from streams.events.geography import Geography
@@ -31,6 +31,7 @@ from streams.local.traffic import send_city
 from streams.observe import http
 from streams.rounds.timing import Timing
 from streams.settings import KAFKA, SETTINGS, Settings
+from streams.units import cost_unit, spell
 
 _DURATION_SECONDS = 30
 _ROUNDS_PER_SECOND = 3
@@ -52,7 +53,7 @@ def main(arguments: argparse.Namespace) -> None:
             out = stack.enter_context(writable(arguments.out, arguments))
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="dynclust-"))
         print(
-            "Starting Kafka and a worker. The first start also compiles, for half a minute.",
+            "Starting Kafka and a worker. The first start also downloads Kafka and compiles.",
             file=sys.stderr,
         )
         broker = stack.enter_context(Broker(Path(folder)))
@@ -91,14 +92,14 @@ class _Demo:
     ) -> None:
         self._settings, self._file, self._out = settings, file, out
         self._speed, self._duration = arguments.speed, arguments.duration
-        self._worker = Worker(settings, geography)
+        self._geography, self._worker = geography, Worker(settings, geography)
         self._last_line = time.monotonic()
 
     async def run(self) -> None:
         settings, worker = self._settings, self._worker
-        async with http.serve(
-            http.application(settings, worker.board, worker.metrics), *settings.http
-        ) as address:
+        worker.board.is_playback = True
+        pages = http.application(settings, self._geography, worker.board, worker.metrics)
+        async with http.serve(pages, *settings.http) as address:
             working = asyncio.create_task(worker.run())
             showing = asyncio.create_task(self._show(address))
             await _first_to_end(working, showing)
@@ -150,7 +151,9 @@ class _Demo:
         ):
             async for record in consumer:
                 self._last_line = time.monotonic()
-                print(_line(msgspec.json.decode(record.value), settings.geo), flush=True)
+                print(
+                    _line(msgspec.json.decode(record.value), settings, self._geography), flush=True
+                )
                 if self._out is not None:
                     self._out.write(f"{record.value.decode()}\n")
 
@@ -165,9 +168,10 @@ async def _first_to_end(*tasks: "asyncio.Task[None]") -> None:
         await asyncio.wait(tasks)
 
 
-def _line(message: dict[str, Any], geo: bool) -> str:
-    previous, centers, (a, b) = message["previous"], message["centers"], axes(geo)
-    cost = spell_cost(previous["cost"])
+def _line(message: dict[str, Any], settings: Settings, geography: Geography) -> str:
+    unit = cost_unit(settings.of(message["region"]), geography.of(message["region"]))
+    previous, centers, (a, b) = message["previous"], message["centers"], axes(settings.geo)
+    cost = "-" if previous["cost"] is None else spell(previous["cost"], unit)
     spots = [f"{c[a]:.3f},{c[b]:.3f}" if a in c else quoted(c["site"]) for c in centers[:2]]
     where = " ".join(spots) + " ..." * (len(centers) > 2)
     return (

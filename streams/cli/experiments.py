@@ -5,12 +5,14 @@ import csv
 import importlib.util
 import multiprocessing
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
 
 from dynclust_core.arrays import Floats
 from dynclust_core.paper.adversary import regret_factors, worst_clients
+from streams.cli.outputs import aside
 from streams.errors import UsageError
 from streams.experiments import runs
 
@@ -30,15 +32,17 @@ def main(arguments: argparse.Namespace) -> None:
     out = Path(arguments.out)
     try:
         out.mkdir(parents=True, exist_ok=True)
-        (out / "results.csv").touch()
+        tempfile.TemporaryFile(dir=out).close()
     except OSError as error:
         raise UsageError(f"Cannot write to {out}: {error.strerror}.") from None
     factors = _adversary()  # First, so that the other processes find the kernels compiled.
-    figures.draw_adversary(factors, out / "adversary.png")
     results = _scenarios()
+    with aside(out / "adversary.png") as draft:
+        figures.draw_adversary(factors, draft)
     for name in dict.fromkeys(run.setup.scenario for run in results):
-        figures.draw_scenario([r for r in results if r.setup.scenario == name], out / f"{name}.png")
-    with (out / "results.csv").open("w", newline="") as file:
+        with aside(out / f"{name}.png") as draft:
+            figures.draw_scenario([r for r in results if r.setup.scenario == name], draft)
+    with aside(out / "results.csv") as draft, draft.open("w", newline="") as file:
         table = csv.writer(file)
         table.writerow(_COLUMNS.split())
         table.writerows(map(_row, results))

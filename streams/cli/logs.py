@@ -2,6 +2,7 @@
 
 import json
 import logging
+import sys
 from datetime import UTC, datetime
 
 
@@ -16,6 +17,12 @@ class _Json(logging.Formatter):
         if record.exc_info:
             line["exception"] = self.formatException(record.exc_info)
         return json.dumps(line)
+
+
+def warn(text: str, style: str) -> None:
+    """Before any log has started."""
+    record = logging.makeLogRecord({"name": __name__, "levelname": "WARNING", "msg": text})
+    print(_Json().format(record) if style == "json" else f"warning: {text}", file=sys.stderr)
 
 
 def start_logging(style: str, level: int = logging.INFO) -> None:

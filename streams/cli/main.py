@@ -15,8 +15,11 @@ from typing import Any, NoReturn
 from streams import limits
 from streams import setting_types as read
 from streams.cli import options
+from streams.cli.logs import warn
 from streams.errors import Failure, UsageError, quoted
-from streams.settings import KAFKA, PLACING, READING, ROUNDS, WORKER
+from streams.settings import KAFKA, MAP, PLACING, READING, ROUNDS, WORKER
+
+_START = "To begin, try `dynclust demo`. `dynclust COMMAND --help` lists a command's settings."
 
 
 class _Parser(argparse.ArgumentParser):
@@ -42,7 +45,7 @@ def _typed(reader: Callable[[str], Any]) -> Callable[[str], Any]:
 
 def build_parser() -> argparse.ArgumentParser:
     about = "Decide where k things should stand before the demand appears."
-    parser = _Parser(prog="dynclust", description=about, allow_abbrev=False)
+    parser = _Parser(prog="dynclust", description=about, epilog=_START, allow_abbrev=False)
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -56,15 +59,17 @@ def build_parser() -> argparse.ArgumentParser:
     speed = {"type": _typed(read.number(1e-9)), "metavar": "X"}
     duration = {"type": _typed(read.duration), "metavar": "TIME"}
 
-    command("run", "the worker: Kafka in, Kafka out", PLACING, ROUNDS, READING, KAFKA, WORKER)
+    engine = PLACING, ROUNDS, READING, MAP
 
-    add = command("demo", "a local Kafka, a worker and traffic", PLACING, ROUNDS, READING, WORKER)
+    command("run", "the worker: Kafka in, Kafka out", *engine, KAFKA, WORKER)
+
+    add = command("demo", "a local Kafka, a worker and traffic", *engine, WORKER)
     add("files", nargs="*", metavar="FILE", help=f"{file}; otherwise a generated city")
     add("--duration", **duration, help="0 runs until Ctrl-C (default 30s, or until FILE is done)")
     add("--speed", **speed, help="pace the events at X times real time")
     add("--out", metavar="FILE", help="also write the placements read back from the topic")
 
-    add = command("replay", "the same engine on a file, with no broker", PLACING, ROUNDS, READING)
+    add = command("replay", "the same engine on a file, with no broker", *engine)
     add("files", nargs="+", metavar="FILE", help=file)
     add("--out", metavar="FILE", help="write placements here; .csv and .geojson set the format")
     add("--format", choices=("jsonl", "csv", "geojson"), help="the placements' format")
@@ -105,6 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("traffic", "write a generated city's events to the input topic", KAFKA)
     add("--duration", **duration, default=0.0, help="stop after this long")
+    add("--out", metavar="FILE", help="write a CSV file instead, of the last --duration or 14d")
 
     add = command("reset", "delete what the workers of --name have learned and read", KAFKA)
     add("--yes", action="store_true", help="do not ask first")
@@ -123,11 +129,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout, io.TextIOWrapper
     ):  # A user's text may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if not (words := sys.argv[1:] if argv is None else argv):
+        build_parser().print_help()
+        return 0
     try:
-        arguments = _parse(sys.argv[1:] if argv is None else argv)
+        arguments = _parse(words)
         # The kernels are single-threaded, and idle BLAS threads would spin beside them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        with _quitting_on_sigterm() if arguments.command == "run" else contextlib.nullcontext():
+        with _stopping_on_sigterm(at_once=arguments.command == "run"):
             importlib.import_module(f"streams.cli.{arguments.command}").main(arguments)
     except Failure as failure:
         print(f"dynclust: {failure}", file=sys.stderr)
@@ -139,14 +148,21 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"dynclust: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
+        print("dynclust: Interrupted.", file=sys.stderr)
         return 1
     return 0
 
 
 @contextlib.contextmanager
-def _quitting_on_sigterm() -> Iterator[None]:
-    """While a worker loads. As a container's first process it would ignore the signal."""
-    usual = signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
+def _stopping_on_sigterm(at_once: bool) -> Iterator[None]:
+    """A container's first process would ignore it. A worker that is loading has nothing to tidy."""
+
+    def stop(*_: object) -> None:
+        if at_once:
+            os._exit(0)
+        raise KeyboardInterrupt
+
+    usual = signal.signal(signal.SIGTERM, stop)
     try:
         yield
     finally:
@@ -175,4 +191,6 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             arguments.k, arguments.fleet_sizes = str(sizes[0]), list(dict.fromkeys(sizes))
         arguments.given = options.gather(vars(arguments), os.environ)
         arguments.settings = options.settle(arguments.given)
+        for warning in options.unknown_variables(os.environ):
+            warn(warning, arguments.settings.log_format)
     return arguments

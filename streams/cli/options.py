@@ -1,16 +1,20 @@
 """From flags, the environment and a TOML file, in that order of precedence, to Settings."""
 
 import argparse
+import difflib
 import importlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from streams import limits
 from streams.cli.config import Texts, read_config
-from streams.errors import UsageError, quoted
+from streams.errors import UsageError, quoted, shown
 from streams.settings import SETTINGS, Settings
+
+# What Kubernetes gives every pod for a Service whose name starts with dynclust.
+_OF_KUBERNETES = re.compile(r"_SERVICE_(HOST|PORT)|_PORT(_\d+_\w+)?$")
 
 
 def flag(name: str) -> str:
@@ -46,6 +50,18 @@ def gather(flags: Mapping[str, Any], environment: Mapping[str, str]) -> dict[str
     return _parsed(texts) | ({"regions": own} if own else {})
 
 
+def unknown_variables(environment: Mapping[str, str]) -> Iterator[str]:
+    """A warning for each that looks like ours and is not. Their values may be secrets."""
+    known = [f"DYNCLUST_{name.upper()}" for name in ("config", *SETTINGS)]
+    for name in sorted(environment.keys() - known):
+        is_link = "KUBERNETES_SERVICE_HOST" in environment and _OF_KUBERNETES.search(name)
+        if name.upper().startswith("DYNCLUST_") and not is_link:
+            ends = {each.removeprefix("DYNCLUST_"): each for each in known}
+            near = difflib.get_close_matches(name.upper().removeprefix("DYNCLUST_"), ends, 1)
+            hint = f"Did you mean {ends[near[0]]}?" if near else "docs/settings.md lists them."
+            yield f"The variable {shown(name)} is no setting, and is ignored. {hint}"
+
+
 def _parsed(texts: Texts) -> dict[str, Any]:
     given = {}
     for name, (source, text) in texts.items():
@@ -53,8 +69,8 @@ def _parsed(texts: Texts) -> dict[str, Any]:
         try:
             given[name] = SETTINGS[name]["read"](text if exact else text.strip())
         except ValueError as error:
-            shown = quoted(re.sub(r"(?<=://).*@", "...@", text))  # It may hold a password.
-            raise UsageError(f"{source} must be {error}, not {shown}.") from None
+            safe = quoted(re.sub(r"(?<=://).*@", "...@", text))  # It may hold a password.
+            raise UsageError(f"{source} must be {error}, not {safe}.") from None
     return given
 
 

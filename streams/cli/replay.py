@@ -2,26 +2,29 @@
 
 import argparse
 import io
+import os
 import sys
-from collections import defaultdict
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
 from streams.calls.account import account
-from streams.calls.playing import Result, Work
+from streams.calls.playing import Work
 from streams.cli.compiling import compiling_in_view
 from streams.cli.outputs import writable
 from streams.cli.surveying import surveyed
-from streams.cli.trials import Trial, alongside
+from streams.cli.trials import Findings, Trial, alongside
 from streams.errors import UsageError
+from streams.events.geography import Geography
 from streams.files.location_file import nothing_usable, read_locations
 from streams.files.places import read_baseline, read_geography
 from streams.forking import cores
 from streams.report.export import FORMATS, exporter
 from streams.report.page import Report
 from streams.report.summary import summary
+from streams.report.verdict import Verdict
 from streams.rounds.wording import sentence
+from streams.settings import Settings
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -29,7 +32,9 @@ def main(arguments: argparse.Namespace) -> None:
     settings, *others = list(map(arguments.settings.with_k, sizes)) or [arguments.settings]
     if others and not (arguments.report or work):
         raise UsageError("Several values of --k are for comparing in a report. Add --report FILE.")
-    if arguments.out and arguments.out == arguments.report:
+    if arguments.out and os.path.realpath(arguments.out) == os.path.realpath(
+        arguments.report or ""
+    ):
         raise UsageError("--out and --report name the same file. Give each its own.")
     geography = read_geography(settings, sizes)
     notes, baseline = list(geography.notes), None
@@ -37,7 +42,8 @@ def main(arguments: argparse.Namespace) -> None:
         baseline = read_baseline(arguments.baseline, settings, geography, notes)
     with ExitStack() as stack:
         file = stack.enter_context(read_locations(arguments.files, settings, sending=False))
-        regions = len(surveyed(file, settings, geography).regions)
+        named = (arguments.baseline, baseline) if baseline else None
+        regions = len(surveyed(file, settings, geography, named).regions)
         if settings.start_from != "earliest":
             file.reading.notes.append("--start-from is for `run`, and the whole file was replayed")
         out: Any = sys.stdout
@@ -49,40 +55,51 @@ def main(arguments: argparse.Namespace) -> None:
         suffix = Path(arguments.out or "").suffix.lower().lstrip(".")
         print(*notes, *file.reading.lines(), sep="\n", file=sys.stderr, flush=True)
         left_out = file.reading.reasons.total()
-        report, last, strays = Report(settings, geography), {}, None
+        last, strays = {}, None
         kind = arguments.format or (suffix if suffix in FORMATS else "jsonl")
         routed = any(own.capacity for own in (settings, *map(settings.of, settings.regions)))
         trial, jobs = Trial(file, settings, geography, work, baseline), cores(arguments.jobs)
         stack.enter_context(compiling_in_view(jobs - 1))
         evaluation, lanes = trial.evaluation, min(jobs, 1 + len(others))
+        report = page and stack.enter_context(closing(Report(settings, geography, evaluation)))
         rest = stack.enter_context(alongside([trial.with_(other) for other in others], lanes))
         with exporter(kind, out, settings.geo, routed) as write:
-            for step in trial.steps(file.reading.leave_out, min(jobs // lanes, regions)):
+            for step, distances in trial.steps(file.reading.leave_out, min(jobs // lanes, regions)):
                 write(step)
                 last[step.region] = step.message
                 if step.strays:
                     strays = strays.joined(step.strays) if strays else step.strays
-                if page:
-                    report.add(step, evaluation.regions[step.region])
+                if report:
+                    report.add(step, distances)
         if not last:
             raise nothing_usable(file.reading)
-        results: defaultdict[str, list[Result]] = defaultdict(list)
-        for sized, verdict in zip((settings, *others), (trial.verdict(), *rest), strict=True):
-            report.compare(sized, verdict.figures)
-            for region, found in verdict.calls.items():
-                results[region] += found
-        calls = {
-            region: account(region, found, work, settings, geography)
-            for region, found in results.items()
-            if work
+        findings = list(zip((settings, *others), (trial.findings(), *rest), strict=True))
+        verdicts = {
+            name: _verdict(last[name], trial, findings, work, geography) for name in sorted(last)
         }
-        if page:
-            page.write(report.html(file.reading, strays, calls))
+        if report:
+            page.write(report.html(file.reading, strays, verdicts))
     if file.reading.reasons.total() > left_out:
         print("in the end:", *file.reading.left_out(), sep="\n", file=sys.stderr)
-    print(*summary(settings, last, evaluation, calls), sep="\n", file=sys.stderr)
+    print(*summary(settings, verdicts), sep="\n", file=sys.stderr)
     if strays:
         print(sentence(strays, settings), file=sys.stderr)
+
+
+def _verdict(
+    last: dict[str, Any],
+    trial: Trial,
+    findings: list[tuple[Settings, Findings]],
+    work: Work | None,
+    geography: Geography,
+) -> Verdict:
+    """`last` is a region's last message."""
+    region, settings = last["region"], findings[0][0]
+    sizes = [{"k": sized.of(region).k, **found.figures[region]} for sized, found in findings]
+    played = [result for _, found in findings for result in found.calls.get(region, ())]
+    calls = account(region, played, work, settings, geography) if work and played else None
+    outcome = trial.evaluation.regions[region]
+    return Verdict(settings.of(region), geography.of(region), last["totals"], outcome, sizes, calls)
 
 
 def _work(arguments: argparse.Namespace) -> Work | None:

@@ -5,6 +5,7 @@ import csv
 import shlex
 import sys
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -16,11 +17,13 @@ from dynclust_core.arrays import Flags, Floats
 from streams import limits
 from streams.cli.outputs import writable
 from streams.errors import UsageError, quoted
-from streams.events.geography import Geography
+from streams.events.geography import Geography, Streets
 from streams.events.locations import Rejection
+from streams.files import streets
 from streams.files.location_file import nothing_usable, read_locations
 from streams.files.places import read_geography, read_sites
 from streams.progress import progress
+from streams.roads.drawing import streets_around
 from streams.roads.extract import read_extract
 from streams.roads.network import EARTH, Network
 from streams.roads.profile import Use
@@ -45,7 +48,7 @@ def main(arguments: argparse.Namespace) -> None:
     sites, zones = _listed(settings)
     positions, counts = (zones.positions, None) if zones else _events(arguments.files, settings)
     around = np.vstack([positions, sites.positions]) if sites else positions
-    network = Network(read_extract(arguments.map, around))
+    network = Network(extract := read_extract(arguments.map, around))
     _say(f"{arguments.map}: {network.kilometres:,.0f} km of roads")
     if zones:
         is_near = _check_reach(network, zones, "zones", "are left out", arguments)
@@ -63,7 +66,9 @@ def main(arguments: argparse.Namespace) -> None:
         vectors = network.vectors[network.attach(zones.positions, Use.SITES).nodes]
         offered = EARTH.positions(vectors[spread(vectors, weights, arguments.max_sites)])
         sites, is_near = _Places(_numbered("s", len(offered)), offered), np.ones(len(offered), bool)
-    _write(*_table(network, sites, is_near, zones), sites, arguments)
+    table, zones = _table(network, sites, is_near, zones)
+    drawn = streets_around(extract, np.vstack([zones.positions, sites.positions[is_near]]))
+    _write(table, zones, sites, drawn, arguments)
 
 
 def _listed(settings: Settings) -> tuple[_Places | None, _Places | None]:
@@ -139,29 +144,42 @@ def _table(
     return table[is_reached], _Places(ids, zones.positions[is_reached])
 
 
-def _write(table: Floats, zones: _Places, sites: _Places, arguments: argparse.Namespace) -> None:
-    def save(name: str, header: str, rows: Iterable[Sequence[Any]]) -> str:
-        with writable(path := str(Path(arguments.out, name)), arguments) as file:
-            csv.writer(file, lineterminator="\n").writerows(chain([header.split()], rows))
-        return path
+def _write(
+    table: Floats, zones: _Places, sites: _Places, drawn: Streets, arguments: argparse.Namespace
+) -> None:
+    def path(name: str) -> str:
+        return str(Path(arguments.out, name))
+
+    def save(name: str, rows: Iterable[Sequence[Any]]) -> Path:
+        file = together.enter_context(writable(path(name), arguments))
+        csv.writer(file, lineterminator="\n").writerows(rows)
+        file.flush()
+        return Path(file.name)
 
     def listed(places: _Places) -> Iterable[Sequence[Any]]:
-        return zip(places.ids, *places.positions.T.tolist(), strict=True)
+        return [("id", "lat", "lon"), *zip(places.ids, *places.positions.T.tolist(), strict=True)]
 
     pairs = (
         (zone, site, f"{seconds:.1f}" if seconds < np.inf else "")
         for zone, row in zip(zones.ids, table, strict=True)
         for site, seconds in zip(sites.ids, row.tolist(), strict=True)
     )
+    with ExitStack() as together:
+        save("zones.csv", listed(zones))
+        if not arguments.settings.sites:
+            save("sites.csv", listed(sites))
+        written = save("distances.csv", chain([("zone", "site", "distance")], pairs))
+        file = together.enter_context(writable(path(streets.NAME), arguments))
+        file.write(streets.encoded(drawn, written))
     flags = {
-        "--zones": save("zones.csv", "id lat lon", listed(zones)),
-        "--distances": save("distances.csv", "zone site distance", pairs),
-        "--sites": arguments.settings.sites or save("sites.csv", "id lat lon", listed(sites)),
+        "--zones": path("zones.csv"),
+        "--distances": path("distances.csv"),
+        "--sites": arguments.settings.sites or path("sites.csv"),
     }
     middle = spell_roughly(float(np.median(table[np.isfinite(table)])))
     _say(f"Wrote the seconds from {len(sites.ids):,} sites to {len(zones.ids):,} zones.")
     _say(f"Half of the drives take under {middle}. Place by them with:")
-    _say("  " + " ".join(f"{flag} {shlex.quote(path)}" for flag, path in flags.items()))
+    _say("  " + " ".join(f"{flag} {shlex.quote(name)}" for flag, name in flags.items()))
 
 
 def _numbered(letter: str, count: int) -> list[str]:

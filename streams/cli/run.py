@@ -8,9 +8,11 @@ from streams.background import share_one_heap
 from streams.cli.logs import start_logging
 from streams.cli.signals import run_until_stopped
 from streams.errors import Failure
+from streams.events.geography import Geography
 from streams.files.places import read_geography
 from streams.kafka.worker import Worker
 from streams.observe import http
+from streams.observe.milestones import opening_line
 from streams.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -26,7 +28,9 @@ def main(arguments: argparse.Namespace) -> None:
     gc.freeze()
     gc.set_threshold(20_000, 5, 5)
     try:
-        run_until_stopped(_run(settings, Worker(settings, read_geography(settings))), _STOP_SECONDS)
+        geography = read_geography(settings)
+        _log.info("%s", opening_line(settings, geography))
+        run_until_stopped(_run(settings, geography), _STOP_SECONDS)
     except Failure as failure:
         if settings.log_format != "json":
             raise
@@ -35,9 +39,9 @@ def main(arguments: argparse.Namespace) -> None:
     _log.info("Stopped")
 
 
-async def _run(settings: Settings, worker: Worker) -> None:
-    async with http.serve(
-        http.application(settings, worker.board, worker.metrics), *settings.http
-    ) as address:
+async def _run(settings: Settings, geography: Geography) -> None:
+    worker = Worker(settings, geography)
+    pages = http.application(settings, geography, worker.board, worker.metrics)
+    async with http.serve(pages, *settings.http) as address:
         _log.info("The map is at %s, with metrics, healthz and readyz under it", address)
         await worker.run()

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import NamedTuple
 
+from dynclust_core.arrays import Floats
 from streams.calls.playing import Playing, Result, Work
 from streams.events.geography import Geography, Sites
 from streams.events.locations import Locations, Rejection
@@ -16,7 +17,7 @@ from streams.rounds.replay import replay
 from streams.settings import Settings
 
 
-class Verdict(NamedTuple):
+class Findings(NamedTuple):
     """By region."""
 
     figures: dict[str, dict[str, float]]
@@ -40,23 +41,25 @@ class Trial:
         """With no baseline."""
         return Trial(self._file, settings, self._geography, self._work, None)
 
-    def steps(self, reject: Callable[[list[Rejection]], None], processes: int) -> Iterator[Step]:
+    def steps(
+        self, reject: Callable[[list[Rejection]], None], processes: int
+    ) -> Iterator[tuple[Step, Floats]]:
+        """Each with the distances of its clients."""
         for step in replay(self._batches(), self._settings, self._geography, reject, processes):
             if self._playing:
                 self._playing.add(step)
-            self.evaluation.add(step)
-            yield step
+            yield step, self.evaluation.add(step)
 
-    def verdict(self) -> Verdict:
+    def findings(self) -> Findings:
         """After all the steps."""
         outcomes = self.evaluation.regions
         figures = {region: outcome.ours.figures() for region, outcome in outcomes.items()}
-        return Verdict(figures, dict(self._playing.results()) if self._playing else {})
+        return Findings(figures, dict(self._playing.results()) if self._playing else {})
 
-    def run(self) -> Verdict:
+    def run(self) -> Findings:
         for _ in self.steps(lambda _: None, 1):
             pass
-        return self.verdict()
+        return self.findings()
 
     def _batches(self) -> Iterator[Locations]:
         with progress(f"k = {self._settings.k}", self._file.spool.count, " events") as bar:
@@ -69,17 +72,17 @@ class Trial:
 
 
 @contextmanager
-def alongside(trials: Sequence[Trial], lanes: int) -> Iterator[Iterator[Verdict]]:
-    """The trials take the lanes in turn. The last is this process, once it asks for verdicts."""
+def alongside(trials: Sequence[Trial], lanes: int) -> Iterator[Iterator[Findings]]:
+    """The trials take the lanes in turn. The last is this process, once it asks for findings."""
 
-    def in_lane(lane: int) -> Iterator[list[Verdict]]:
+    def in_lane(lane: int) -> Iterator[list[Findings]]:
         yield [trial.run() for trial in trials[lane::lanes]]
 
-    def verdicts() -> Iterator[Verdict]:
+    def gathered() -> Iterator[Findings]:
         own = next(in_lane(lanes - 1))
         found = [*map(next, answers), own]
         yield from (found[i % lanes][i // lanes] for i in range(len(trials)))
 
     with ExitStack() as stack:
         answers = [stack.enter_context(Forked(in_lane)).ask(lane) for lane in range(lanes - 1)]
-        yield verdicts()
+        yield gathered()

@@ -4,6 +4,7 @@ import hashlib
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -49,6 +50,13 @@ class Sites:
         return found
 
 
+class Streets(NamedTuple):
+    """Lines of positions, only to be drawn."""
+
+    minor: list[Floats]
+    major: list[Floats]
+
+
 @dataclass(frozen=True)
 class Roads:
     zones: list[str]
@@ -71,6 +79,8 @@ class Geography:
     stations: dict[str, tuple[float, float]] | None = field(default=None, repr=False)
     notes: list[str] = field(default_factory=list, repr=False)  # What was taken from the files.
     own: dict[str, "Geography"] = field(default_factory=dict)  # Of regions with their own files.
+    streets: Streets | None = field(default=None, repr=False)
+    is_in_seconds: bool = False  # Whether the table of distances is known to be.
 
     def of(self, region: str) -> "Geography":
         return self.own.get(region, self)

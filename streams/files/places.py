@@ -17,6 +17,7 @@ from streams.events.vocabulary import TIERS, noun, plain
 from streams.files.distances import Distances, read_distances
 from streams.files.entries import Entries, open_contents, read_entries
 from streams.files.source import open_source
+from streams.files.streets import streets_beside
 from streams.settings import Settings
 
 _YES, _NO = {"1", "true", "yes", "y", "x", "fixed"}, {"", "0", "false", "no", "n"}
@@ -67,7 +68,9 @@ def _read(users: Mapping[str | None, Settings], largest: int) -> Geography:
         roads = Roads(table.zones, positions, table.to(sites.ids, settings.sites))
     notes += _want_of_room(sites, users, largest) if sites else ()
     notes += _slowness(sites, users, largest) if sites else ()
-    return Geography(settings.geo, settings.bbox, sites, roads, None if roads else zones, notes)
+    beside = streets_beside(settings.distances, notes) if settings.distances else (None, False)
+    stations = None if roads else zones
+    return Geography(settings.geo, settings.bbox, sites, roads, stations, notes, {}, *beside)
 
 
 def read_baseline(path: str, settings: Settings, geography: Geography, notes: list[str]) -> Sites:

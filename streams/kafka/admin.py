@@ -38,11 +38,13 @@ async def settings_of(cluster: Cluster, names: Iterable[str]) -> dict[str, dict[
     }
 
 
-async def ensure(cluster: Cluster, plans: Mapping[str, Plan], replication: int | None) -> None:
+async def ensure(cluster: Cluster, plans: Mapping[str, Plan], replication: int | None) -> list[str]:
     """Create the topics that are missing, with all of their settings that Kafka will take."""
-    for name in sorted(plans.keys() - await cluster.patiently(cluster.names)):
+    missing = sorted(plans.keys() - await cluster.patiently(cluster.names))
+    for name in missing:
         await _create(cluster, name, plans[name], replication)
         await cluster.patiently(cluster.topic, name)
+    return missing
 
 
 async def _create(cluster: Cluster, name: str, plan: Plan, replication: int | None) -> None:

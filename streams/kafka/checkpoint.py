@@ -14,14 +14,13 @@ from itertools import count, zip_longest
 from typing import Any
 
 import msgspec
-import numpy as np
 from msgspec.structs import replace
 
 from dynclust_core import StateError
 from dynclust_core.arrays import Floats
 from streams.errors import Failure, quoted
 from streams.kafka.formats import START_OVER, Head, RegionHead, Sequel, check_zones, load, packed
-from streams.observe.view import NO_SERIES, extended, point
+from streams.observe.view import NO_SERIES, extended, series_row
 from streams.rounds.learn import Marks
 from streams.rounds.region import Region, Step, Tally
 
@@ -85,7 +84,7 @@ class Checkpoint:
         """Keys and values that bring the region up to date with those steps, which took so long."""
         name, message, tally = region.name, steps[-1].message, replace(region.tally)
         kept = self.regions.setdefault(name, Kept(message, tally, NO_SERIES))
-        after, points = kept.tally.rounds, list(map(point, steps))
+        after, points = kept.tally.rounds, [series_row(region, step) for step in steps]
         kept.message, kept.tally, kept.series = message, tally, extended(kept.series, points)
         kept.seconds += seconds
         parts = [part for step in steps for part in step.parts]
@@ -134,7 +133,7 @@ def _read_snapshot(region: Region, values: dict[bytes, bytes], key: bytes, what:
         region.model.restore(b"".join(blocks))
     except StateError as error:
         raise Failure(f"{what} cannot be used: {error}. Restore it, or {START_OVER}.") from None
-    series = np.array(saved.series, np.float64).reshape(-1, NO_SERIES.shape[1])
+    series = extended(NO_SERIES, saved.series)
     return Kept(saved.message, replace(region.tally), series, list(map(_digest, blocks)))
 
 

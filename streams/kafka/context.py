@@ -12,6 +12,7 @@ from streams.kafka.formats import Terms
 from streams.kafka.topics import Topics
 from streams.observe.advice import Advice
 from streams.observe.metrics import Metrics
+from streams.observe.milestones import Milestones
 from streams.registry import SchemaSources
 from streams.settings import Settings
 
@@ -26,6 +27,7 @@ class Context:
     journals: Compacted  # Of all input partitions.
     metrics: Metrics
     advice: Advice
+    milestones: Milestones
     fail: Callable[[Failure], None]
     schemas: SchemaSources
     turns: Turns = field(default_factory=Turns)  # At learning.

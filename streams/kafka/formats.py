@@ -109,6 +109,10 @@ class Bookmark(Stored):
     era: int = 0  # How often the input has been made again.
     skipped: list[tuple[int, int]] = msgspec.field(default_factory=list)  # By a move of the offset.
     serial: int = 0
+    # Only for the map's status. The counts are of all events, and of those that were carried.
+    events: int = 0
+    late: int = 0
+    accepted_at: float = 0.0  # The clock at the last event that counted.
 
 
 class BookmarkCopy(Stored):

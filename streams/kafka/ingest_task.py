@@ -111,6 +111,8 @@ class IngestTask(Task):
         metrics.ignored.inc(outbox.ignored)
         metrics.accepted_at(outbox.accepted_at)
         advice.tell(outbox.accounts)
+        if outbox.accepted_at:
+            self.context.milestones.accepted()
         advice.count(
             outbox.records - outbox.ignored, [(why, value) for why, _, value in outbox.rejected]
         )

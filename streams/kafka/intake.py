@@ -160,6 +160,9 @@ class Intake:
             idle=self._silence.idle,
             rejected=dict(reasons + Counter(self._drafted.rejected)),
             skipped=[span for span in self._drafted.skipped if span[1] > offset],
+            events=self._drafted.events + outbox.records,
+            late=self._drafted.late + outbox.carried,
+            accepted_at=max(self._drafted.accepted_at, outbox.accepted_at),
         )
         journal = list(self._journal.changes(self._admission.take_changes(), offset))
         self._marked = ingest.closed

@@ -24,10 +24,9 @@ from streams.kafka.formats import (
 from streams.kafka.internals.transport import Batch
 from streams.kafka.task import Task
 from streams.kafka.topics import Record
-from streams.observe.view import view
+from streams.observe.view import Viewer
 from streams.rounds.learn import Learn
 from streams.rounds.region import Region, Step, Tally
-from streams.rounds.remarks import Remark
 from streams.rounds.timing import Timing
 
 _log = logging.getLogger(__name__)
@@ -65,7 +64,7 @@ class LearnTask(Task):
             kept, read, origin = None, 0, Origin()
         verdict = await footing.review(kept, read, origin, footing.is_new_topic(origin), False)
         await footing.accept(verdict)
-        self._checkpoint = Checkpoint(what)
+        self._checkpoint, self._viewers = Checkpoint(what), dict[str, Viewer]()
         marks, regions = await context.turns.run(self._checkpoint.read, values, self._new_region)
         self._learn = Learn(self._new_region, Timing.of(context.settings), marks, regions)
         self.position, self._read = verdict.offset, verdict.read
@@ -97,7 +96,7 @@ class LearnTask(Task):
             return
         # In a thread, on kernels that release the GIL, so a slow round holds up nothing else.
         self._is_working = True
-        records, strays = await self.context.turns.run(self._close_rounds)
+        records, steps = await self.context.turns.run(self._close_rounds)
         learn, read = self._learn, self.position
         where = learn.resume_offset(read), read, len(learn.regions), self.footing.origin
         counts = self.footing.next_serial, self._checkpoint.sequels
@@ -110,13 +109,18 @@ class LearnTask(Task):
         await self._commit(records, head.offset, Receipt(serial=head.serial).text)
         self._read, self._saved_at = read, time.monotonic()
         self._publish()
-        if any(record.topic == self.context.topics.output for record in records):
-            self.context.metrics.last_publish.set_to_current_time()
-        self.context.metrics.strays.inc(sum(remark.events for remark in strays))
-        self.context.advice.hear(strays, time.monotonic())
+        self._report(steps)
         self._wake.set()
 
-    def _close_rounds(self) -> tuple[list[Record], list[Remark]]:
+    def _report(self, steps: list[Step]) -> None:
+        context, strays = self.context, [step.strays for step in steps if step.strays]
+        if steps:
+            context.metrics.last_publish.set_to_current_time()
+            context.milestones.published(steps[0].message)
+        context.metrics.strays.inc(sum(remark.events for remark in strays))
+        context.advice.hear(strays, time.monotonic())
+
+    def _close_rounds(self) -> tuple[list[Record], list[Step]]:
         context, learn, records = self.context, self._learn, []
         steps: dict[str, list[Step]] = {}
         seconds, deadline = defaultdict[str, float](float), time.monotonic() + _WORK_SECONDS
@@ -142,11 +146,19 @@ class LearnTask(Task):
                 self._checkpoint.changes(learn.regions[name], own, seconds[name])
             )
             if not learn.will_step_again(name):
-                shown = view(own[-1], self._checkpoint.regions[name].series, context.geography)
-                records.append(Record(context.topics.views, name.encode(), shown, 0))
+                records.append(Record(context.topics.views, name.encode(), self._view(own), 0))
         if self._is_stopping:
             records += self._last_snapshots()
-        return records, [step.strays for own in steps.values() for step in own if step.strays]
+        return records, [step for own in steps.values() for step in own]
+
+    def _view(self, steps: list[Step]) -> bytes:
+        context, name = self.context, steps[-1].region
+        if name not in self._viewers:
+            context.advice.check_sites(steps, context.geography)
+            within = context.settings.of(name).within
+            self._viewers[name] = Viewer(within, context.geography.of(name))
+        series = self._checkpoint.regions[name].series
+        return self._viewers[name].view(self._learn.regions[name], steps, series)
 
     def _last_snapshots(self) -> Iterator[Record]:
         """So that the next owner, whatever its release and settings, learns no round again."""
@@ -163,5 +175,6 @@ class LearnTask(Task):
 
     def _removal(self, name: str) -> list[Record]:
         _log.info("Forgetting the silent region %s, whose place a new one took", quoted(name))
+        self._viewers.pop(name, None)
         keys = self._stored((key, None) for key in self._checkpoint.removal(name))
         return [*keys, Record(self.context.topics.views, name.encode(), None, 0)]

@@ -3,7 +3,6 @@
 import asyncio
 import math
 import time
-from collections import Counter
 from collections.abc import Mapping
 
 from aiokafka import TopicPartition, errors
@@ -120,7 +119,6 @@ class Lookout:
         board.lag = {
             tuple(tp): max(bounds[tp].stop - task.position, 0) for tp, task in running.items()
         }
-        board.rejected = sum((Counter(mark.rejected) for mark in marks.values()), Counter())
 
     def _awaited(self, running: Mapping[TopicPartition, Task]) -> str | None:
         tasks = self._tasks

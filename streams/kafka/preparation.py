@@ -1,11 +1,12 @@
 """Before a worker joins its group: make the topics, and check them and the cluster."""
 
 import asyncio
+import difflib
 import logging
 
 from aiokafka import TopicPartition
 
-from streams.errors import UsageError
+from streams.errors import UsageError, listing
 from streams.events.geography import Geography
 from streams.kafka import admin, losses
 from streams.kafka.cluster import Cluster
@@ -17,6 +18,8 @@ from streams.settings import Settings
 
 _log = logging.getLogger(__name__)
 
+_ALIKE = 0.8
+
 
 async def prepare(
     cluster: Cluster, settings: Settings, geography: Geography, is_start: bool
@@ -26,7 +29,8 @@ async def prepare(
     of_input = input_plan(settings).config(1)
     if has_input:
         of_input = (await ask(admin.settings_of, cluster, [topics.input])).get(topics.input, {})
-    await admin.ensure(cluster, topics.plans(settings, of_input), settings.replication)
+    if made := await admin.ensure(cluster, topics.plans(settings, of_input), settings.replication):
+        _log.info("Made the topic%s %s", "s" * (len(made) > 1), listing(made))
     learners = len(await ask(cluster.partitions, topics.partials))
     if len(await ask(cluster.partitions, topics.state)) < learners:
         raise UsageError(f"{topics.state} needs {learners} partitions, as {topics.partials} has.")
@@ -66,4 +70,13 @@ async def _make_input(cluster: Cluster, settings: Settings, topics: Topics, is_s
                 return
         if not (is_start and settings.skip_lost_records):
             raise deleted_input(settings)
-    await admin.ensure(cluster, {topics.input: input_plan(settings)}, settings.replication)
+    others = set(await cluster.patiently(cluster.names)) - set(topics.all)
+    if await admin.ensure(cluster, {topics.input: input_plan(settings)}, settings.replication):
+        near = difflib.get_close_matches(topics.input, others, 1, _ALIKE)
+        _log.warning(
+            "Made the input topic %s, which did not exist. %s",
+            topics.input,
+            f"Did you mean --input-topic {near[0]}?"
+            if near
+            else "If events are already being written, check --input-topic",
+        )

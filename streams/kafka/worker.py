@@ -1,7 +1,6 @@
 """The worker: wait for Kafka, prepare, and run the Faust app with a lookout beside it."""
 
 import asyncio
-import contextlib
 import logging
 import time
 
@@ -10,7 +9,7 @@ from aiokafka import TopicPartition, errors
 from streams.background import in_thread
 from streams.errors import Failure
 from streams.events.geography import Geography
-from streams.kafka import agreement
+from streams.kafka import agreement, watching
 from streams.kafka.app import Tasks, build_app
 from streams.kafka.cluster import Cluster, open_cluster
 from streams.kafka.compacted import Compacted
@@ -19,7 +18,7 @@ from streams.kafka.context import Context
 from streams.kafka.faults import Hindrance, hopeless
 from streams.kafka.formats import Terms
 from streams.kafka.ingest_task import IngestTask
-from streams.kafka.internals.transport import crash_of, greeting_in
+from streams.kafka.internals.transport import crash_of
 from streams.kafka.learn_task import LearnTask
 from streams.kafka.lookout import Lookout
 from streams.kafka.preparation import prepare
@@ -28,6 +27,7 @@ from streams.kafka.topics import Topics
 from streams.observe.advice import Advice
 from streams.observe.board import Board
 from streams.observe.metrics import Metrics
+from streams.observe.milestones import Milestones
 from streams.registry import SchemaSources
 from streams.rounds.warm_up import warm_up
 from streams.settings import Settings
@@ -35,7 +35,6 @@ from streams.settings import Settings
 _log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 0.25
-_COMPARE_SECONDS = 3
 
 
 class Worker:
@@ -47,6 +46,7 @@ class Worker:
         self._settings, self._geography = settings, geography
         self._connection, self._topics = Connection(settings), Topics.of(settings)
         self._advice, self._schemas = Advice(settings), SchemaSources(settings)
+        self._milestones = Milestones(settings, time.time())
         self._failure: Failure | None = None
 
     async def run(self) -> None:
@@ -74,7 +74,7 @@ class Worker:
     def _context(self, cluster: Cluster, terms: Terms) -> Context:
         journals = Compacted(cluster, TopicPartition(self._topics.regions, 0))
         kafka = terms, self._topics, cluster, journals
-        outlets = self.metrics, self._advice, self._fail
+        outlets = self.metrics, self._advice, self._milestones, self._fail
         return Context(self._settings, self._geography, *kafka, *outlets, self._schemas)
 
     async def _serve(self, context: Context) -> None:
@@ -87,8 +87,9 @@ class Worker:
         lookout = Lookout(context, tasks, self.board)
         helpers = [
             asyncio.create_task(app.start()),
-            asyncio.create_task(self._follow_views(context)),
-            asyncio.create_task(self._compare_settings(context.cluster, greeting)),
+            asyncio.create_task(watching.follow_views(context, self.board)),
+            asyncio.create_task(watching.take_pulse(context, self.board)),
+            asyncio.create_task(watching.compare_settings(context, greeting)),
         ]
         try:
             while True:
@@ -118,24 +119,3 @@ class Worker:
 
     def _fail(self, failure: Failure) -> None:
         self._failure = self._failure or failure
-
-    async def _follow_views(self, context: Context) -> None:
-        while True:
-            with contextlib.suppress(errors.KafkaConnectionError):
-                async with context.cluster.reader([TopicPartition(self._topics.views, 0)]) as views:
-                    async for record in views:
-                        self.board.show(record.key, record.value)
-            await asyncio.sleep(1)
-
-    async def _compare_settings(self, cluster: Cluster, own: bytes) -> None:
-        said: list[str] = []
-        while True:
-            await asyncio.sleep(_COMPARE_SECONDS)
-            with contextlib.suppress(errors.KafkaError):
-                members = await cluster.members(self._settings.name)
-                if any(greetings := list(map(greeting_in, members))):
-                    before, said = said, list(agreement.differences(own, greetings))
-                    for warning in (warning for warning in said if warning not in before):
-                        _log.warning("%s", warning)
-                    if before and not said:
-                        _log.info("All workers have the same settings again")

@@ -1,15 +1,21 @@
-"""The made-up city, sent to Kafka."""
+"""The made-up city, sent to Kafka or written to a file."""
 
 import asyncio
+import csv
+import math
 import time
+from typing import IO
 
 import numpy as np
 
+from streams.events.times import iso
+from streams.events.vocabulary import axes
 from streams.kafka.sender import Sender
 from streams.local.city import events
 from streams.settings import Settings
 
 _PER_ROUND = 400
+_HOUR, _PER_HOUR = 3_600_000_000, 60
 _TICK_SECONDS = 0.25
 
 
@@ -29,3 +35,16 @@ async def send_city(sender: Sender, settings: Settings, start: float, speed: flo
                 await sender.send(client, value)
             sent = stop
         await sender.flush()
+
+
+def write_city(file: IO[str], settings: Settings, now: float, seconds: float) -> int:
+    """Requests with no ids, in the whole hours up to `now`. Returns how many."""
+    rng, table, total = np.random.default_rng(settings.seed), csv.writer(file), 0
+    table.writerow(["ts", *axes(settings.geo)])
+    stop = round(now * 1e6) // _HOUR * _HOUR
+    for start in range(max(stop - math.ceil(seconds / 3_600) * _HOUR, 0), stop, _HOUR):
+        found = events(start, start + _HOUR, rng.poisson(_PER_HOUR), _HOUR, settings.geo, rng)
+        times = map(iso, found.micros.tolist())
+        table.writerows(zip(times, *found.positions.T.tolist(), strict=True))
+        total += len(found)
+    return total

@@ -1,37 +1,61 @@
 """What a worker knows right now, for the pages and metrics that show it."""
 
-from collections import Counter
 from dataclasses import dataclass, field
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import msgspec
 
+from streams.observe.pulse import Pulse
 from streams.rounds.region import Tally
 
 
 class _View(msgspec.Struct):
     placement: msgspec.Raw
+    service: dict[str, float] | None = None
+
+
+class _Previous(msgspec.Struct):
+    clients: int
+
+
+class _Placement(msgspec.Struct):
+    start: datetime
+    end: datetime
+    previous: _Previous
+
+
+class Shown(NamedTuple):
+    """A region's latest view, and the parts of it that are needed without the rest."""
+
+    view: bytes
+    placement: msgspec.Raw
+    start: float
+    end: float
+    clients: int
+    service: dict[str, float] | None
 
 
 @dataclass
 class Board:
     not_ready: str | None = "starting"
-    owned: list[tuple[dict[str, Any], Tally]] = field(
-        default_factory=list
-    )  # This worker's regions.
+    is_playback: bool = False  # Whether placements are meant to be for times long past.
+    # Of this worker's regions and partitions:
+    owned: list[tuple[dict[str, Any], Tally]] = field(default_factory=list)
     lag: dict[tuple[Any, ...], int] = field(default_factory=dict)
-    rejected: Counter[str] = field(default_factory=Counter)  # By all workers, ever.
-    views: dict[str, bytes] = field(default_factory=dict)  # Of every region.
-    placements: dict[str, msgspec.Raw] = field(default_factory=dict)
+    # Of all workers':
+    pulse: Pulse = field(default_factory=Pulse)
+    regions: dict[str, Shown] = field(default_factory=dict)
 
     def show(self, key: bytes | None, view: bytes | None) -> None:
         region = (key or b"").decode(errors="replace")
         if view is None:  # The region has been forgotten.
-            self.views.pop(region, None)
-            self.placements.pop(region, None)
+            self.regions.pop(region, None)
             return
         try:
             parsed = msgspec.json.decode(view, type=_View)
+            placed = msgspec.json.decode(parsed.placement, type=_Placement)
         except ValueError:
             return  # Views are only for show, and the next round replaces this one.
-        self.views[region], self.placements[region] = view, parsed.placement
+        times, clients = (placed.start.timestamp(), placed.end.timestamp()), placed.previous.clients
+        self.regions[region] = Shown(view, parsed.placement, *times, clients, parsed.service)

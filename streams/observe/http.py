@@ -1,5 +1,7 @@
 """The worker's HTTP side. Everything is read-only."""
 
+import math
+import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -8,10 +10,12 @@ import msgspec
 from aiohttp import web
 from prometheus_client import generate_latest
 
-from streams.errors import UsageError
+from streams.errors import UsageError, quoted
+from streams.events.geography import Geography
 from streams.observe.board import Board
 from streams.observe.metrics import Metrics
-from streams.pages.building import about, page
+from streams.observe.status import overdue, status
+from streams.pages.building import page
 from streams.settings import Settings
 
 _NO_SNIFFING = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
@@ -24,12 +28,15 @@ def _json(value: Any, status: int = 200) -> web.Response:
     )
 
 
-def application(settings: Settings, board: Board, metrics: Metrics) -> web.Application:
-    tiles = settings.tiles if settings.geo else None
-    html = page("live", about(settings) | {"tiles": tiles, "credit": settings.tiles_credit}, tiles)
+def application(
+    settings: Settings, geography: Geography, board: Board, metrics: Metrics
+) -> web.Application:
+    html = page("live", settings, geography, {"isPlayback": board.is_playback})
 
     async def home(_: web.Request) -> web.Response:
-        return web.Response(text=html, content_type="text/html", headers=_NO_SNIFFING)
+        response = web.Response(text=html, content_type="text/html", headers=_NO_SNIFFING)
+        response.enable_compression()  # It may hold a city's streets.
+        return response
 
     async def health(_: web.Request) -> web.Response:
         return web.Response(text="ok\n")
@@ -44,19 +51,39 @@ def application(settings: Settings, board: Board, metrics: Metrics) -> web.Appli
         return web.Response(body=generate_latest(metrics.registry), headers=kind)
 
     async def placements(_: web.Request) -> web.Response:
-        return _json(dict(sorted(board.placements.items())))
+        return _json({name: board.regions[name].placement for name in sorted(board.regions)})
 
     async def placement(request: web.Request) -> web.Response:
-        found = board.placements.get(request.match_info["region"])
-        return _json(found) if found else _json({"error": "this region has no placement yet"}, 404)
+        if found := board.regions.get(request.match_info["region"]):
+            return _json(found.placement)
+        return _json({"error": "this region has no placement yet"}, 404)
+
+    # These two are for the map page alone, and their shapes may change.
 
     async def view(request: web.Request) -> web.Response:
-        """For the map page alone: its shape may change."""
-        regions = sorted(board.views)
-        region = request.query.get("region", "")
-        shown = board.views.get(region if region in board.views else next(iter(regions), ""))
-        status = {"regions": regions, "rejected": dict(board.rejected), "waiting": board.not_ready}
-        return _json(status | {"view": shown and msgspec.Raw(shown)})
+        names = sorted(board.regions)
+        region = request.query.get("region") or next(iter(names), None)
+        shown = board.regions.get(region or "")
+        answer = {
+            "regions": names,
+            "rejected": dict(board.pulse.latest.rejected),
+            "waiting": board.not_ready,
+            "status": status(board, settings, region, time.time()),
+            "view": shown and msgspec.Raw(shown.view),
+        }
+        if region and not shown:
+            error = f"There is no placement for a region called {quoted(region, 80)}."
+            return _json(answer | {"error": error}, 404)
+        return _json(answer)
+
+    async def regions(_: web.Request) -> web.Response:
+        now, patience = time.time(), math.inf if board.is_playback else overdue(settings)
+        return _json(
+            [
+                [name, now - shown.start, now - shown.end > patience, shown.clients, shown.service]
+                for name, shown in sorted(board.regions.items())
+            ]
+        )
 
     app = web.Application()
     routes = {
@@ -67,6 +94,7 @@ def application(settings: Settings, board: Board, metrics: Metrics) -> web.Appli
         "/api/placements": placements,
         r"/api/placements/{region:[\s\S]+}": placement,
         "/map.json": view,
+        "/regions.json": regions,
     }
     app.add_routes([web.get(path, handler) for path, handler in routes.items()])
     return app

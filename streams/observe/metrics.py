@@ -30,6 +30,11 @@ def _factor(message: _Message) -> float:
     return float(cost / bound) if bound > 0 else math.nan
 
 
+def _in_time(message: _Message) -> float:
+    cost, weight = message["previous"]["cost"], message["previous"].get("weight")
+    return float(1 - cost / weight) if weight and cost is not None else math.nan
+
+
 def _part(section: str, name: str) -> Callable[[_Message], float]:
     return lambda message: math.nan if message[section][name] is None else message[section][name]
 
@@ -42,6 +47,7 @@ _GAUGES: dict[str, tuple[str, Callable[[_Message], float]]] = {
         "Its weight beyond all capacity.",
         lambda message: message["previous"].get("overflow", 0.0),
     ),
+    "round_in_time_ratio": ("Its share of clients reached in time, with --within.", _in_time),
     "cumulative_cost": ("Cost of all scored rounds.", _part("totals", "cost")),
     "static_lower_bound": (
         "Proven least cost of a fixed placement.",

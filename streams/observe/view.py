@@ -1,5 +1,7 @@
-"""A region's round as the map draws it."""
+"""A region's round as the live map draws it. Any worker may be asked for it, so it is stored."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -7,39 +9,85 @@ import numpy as np
 
 from dynclust_core.arrays import Floats
 from streams.events.geography import Geography
-from streams.pages.drawing import dots, located
-from streams.rounds.region import Step
+from streams.pages.drawing import Dots, dots, origins, point
+from streams.rounds.region import Region, Step
 
 VERSION = 1
 
 _DOTS = 400
 _ROUNDS_SHOWN = 169
-NO_SERIES = np.zeros((0, 5))
+_LEAST_CLIENTS = 200  # Smaller rounds have their figures worked out with some of those before.
+_FAINT = 0.1  # Expected demand is not drawn below this share of a usual point's.
+NO_SERIES = np.zeros((0, 6))
 
 
-def moves(step: Step) -> list[list[float]]:
-    """[id, from, from] for each center that moved."""
-    stood = {center.id: center.position for center in step.before.centers} if step.before else {}
-    return [[c.id, *at] for c in step.after.centers if (at := stood.get(c.id)) and at != c.position]
+def series_row(region: Region, step: Step) -> list[float]:
+    """After the totals, what the best fixed placement that was known paid in this very round.
+
+    The difference of two totals would not do: they fall whenever a better placement is found.
+    """
+    return [*point(step), region.cost_at(step.best_fixed, step) if step.best_fixed else math.nan]
 
 
-def point(step: Step) -> list[float]:
-    """When the round began, and the totals so far of rounds, cost, static cost and lower bound."""
-    totals = step.message["totals"]
-    sums = (totals[name] for name in ("rounds", "cost", "static_cost", "static_lower_bound"))
-    return [step.began, *sums]
+def extended(series: Floats, rows: Sequence[Sequence[float]]) -> Floats:
+    """Rows of format 1 lack the last column."""
+    whole = [[*row, math.nan][: NO_SERIES.shape[1]] for row in rows]
+    return np.concatenate([series, np.reshape(whole, (-1, NO_SERIES.shape[1]))])[-_ROUNDS_SHOWN:]
 
 
-def extended(series: Floats, points: list[list[float]]) -> Floats:
-    return np.concatenate([series, points])[-_ROUNDS_SHOWN:]
+class Viewer:
+    """Of one region. It remembers how the latest clients were served."""
 
+    def __init__(self, within: float | None, geography: Geography) -> None:
+        self._within, self._geography = within, geography
+        # Each one's distance, its weight, and the chance that it was missed.
+        self._recent = np.zeros((0, 3), np.float32)
 
-def view(step: Step, series: Floats, geography: Geography) -> bytes:
-    shown: dict[str, Any] = {
-        "v": VERSION,
-        "placement": step.message,
-        "demand": dots(*located(step, geography), geography.geo, _DOTS),
-        "moves": moves(step),
-        "series": series.tolist(),
-    }
-    return msgspec.json.encode(shown)
+    def view(self, region: Region, steps: Sequence[Step], series: Floats) -> bytes:
+        """`steps` are the region's latest."""
+        step = steps[-1]
+        moved = origins(step.before, step.after)
+        shown: dict[str, Any] = {
+            "v": VERSION,
+            "placement": step.message,
+            "demand": dots(step.positions, step.weights, self._geography, _DOTS),
+            "moves": [[center, *at] for center, (_, *at) in moved.items() if at],
+            "series": series.tolist(),
+            "origins": moved,
+            "service": self._service(region, steps),
+            **self._expected(region, step),
+        }
+        return msgspec.json.encode(shown)
+
+    def _expected(self, region: Region, step: Step) -> dict[str, Dots]:
+        positions, weights, distances = region.expected(step)
+        is_shown = weights > _FAINT * weights.sum() / max(np.count_nonzero(weights), 1)
+        is_far = distances > (np.inf if self._within is None else self._within)
+        if len(weights):  # Three digits of the largest are plenty.
+            weights = weights.round(2 - math.floor(math.log10(weights.max() or 1)))
+        return {
+            name: dots(positions[rows], weights[rows], self._geography, _DOTS)
+            for name, rows in (("expected", is_shown & ~is_far), ("unreached", is_shown & is_far))
+        }
+
+    def _service(self, region: Region, steps: Sequence[Step]) -> dict[str, float] | None:
+        parts: list[Floats] = []
+        for step in reversed(steps):
+            if sum(map(len, parts)) >= _LEAST_CLIENTS:
+                break
+            if step.before and step.before.centers and (total := float(step.weights.sum())):
+                missed = np.full(len(step.weights), step.message["previous"]["cost"] / total)
+                parts.insert(0, np.column_stack([region.distances(step), step.weights, missed]))
+        rows = np.concatenate([self._recent, *parts])[-max([_LEAST_CLIENTS, *map(len, parts)]) :]
+        if not len(rows):
+            return None
+        self._recent = rows[-_LEAST_CLIENTS:].astype(np.float32)
+        distances, weights, missed = rows[rows[:, 0].argsort()].T
+        below = weights.cumsum()
+        if not below[-1]:
+            return None
+        return {
+            "mean": float(distances @ weights / below[-1]),
+            "p95": float(distances[below.searchsorted(0.95 * below[-1])]),
+            **({} if self._within is None else {"inTime": float(1 - missed @ weights / below[-1])}),
+        }

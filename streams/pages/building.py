@@ -3,42 +3,26 @@
 import base64
 import hashlib
 import json
-import math
 from importlib.resources import files
 from typing import Any
 from urllib.parse import urlsplit
 
+from streams.events.geography import Geography
+from streams.pages.about import about
 from streams.settings import Settings
 
-
-def about(settings: Settings) -> dict[str, Any]:
-    """What a page needs to know of the settings, and of each region that has its own."""
-    own = [[region, _about(settings.of(region))] for region in settings.regions]
-    return _about(settings) | {"usual": _about(settings), "own": own}
+_SCRIPTS = ("text", "viewport", "backdrop", "map", "chart")
 
 
-def _about(settings: Settings) -> dict[str, Any]:
-    return {
-        "geo": settings.geo,
-        "metres": settings.geo and settings.distances is None,
-        "k": settings.k,
-        "p": "inf" if math.isinf(settings.p) else settings.p,
-        "within": settings.within,
-        "busy": settings.busy,
-        "capacity": settings.capacity,
-        "window": settings.window,
-        "timezone": settings.timezone,
-    }
-
-
-def page(name: str, data: dict[str, Any], tiles: str | None = None) -> str:
-    """`data` reaches the script as JSON. The page's policy runs no script but its own."""
-    static = files("streams.pages") / "static"
+def page(name: str, settings: Settings, geography: Geography, own: dict[str, Any]) -> str:
+    """`own` reaches the script as JSON. The page's policy runs no script but its own."""
+    static, data = files("streams.pages") / "static", about(settings, geography) | own
 
     def read(file: str) -> str:
         return (static / file).read_text("utf-8")
 
-    script = "\n".join(read(f"{part}.js") for part in ("text", "map", "chart", name))
+    tiles = data["tiles"] and data["tiles"]["url"]
+    script = "\n".join(read(f"{part}.js") for part in (*_SCRIPTS, name))
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     images = "{0.scheme}://{0.netloc}".format(urlsplit(tiles)) if tiles else ""
     policy = (

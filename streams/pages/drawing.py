@@ -1,34 +1,52 @@
-"""Demand as dots on a map."""
+"""Demand, moves and totals in the forms that the pages draw."""
 
 import numpy as np
 
+from dynclust_core import Placement
 from dynclust_core.arrays import Floats
 from dynclust_core.geometry.grouping import group, means
 from dynclust_core.geometry.metric import Metric
 from streams.events.geography import Geography
 from streams.rounds.region import Step
 
-
-def located(step: Step, geography: Geography) -> tuple[Floats, Floats]:
-    """The positions and weights of the round's demand, as far as it has positions."""
-    geography = geography.of(step.region)
-    if geography.roads is None:
-        return step.positions, step.weights
-    if geography.roads.positions is None:
-        return np.zeros((0, 2)), np.zeros(0)
-    positions = geography.roads.positions[step.positions[:, 0].astype(np.int64)]
-    known = ~np.isnan(positions[:, 0])
-    return positions[known], step.weights[known]
+Dots = list[list[float]]
 
 
-def dots(positions: Floats, weights: Floats, geo: bool, most: int) -> list[list[float]]:
-    """At most `most` of [position, position, weight], with no more digits than a screen shows."""
+def dots(positions: Floats, weights: Floats, geography: Geography, most: int) -> Dots:
+    """At most `most` of [position, position, weight], with no more digits than a screen shows.
+
+    With a table, `positions` are those of `Step`, and zones that have none are left out.
+    """
+    if geography.roads is not None:
+        if geography.roads.positions is None:
+            return []
+        positions = geography.roads.positions[positions[:, 0].astype(np.int64)]
+    is_shown = ~np.isnan(positions[:, 0]) & (weights > 0)
+    positions, weights = positions[is_shown], weights[is_shown]
     if len(positions) > most:
-        metric = Metric(geo)
+        metric = Metric(geography.geo)
         vectors = metric.vectors(positions)
         centers, weights = means(vectors, weights, group(vectors, np.ones(len(vectors)), most))
         positions = metric.positions(centers)
-    rows: list[list[float]] = np.column_stack(
-        [positions.round(5 if geo else 9), weights.round(6)]
+    rows: Dots = np.column_stack(
+        [positions.round(5 if geography.geo else 9), weights.round(6)]
     ).tolist()
     return rows
+
+
+def origins(before: Placement | None, after: Placement) -> dict[int, list[object]]:
+    """For each center that moved, the site that it left and where that is."""
+    stood = {center.id: center for center in before.centers} if before else {}
+    return {
+        center.id: [old.site, *(old.position or ())]
+        for center in after.centers
+        if (old := stood.get(center.id))
+        and (old.position or old.site) != (center.position or center.site)
+    }
+
+
+def point(step: Step) -> list[float]:
+    """When the round began, and the totals so far of rounds, cost, static cost and lower bound."""
+    totals = step.message["totals"]
+    sums = (totals[name] for name in ("rounds", "cost", "static_cost", "static_lower_bound"))
+    return [step.began, *sums]

@@ -1,11 +1,12 @@
 """How far clients were from the centers, and from today's sites, over a whole replay."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from dynclust_core.arrays import Floats
+from dynclust_core.arrays import Floats, Points
 from dynclust_core.geometry.build import Listing, make_space
 from dynclust_core.geometry.network import Network
 from dynclust_core.geometry.space import Needs, Place, Space, place_at
@@ -26,6 +27,7 @@ class Service:
 
     cost: float = 0.0
     distance: float = 0.0
+    travelled: float = 0.0
     bins: dict[int, float] = field(default_factory=dict)
     _unbinned: list[tuple[Floats, Floats]] = field(default_factory=list)
 
@@ -49,11 +51,12 @@ class Service:
         self._bin()
         numbers = sorted(self.bins)
         below = np.cumsum([self.bins[number] for number in numbers])
-        if not numbers:
-            return {"cost": 0.0, "mean": 0.0, "p95": 0.0, "weight": 0.0}
+        totals = {"cost": self.cost, "travelled": self.travelled}
+        if not numbers or not below[-1]:
+            return totals | {"mean": 0.0, "p95": 0.0, "weight": 0.0}
         p95 = float(_EDGES[numbers[np.searchsorted(below, 0.95 * below[-1])]])
         weight = float(below[-1])
-        return {"cost": self.cost, "mean": self.distance / weight, "p95": p95, "weight": weight}
+        return totals | {"mean": self.distance / weight, "p95": p95, "weight": weight}
 
 
 @dataclass
@@ -72,7 +75,7 @@ class Evaluation:
         self.regions: dict[str, Outcome] = {}
         self._settings, self._geography, self._baseline = settings, geography, baseline
         self._spaces: dict[int, Space] = {}
-        self._objectives: dict[str, Objective] = {}
+        self._objectives: dict[tuple[str, bool], Objective] = {}
 
     def baseline_of(self, region: str) -> list[Place]:
         """A place for each of its vehicles."""
@@ -85,24 +88,32 @@ class Evaluation:
             sites, mine = listed, [numbers[sites.ids[site]] for site in mine]
         return [place_at(sites.ids, sites.positions, site) for site in mine]
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Step) -> Floats:
+        """Returns the distance of each of its positions, which is 0 where no centers stood."""
         if step.before is None:  # A new region, or one that was forgotten and starts again.
             places = self.baseline_of(step.region)
             self.regions[step.region] = Outcome(Service(), Service() if places else None, places)
+        self.regions[step.region].ours.travelled = step.message["totals"]["travelled"]
         if not (step.before and step.before.centers and len(step.weights)):
-            return
+            return np.zeros(len(step.weights))
         outcome, previous = self.regions[step.region], step.message["previous"]
         space, weights = self._space(step.region), step.weights
-        by_zone = isinstance(space, Network)
-        points = space.points(step.positions[:, 0]) if by_zone else space.embed(step.positions)
-        ours = [Place(center.site, center.position) for center in step.before.centers]
-        outcome.ours.add(space.reach(points, ours), weights, previous["cost"])
+        points = _points(space, step.positions)
+        outcome.ours.add(distances := space.reach(points, step.places), weights, previous["cost"])
         outcome.overflow += previous.get("overflow", 0.0)
         outcome.overflowing += bool(previous.get("overflow"))
         if outcome.baseline:
             places = outcome.baseline_places
-            cost = self._objective(step.region).score(space, points, weights, places)
+            cost = self._objective(step.region, True).score(space, points, weights, places)
             outcome.baseline.add(space.reach(points, places), weights, cost)
+        return distances
+
+    def cost_at(
+        self, region: str, places: Sequence[Place], positions: Floats, weights: Floats
+    ) -> float:
+        """Of a round, with centers on some of our own sites."""
+        space, objective = self._space(region), self._objective(region, False)
+        return objective.score(space, _points(space, positions), weights, list(places))
 
     def _space(self, region: str) -> Space:
         """Only to measure in. Regions that share their files share it."""
@@ -114,17 +125,21 @@ class Evaluation:
             self._spaces[id(geography)] = make_space(1, geography.geo, listing, Needs())
         return self._spaces[id(geography)]
 
-    def _objective(self, region: str) -> Objective:
-        """The baseline's."""
-        if region not in self._objectives:
+    def _objective(self, region: str, is_baselines: bool) -> Objective:
+        if (region, is_baselines) not in self._objectives:
             settings, space = self._settings.of(region), self._space(region)
             capacity: Any = settings.capacity
             if isinstance(capacity, str):
                 by_roads = isinstance(space, Network)
-                sites = self._geography.of(region).sites if by_roads else self._baseline
+                sites = self._geography.of(region).sites
+                sites = self._baseline if is_baselines and not by_roads else sites
                 assert sites is not None and sites.capacities is not None
                 mine = range(len(sites.ids)) if by_roads else sites.of(region)
                 capacity = {sites.ids[site]: sites.capacities[site] for site in mine}
             goal = Goal(settings.p, settings.within, settings.busy, capacity)
-            self._objectives[region] = goal.objective(space)
-        return self._objectives[region]
+            self._objectives[region, is_baselines] = goal.objective(space)
+        return self._objectives[region, is_baselines]
+
+
+def _points(space: Space, positions: Floats) -> Points:
+    return space.points(positions[:, 0]) if isinstance(space, Network) else space.embed(positions)

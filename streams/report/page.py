@@ -1,16 +1,17 @@
 """The page of `replay --report`: would this have helped?"""
 
-from dataclasses import dataclass, field
+import pickle
+import tempfile
 from pathlib import PurePath
 from typing import Any
 
-from streams.calls.account import Account
+from dynclust_core.arrays import Floats
 from streams.events.geography import Geography
 from streams.files.reading import Reading
-from streams.observe.view import point
-from streams.pages.building import about, page
-from streams.pages.drawing import dots, located
-from streams.report.evaluation import Outcome
+from streams.pages.building import page
+from streams.report.evaluation import Evaluation
+from streams.report.film import FIXED, Film
+from streams.report.verdict import Verdict
 from streams.rounds.region import Step
 from streams.rounds.remarks import Remark
 from streams.rounds.wording import sentence
@@ -18,53 +19,30 @@ from streams.settings import Settings
 
 _FRAMES = 3_000  # Over all regions. A longer run shows every second round, or fourth, and so on.
 _LEAST_FRAMES = 4
-_DOTS = 100
-
-
-@dataclass
-class _Film:
-    frames: list[dict[str, Any]] = field(default_factory=list)
-    last: dict[str, Any] = field(default_factory=dict)
-    totals: dict[str, Any] = field(default_factory=dict)
-    sizes: list[dict[str, float]] = field(default_factory=list)
-    outcome: Outcome | None = None
-    stride: int = 1
-    seen: int = 0
 
 
 class Report:
-    def __init__(self, settings: Settings, geography: Geography) -> None:
-        self._settings, self._geography = settings, geography
-        self._films: dict[str, _Film] = {}
+    def __init__(self, settings: Settings, geography: Geography, evaluation: Evaluation) -> None:
+        self._settings, self._geography, self._evaluation = settings, geography, evaluation
+        self._films: dict[str, Film] = {}
+        # The best fixed placement is known only at the end, and each round waits here for it.
+        self._rounds, self._count = tempfile.TemporaryFile(), 0  # noqa: SIM115
 
-    def add(self, step: Step, outcome: Outcome) -> None:
-        """A frame is a round's demand with the centers that stood waiting for it."""
+    def close(self) -> None:
+        self._rounds.close()
+
+    def add(self, step: Step, distances: Floats) -> None:
+        name = step.region
         if step.before is None:
-            self._films[step.region] = _Film()
-        film, geography = self._films[step.region], self._geography
-        film.totals, film.outcome = step.message["totals"], outcome
-        film.last = {
-            "point": [*point(step), outcome.baseline.cost if outcome.baseline else None],
-            "clients": step.message["previous"]["clients"],
-            "cost": step.message["previous"]["cost"],
-            "centers": [
-                [c.id, c.site, *(c.position or ())]
-                for c in (step.before.centers if step.before else ())
-            ],
-            "demand": dots(*located(step, geography), geography.geo, _DOTS),
-        }
-        if film.seen % film.stride == 0:
-            film.frames.append(film.last)
-        film.seen += 1
-        if len(film.frames) > max(_FRAMES // len(self._films), _LEAST_FRAMES):
-            film.frames, film.stride = film.frames[::2], 2 * film.stride
+            self._films[name] = Film(self._settings.of(name).within, self._geography.of(name))
+        elif step.before.centers and len(step.weights):
+            pickle.dump((name, step.began, step.positions, step.weights), self._rounds)
+            self._count += 1
+        baseline = self._evaluation.regions[name].baseline
+        most = max(_FRAMES // len(self._films), _LEAST_FRAMES)
+        self._films[name].add(step, distances, baseline.cost if baseline else None, most)
 
-    def compare(self, settings: Settings, figures: dict[str, dict[str, float]]) -> None:
-        for region, film in self._films.items():
-            k = settings.of(region).k
-            film.sizes.append({"k": k, **figures[region]})
-
-    def html(self, reading: Reading, strays: Remark | None, calls: dict[str, Account]) -> str:
+    def html(self, reading: Reading, strays: Remark | None, verdicts: dict[str, Verdict]) -> str:
         left_out = [
             {
                 "reason": reason,
@@ -76,24 +54,45 @@ class Report:
         if strays:
             examples = [sentence(strays, self._settings)]
             left_out.append({"reason": "strays", "count": strays.events, "examples": examples})
-        regions = [
-            _region(name, film, calls.get(name)) for name, film in sorted(self._films.items())
-        ]
+        frames = self._frames()
+        regions = [_region(name, frames[name], verdict) for name, verdict in verdicts.items()]
         file = {"name": PurePath(reading.name).name, "rows": reading.rows, "leftOut": left_out}
-        return page("report", about(self._settings) | {"file": file, "regions": regions})
+        return page("report", self._settings, self._geography, {"file": file, "regions": regions})
+
+    def _frames(self) -> dict[str, list[dict[str, Any]]]:
+        """Each with what the best fixed placement paid since the frame before."""
+        frames = {name: film.frames() for name, film in self._films.items()}
+        reached = dict.fromkeys(frames, 0)
+        self._rounds.seek(0)
+        for _ in range(self._count):
+            name, began, *demand = pickle.load(self._rounds)
+            own, places = frames[name], self._films[name].best_fixed
+            # Earlier rounds are of a region that was forgotten and came back.
+            if places and began >= own[0]["point"][0]:
+                while own[reached[name]]["point"][0] < began:
+                    reached[name] += 1
+                point = own[reached[name]]["point"]
+                point[FIXED] = (point[FIXED] or 0) + self._evaluation.cost_at(name, places, *demand)
+        return frames
 
 
-def _region(name: str, film: _Film, calls: Account | None) -> dict[str, Any]:
-    assert film.outcome is not None
-    baseline, places = film.outcome.baseline, film.outcome.baseline_places
+def _region(name: str, frames: list[dict[str, Any]], verdict: Verdict) -> dict[str, Any]:
+    outcome, ours = verdict.outcome, verdict.sizes[0]
+    baseline, places = outcome.baseline, outcome.baseline_places
     return {
         "name": name,
-        "frames": film.frames + [film.last] * (film.frames[-1] is not film.last),
-        "totals": film.totals,
-        "ours": film.outcome.ours.figures(),
+        "verdict": verdict.sentences(),
+        "frames": frames,
+        "totals": verdict.totals,
+        "ours": ours,
+        "beatsFixed": verdict.is_worth_it(verdict.totals["static_cost"], ours),
         "baseline": baseline
-        and baseline.figures() | {"sites": [[p.label, *(p.position or ())] for p in places]},
-        "sizes": sorted(film.sizes, key=lambda size: size["k"]),
-        "overflow": [film.outcome.overflow, film.outcome.overflowing],
-        "calls": calls and calls._asdict(),
+        and {
+            **baseline.figures(),
+            "sites": [[place.label, *(place.position or ())] for place in places],
+            "isBeaten": verdict.is_worth_it(baseline.cost, ours),
+        },
+        "sizes": sorted(verdict.sizes, key=lambda size: size["k"]),
+        "overflow": [outcome.overflow, outcome.overflowing],
+        "calls": verdict.calls and verdict.calls._asdict(),
     }

@@ -11,9 +11,11 @@ import numpy as np
 
 from dynclust_core import Center, Placement, Score, Totals
 from dynclust_core.arrays import Flags, Floats
+from dynclust_core.geometry.metric import Metric
+from dynclust_core.geometry.space import Place
 from dynclust_core.geometry.summary import COUNT, merge
 from dynclust_core.objectives.goal import norm_of
-from dynclust_core.resuming import Resumable
+from dynclust_core.probing import Probed
 from dynclust_core.tracks.reports import NO_REPORTS, Reports, merge_reports
 from streams import limits
 from streams.events.geography import Geography
@@ -53,6 +55,12 @@ class Step:
     strays: Remark | None
     are_strays: Callable[[Floats], Flags] | None = None  # Which of some positions, if any are.
     parts: Sequence[Part] = ()  # What the round was made of.
+    best_fixed: Sequence[Place] = ()  # As far as it was known before the round.
+
+    @property
+    def places(self) -> list[Place]:
+        """Where the centers stood in the round."""
+        return [Place(c.site, c.position) for c in self.before.centers] if self.before else []
 
     def encoded(self) -> bytes:
         return msgspec.json.encode(self.message)
@@ -86,9 +94,7 @@ class Region:
     def close(self, number: int, parts: Sequence[Part]) -> Step:
         model, tally, calendar = self.model, self.tally, self._calendar
         positions, weights, reports, strays, are_strays = self._demand(parts)
-        clients = positions[:, 0] if self._by_zone else positions
-        if self._settings.geo and not self._by_zone:
-            clients = np.clip(clients, (-90, -180), (90, 180))
+        clients, best_fixed = self._clients(positions), model.best_fixed()
         before, score = None, Score(None, None)
         if tally.rounds:
             before = model.place()
@@ -134,9 +140,30 @@ class Region:
         }
         if self._settings.capacity is not None:
             message["previous"]["overflow"] = score.overflow
+        if self._settings.within is not None:
+            message["previous"]["weight"] = float(weights.sum())
         began = calendar.start(number) / calendar.window
-        left_out = strays, are_strays
-        return Step(self.name, message, positions, weights, before, after, began, *left_out, parts)
+        rest = strays, are_strays, parts, best_fixed
+        return Step(self.name, message, positions, weights, before, after, began, *rest)
+
+    def cost_at(self, places: Sequence[Place], step: Step) -> float:
+        """What that step's round would have cost with centers there."""
+        if not len(step.weights):
+            return 0.0
+        return self.model.cost_at(list(places), self._clients(step.positions), step.weights)
+
+    def distances(self, step: Step) -> Floats:
+        """From each of its positions to the nearest center."""
+        return self.model.distances_to(step.places, self._clients(step.positions))
+
+    def expected(self, latest: Step) -> tuple[Floats, Floats, Floats]:
+        """Positions and weights as in a step, for the round to come, and their distances."""
+        if (found := self.model.expected(self._local_seconds(latest.message["round"]))) is None:
+            return np.zeros((0, 2)), np.zeros(0), np.zeros(0)
+        points, weights, distances = found
+        if self._by_zone:
+            return np.column_stack([points, np.zeros(len(points))]), weights, distances
+        return Metric(self._settings.geo).positions(points), weights, distances
 
     def defer_to(self, message: dict[str, Any], tally: Tally) -> None:
         """Go on from what was published, where learning its rounds again gave something else."""
@@ -146,6 +173,11 @@ class Region:
         placement = Placement(centers, message["moved"], message["travelled"])
         self.model.defer_to(placement, Totals(*sums))
         self.tally = tally
+
+    def _clients(self, positions: Floats) -> Floats:
+        if self._by_zone:
+            return positions[:, 0]
+        return np.clip(positions, (-90, -180), (90, 180)) if self._settings.geo else positions
 
     def _demand(self, parts: Sequence[Part]) -> _Demand:
         if not parts:
@@ -208,12 +240,12 @@ def _sites(region: str, settings: Settings, geography: Geography) -> dict[str, A
     return where
 
 
-def _model(region: str, settings: Settings, where: dict[str, Any]) -> Resumable:
+def _model(region: str, settings: Settings, where: dict[str, Any]) -> Probed:
     seed = hashlib.sha256(f"{settings.seed}/{region}".encode()).digest()
     k = settings.k
     if "slots" in where:  # A want of them is told once, where the sites are read.
         k = min(k, sum(where["slots"]))
-    return Resumable(
+    return Probed(
         k,
         settings.p,
         metric=settings.metric,

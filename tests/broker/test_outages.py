@@ -1,6 +1,7 @@
 """These need a broker of their own to stop."""
 
 import contextlib
+import json
 import time
 
 import pytest
@@ -22,10 +23,12 @@ def test_the_worker_waits_for_a_broker_that_is_not_up_restarts_or_is_away(tmp_pa
             for start, gently, seconds in ((0, True, 0), (500, False, 60 if SOAK else 6)):
                 worker.ready()
                 live.send(messages[start : start + 500], pause=0.002)
+                until(lambda: worker.get("/api/placements/a")[0] == 200)
                 broker.stop(gently)
                 until(lambda: worker.get("/readyz")[0] == 503)
                 time.sleep(seconds)
-                assert worker.get("/healthz")[0] == 200
+                assert worker.get("/healthz")[0] == worker.get("/api/placements/a")[0] == 200
+                assert "Kafka" in json.loads(worker.get("/map.json")[1])["waiting"]
                 broker.start()
             worker.ready()
             live.send(messages[1_000:])

@@ -162,7 +162,7 @@ def test_a_stray_ties_up_no_vehicle_and_the_advice_runs(cli):
     assert int(rows(err)[0][3].split("m")[0]) < 5
     advice = shlex.split(re.search(r"To place for that, use (.*)", err)[1])
     code, _, err = cli(*command, *advice)
-    assert code == 0 and "had a free center within 4000" in err and "use --within" not in err
+    assert code == 0 and "had a free center within 4 km" in err and "use --within" not in err
 
 
 def test_too_few_vehicles_are_told_and_flags_need_job_time(cli, refusal):

@@ -74,7 +74,8 @@ def test_a_baseline_of_the_same_places_costs_the_same(cli, calls, flags):
     both = "--sites sites.csv --baseline sites.csv --k 4"
     lines = cli("replay", "in.jsonl", *both.split(), *flags.split())[2].splitlines()
     ours, theirs = (line for line in lines if "cost " in line)
-    assert ours.split()[1] == theirs.split()[-1] + ";"
+    assert ours.split(";")[0].strip() == theirs.removeprefix("  the baseline's ")
+    assert "about the same as today's" in "".join(lines)
 
 
 def test_room_that_a_client_has_no_way_to_is_no_room(placements):

@@ -12,7 +12,9 @@ from tests.support.samples import events
 
 
 def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(tool, live, tmp_path):
-    program, worker, address = tool("prometheus"), live.worker().ready(), f"127.0.0.1:{free_port()}"
+    program, address = tool("prometheus"), f"127.0.0.1:{free_port()}"
+    (tmp_path / "c.toml").write_text("[regions.b]\nwithin = 2000")
+    worker = live.worker("--config", tmp_path / "c.toml").ready()
     scrape = {
         "job_name": "dynclust",
         "scrape_interval": "500ms",
@@ -36,11 +38,13 @@ def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(too
     panels = json.loads((DEPLOY / "grafana/dashboards/dynclust.json").read_text())["panels"]
     queries = [target["expr"] for panel in panels for target in panel["targets"]]
     # An alert on a metric that does not exist would never fire.
-    queries += set(re.findall(r"dynclust_\w+", (DEPLOY / "prometheus/alerts.yml").read_text()))
+    queries += set(
+        re.findall(r"(?:dynclust|process)_\w+", (DEPLOY / "prometheus/alerts.yml").read_text())
+    )
     with subprocess.Popen([program, *flags], stderr=subprocess.DEVNULL) as prometheus:
         try:
             until(lambda: has_data("dynclust_ready"))
-            live.send(events(1_000, 2_400), pause=0.002)
+            live.send(events(1_000, 2_400, regions=("a", "b")), pause=0.002)
             with contextlib.suppress(AssertionError):
                 until(lambda: all(map(has_data, queries)), 30)
             assert [query for query in queries if not has_data(query)] == []

@@ -27,7 +27,8 @@ def test_the_largest_bookmark_is_well_under_kafkas_limit():
     progress = Progress(*[NEVER] * len(Progress.__dataclass_fields__))
     largest = Bookmark(terms, LARGEST, progress, False, growth, dict.fromkeys(REASONS, LARGEST))
     largest.origin, largest.era = Origin("f" * 32, 2**31 - 1), LARGEST
-    largest.serial = LARGEST
+    largest.serial = largest.events = largest.late = LARGEST
+    largest.accepted_at = -1.2345678901234567e-300
     for _ in range(100):
         largest.skipped = with_skip(largest.skipped, (LARGEST, LARGEST))
     assert len(msgspec.json.encode(largest)) < limits.BOOKMARK_BYTES < 4_096

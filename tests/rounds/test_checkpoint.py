@@ -67,7 +67,7 @@ def test_a_restart_at_any_commit_changes_nothing(seed):
             assert store.region.model.save() == whole.region.model.save()
             kept, expected = store.checkpoint.regions["r"], whole.checkpoint.regions["r"]
             assert (kept.message, kept.tally) == (expected.message, expected.tally)
-            assert kept.series.tolist() == expected.series.tolist()
+            assert kept.series.tobytes() == expected.series.tobytes()
 
 
 def with_sequels():

@@ -43,16 +43,18 @@ function drawChart(card, title, lines, { spellX, xTicks, dots = false, spellY = 
   plot.append(picture);
 }
 
-/** Series rows are [round, rounds scored, cost, best fixed cost, lower bound, baseline's cost]. */
+// A row of a series is the round; the totals of rounds scored, cost, best fixed cost and its lower
+// bound; what one fixed placement paid since the row before; and the baseline's total.
+
+/** From a column of totals. */
 function perRound(series, column) {
   const steps = series.slice(1).map((row, i) => [row[0], row[column] - series[i][column], row[1] - series[i][1]]);
-  // The best fixed cost falls when a better placement is found. That is no round's cost.
-  return steps.filter(([, cost, rounds]) => rounds && cost >= 0).map(([at, cost, rounds]) => [at, cost / rounds]);
+  return steps.filter(([, , rounds]) => rounds).map(([at, cost, rounds]) => [at, cost / rounds]);
 }
 
 function drawRegret(card, series) {
   drawChart(card, "Regret: cost so far, less the best fixed placement's", [
-    { name: "estimate (below 0 we win)", color: "center", points: series.map((r) => [r[0], r[2] - r[3]]) },
-    { name: "proven upper bound", color: "fixed", points: series.map((r) => [r[0], r[2] - r[4]]) },
+    { name: "estimate; below 0, dynclust is cheaper", color: "center", points: series.map((r) => [r[0], r[2] - r[3]]) },
+    { name: "at most, proven", color: "fixed", points: series.map((r) => [r[0], r[2] - r[4]]) },
   ]);
 }

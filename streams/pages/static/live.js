@@ -1,87 +1,145 @@
 // The worker's page: ask for the chosen region once a second, and draw what changed.
 
-const map = new PlacementMap(byId("map"), [["last round's demand", "demand"], ["earlier", "fixed"], ["centers now, and their moves", "center"]]);
+const REGIONS_LISTED = 200;
+const map = new PlacementMap(byId("map"), byId("centers"), { centers: "centers and their moves", expected: "expected demand", demand: "last round's clients" });
 let region = new URLSearchParams(location.search).get("region") ?? "";
-let view = null, lastAnswer = "", listed = "";
-let earlier = []; // Demand seen while the page has been open. It shows the shape of the city.
+let view = null, overview = [];
+
+/** Whether that part of the answers differs from the last time. Drawing again would lose focus. */
+const seen = new Map();
+function isNew(part, value) {
+  const was = seen.get(part);
+  return was !== seen.set(part, JSON.stringify(value)).get(part);
+}
+
+function drawFigures() {
+  const { placement, service } = view, { previous, totals } = placement;
+  const oddities = [[previous.late, "late"], [previous.strays, "stray"], [previous.overflow, "over capacity"]].filter(([n]) => n).map(([n, what]) => `${rounded(n)} ${what}`);
+  const inTime = figure(DATA.busy ? "A free center in reach" : "A center in reach", service?.inTime === undefined ? "–" : percent(service.inTime), "of the latest clients");
+  const isWorthIt = totals.static_cost - totals.cost > (DATA.within === null ? totals.travelled : 0);
+  byId("figures").replaceChildren(
+    ...(DATA.within === null ? [] : [inTime]),
+    figure("Mean distance", distance(service?.mean), "of the latest clients, to the nearest"),
+    figure("95th percentile", distance(service?.p95), "of the same"),
+    figure("Last round's cost", spellCost(previous.cost), [`for ${plural(previous.clients, "client")}`, ...oddities].join(", ")),
+    figure("Centers moved", `${placement.moved} of ${placement.centers.length}`, `${distance(placement.travelled)} travelled`),
+    comparison("Against the best fixed", totals.cost, totals.static_cost, `over ${plural(totals.rounds, "round")}, for ${distance(totals.travelled)} of travel`, isWorthIt),
+    ...(DATA.within === null ? [figure("Regret, at most", spellCost(totals.regret_bound), `proven, of a cost of ${spellCost(totals.cost)}`)] : []),
+  );
+}
+
+function drawCharts() {
+  if (!view) return;
+  drawChart(byId("costs"), "Cost of each round", [
+    { name: "dynclust", color: "center", points: perRound(view.series, 2) },
+    { name: "the best fixed placement known at the time", color: "fixed", points: view.series.slice(1).filter((row) => typeof row[5] === "number").map((row) => [row[0], row[5]]) },
+  ]);
+  drawRegret(byId("regret"), view.series);
+}
 
 function drawView() {
-  const { placement, demand, moves, series } = view, { previous, totals } = placement;
+  // A view that the first release stored has only the demand, the moves and the series.
+  const { placement, demand, moves, expected = [], unreached = [] } = view;
+  const origins = view.origins ?? Object.fromEntries(moves.map(([id, ...at]) => [id, [null, ...at]]));
   const position = (c) => (DATA.geo ? [c.lat, c.lon] : [c.x, c.y]).filter((v) => v !== undefined);
-  const centers = placement.centers.map((c) => ({ id: c.id, site: c.site, at: position(c) }));
-  const trails = moves.map(([id, ...from]) => [from, centers.find((c) => c.id === id).at]);
-  const oddities = [[previous.late, "late"], [previous.strays, "stray"], [previous.overflow, "over capacity"]].filter(([n]) => n).map(([n, what]) => `${count(n)} ${what}`);
-  enterRegion(placement.region);
-  byId("objective").textContent = objective();
+  const centers = placement.centers.map((c) => ({ ...c, at: position(c), origin: origins[c.id] }));
   byId("round").textContent = `Placement for ${clock(Date.parse(placement.start) / 1000 / DATA.window)} (${DATA.timezone})`;
-  byId("figures").replaceChildren(
-    figure("Last round's cost", spellCost(previous.cost), [`for ${count(previous.clients)} clients`, ...oddities].join(", ")),
-    figure("Centers moved", `${placement.moved} of ${centers.length}`, `${distance(placement.travelled)} travelled`),
-    comparison("Against the best fixed", totals.cost, totals.static_cost, `estimated over ${count(totals.rounds)} rounds`),
-    figure("Regret, at most", spellCost(totals.regret_bound), `proven; cost so far ${spellCost(totals.cost)}`),
-  );
-  const moved = new Set(moves.map((move) => move[0]));
-  byId("centers").replaceChildren(table(null, centers.map((c) => [`${c.id} at site ${c.site}`, moved.has(c.id) ? "moved" : ""])));
-  drawChart(byId("costs"), "Cost per round", [
-    { name: "dynclust", color: "center", points: perRound(series, 2) },
-    { name: "best fixed placement", color: "fixed", points: perRound(series, 3) },
-  ]);
-  drawRegret(byId("regret"), series);
-  map.frame(centers.map((c) => c.at).filter((at) => at.length), demand);
-  map.draw({ centers, demand, earlier, trails });
+  drawFigures();
+  drawCharts();
+  map.viewport.frame(centers.map((c) => c.at).filter((at) => at.length), [...demand, ...expected, ...unreached]);
+  map.draw({ centers, demand, expected, unreached });
 }
 
 function show(answer) {
-  if (JSON.stringify(answer.regions) !== listed) {
-    listed = JSON.stringify(answer.regions);
+  if (isNew("regions", answer.regions)) {
     byId("region").replaceChildren(...answer.regions.map((name) => html("option", { value: name }, name)));
+    refreshOverview();
   }
-  const reasons = Object.entries(answer.rejected).sort((a, b) => b[1] - a[1]);
-  byId("rejected").replaceChildren(reasons.length ? table(null, reasons.map(([r, n]) => [r, count(n)])) : "None");
-  byId("region").hidden = byId("figures").hidden = byId("costs").hidden = byId("regret").hidden = !answer.view;
-  if (!answer.view) {
-    map.notice.textContent = "No round has closed yet. The first placement will appear here.";
-    return;
+  if (isNew("rejected", answer.rejected)) {
+    const reasons = Object.entries(answer.rejected).sort((a, b) => b[1] - a[1]);
+    byId("rejected").replaceChildren(reasons.length ? table(null, reasons.map(([r, n]) => [r, count(n)])) : "None");
   }
-  if (answer.view.placement.region !== view?.placement.region) {
-    map.forget();
-    earlier = [];
-  } else if (answer.view.placement.round !== view.placement.round) {
-    earlier = [...earlier, ...view.demand].slice(-4000);
-  }
+  const name = answer.view?.placement.region ?? null;
+  byId("region").hidden = byId("overview").hidden = !answer.regions.length;
+  if (isNew("choice", [name, answer.regions])) byId("region").selectedIndex = answer.regions.indexOf(name);
+  if (isNew("region", name)) map.enter(name);
+  byId("objective").textContent = objective();
   view = answer.view;
-  byId("region").value = view.placement.region;
-  drawView();
+  document.body.classList.toggle("empty", !view);
+  if (!view) {
+    byId("round").textContent = "";
+    map.notice.textContent = answer.error ?? "No round has closed yet. The first placement will appear here.";
+  }
+  if (isNew("view", view) && view) drawView();
 }
 
-function setStatus(problem) {
-  byId("status").className = problem ? "bad" : "good";
-  byId("status").textContent = problem ? `● ${problem}` : "● live";
+function setStatus(tone, text) {
+  byId("health").className = `card ${tone}`;
+  if (isNew("status", text)) byId("status").textContent = text;
+}
+
+function showStatus({ waiting, error, status }) {
+  const { problems, eventAge, placementAge, rate, lag, shares } = status;
+  const faults = [error, waiting && `Not ready: ${waiting}${waiting.endsWith(".") ? "" : "."}`].filter(Boolean);
+  const well = DATA.isPlayback ? "Demo: playing past events" : "Live";
+  setStatus(faults.length ? "bad" : problems.length ? "warn" : "good", [...faults, ...problems].join(" ") || well);
+  const vitals = {
+    "Last event": eventAge === null ? "none" : `${age(eventAge)} ago`,
+    "Placement's age": age(placementAge),
+    "Events a second": rate === null ? "–" : rounded(rate),
+    "Lag": lag === null ? "–" : plural(lag, "record"),
+    "Late": shares ? percent(shares[0]) : "–",
+    "Rejected": shares ? percent(shares[1]) : "–",
+  };
+  byId("vitals").replaceChildren(...Object.entries(vitals).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+}
+
+/** Overdue regions come first. */
+function drawOverview() {
+  const sought = byId("filter").value.toLowerCase(), hasInTime = overview.some((row) => row[4]?.inTime !== undefined);
+  const found = overview.filter(([name]) => name.toLowerCase().includes(sought)).sort((a, b) => b[2] - a[2]);
+  const rows = found.slice(0, REGIONS_LISTED).map(([name, seconds, isOld, clients, service]) => {
+    const link = html("a", { class: "name", href: `?region=${encodeURIComponent(name)}` }, name), { unit } = settingsOf(name);
+    const inTime = service?.inTime === undefined ? "–" : percent(service.inTime);
+    return [link, html("span", { class: isOld ? "warn" : "" }, age(seconds)), count(clients), spell(service?.mean, unit), spell(service?.p95, unit), ...(hasInTime ? [inTime] : [])];
+  });
+  const heads = ["region", "placement's age", "clients", "mean", "95th percentile", ...(hasInTime ? ["in reach"] : [])];
+  const rest = found.length - rows.length;
+  byId("regions").replaceChildren(table(heads, rows), ...(rest ? [html("p", { class: "soft" }, `${count(rest)} more. Type part of a name to find one.`)] : []));
+  byId("filter").hidden = overview.length <= 10;
+}
+
+/** Null if there is no answer. An unknown region has one, with an error in it. */
+const ask = (path) => fetch(path, { signal: AbortSignal.timeout(5000) }).then((response) => response.json()).catch(() => null);
+
+async function refreshOverview() {
+  overview = (await ask("regions.json")) ?? overview;
+  if (!byId("regions").contains(document.querySelector("a:focus"))) drawOverview();
 }
 
 async function refresh() {
-  const asked = region;
-  let text;
-  try {
-    const response = await fetch(`map.json?region=${encodeURIComponent(asked)}`, { signal: AbortSignal.timeout(5000) });
-    if (!response.ok) throw new Error(response.statusText);
-    text = await response.text();
-  } catch {
-    return setStatus("no answer from the worker; showing what it said last");
+  const asked = region, answer = await ask(`map.json?region=${encodeURIComponent(asked)}`);
+  if (!answer?.status) {
+    byId("vitals").replaceChildren();
+    return setStatus("bad", "There is no answer from the worker. The page shows what it said last.");
   }
-  const answer = JSON.parse(text);
-  setStatus(answer.waiting);
-  if (asked === region && text !== lastAnswer) show(answer);
-  lastAnswer = text;
+  if (asked !== region) return;
+  // Stay with the first region that was shown, when others come that sort before it.
+  region ||= answer.view?.placement.region ?? "";
+  showStatus(answer);
+  show(answer);
 }
 
-byId("objective").textContent = objective();
+function repeat(work, seconds) {
+  work().finally(() => setTimeout(repeat, 1000 * seconds, work, seconds));
+}
+
 byId("region").addEventListener("change", ({ target }) => {
   region = target.value;
   history.replaceState(null, "", `?region=${encodeURIComponent(region)}`);
   refresh();
 });
-addEventListener("resize", () => view && drawView());
-(function poll() {
-  refresh().finally(() => setTimeout(poll, 1000));
-})();
+byId("filter").addEventListener("input", drawOverview);
+addEventListener("resize", drawCharts);
+repeat(refresh, 1);
+repeat(refreshOverview, 5);

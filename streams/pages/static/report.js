@@ -1,45 +1,31 @@
 // The page of `replay --report`.
 
-const hasBaseline = DATA.regions.some((r) => r.baseline);
-const keys = [["demand", "demand"], ["other rounds", "fixed"], ["centers, placed beforehand", "center"]];
-const map = new PlacementMap(byId("map"), hasBaseline ? [...keys, ["today's sites", "baseline"]] : keys);
+const map = new PlacementMap(byId("map"), byId("centers"), { centers: "centers, placed beforehand", demand: "demand" });
 const slider = byId("slider");
 let region, earlier, playing = null;
 
-const centersOf = (frame) => frame.centers.map(([id, site, ...at]) => ({ id, site, at }));
+const centersOf = (frame) => frame.centers.map(([id, site, rank, load, ...at]) => ({ id, site, rank, load, at, origin: frame.origins[id] }));
 const sitesOf = () => (region.baseline?.sites ?? []).map(([site, ...at]) => ({ site, at }));
 
 function drawFrame() {
-  const frame = region.frames[slider.value];
+  const frame = region.frames[slider.value], { demand, unreached } = frame;
   const cost = frame.cost === null ? "no placement yet" : `cost ${spellCost(frame.cost)}`;
-  byId("moment").textContent = `${clock(frame.point[0])} (${DATA.timezone}): ${count(frame.clients)} clients, ${cost}`;
-  map.draw({ centers: centersOf(frame), demand: frame.demand, earlier, sites: sitesOf() });
-}
-
-function verdict() {
-  const { totals, baseline, sizes } = region;
-  if (!(totals.static_cost > 0)) return "There are too few rounds here to compare placements.";
-  const against = (other, cost = totals.cost) => `${percent(cost / other - 1)} ${cost < other ? "less" : "more"} than`;
-  const like = baseline?.cost > 0 && sizes.find((size) => size.k === baseline.sites.length && size.k !== DATA.k);
-  if (like) {
-    const lead = `With ${like.k} centers, dynclust would have cost ${against(baseline.cost, like.cost)} today's ${like.k}.`;
-    return `${lead} The figures and the map below are for ${DATA.k}.`;
-  }
-  const today = baseline?.cost > 0 ? `${against(baseline.cost)} today's ${baseline.sites.length}, and ` : "";
-  // The best fixed cost is an estimate, good to about one percent.
-  const fixed = Math.abs(totals.cost / totals.static_cost - 1) < 0.01 ? "about the same as" : against(totals.static_cost);
-  return `With ${DATA.k} centers, dynclust would have cost ${today}${fixed} the best fixed placement in hindsight.`;
+  byId("moment").textContent = `${clock(frame.point[0])} (${DATA.timezone}): ${plural(frame.clients, "client")}, ${cost}`;
+  map.draw({ centers: centersOf(frame), demand, unreached, earlier, today: sitesOf() });
 }
 
 function drawCharts() {
-  const { frames, baseline, sizes } = region, series = frames.map((frame) => frame.point);
+  const { frames, baseline, sizes } = region, hasFixed = frames.some((frame) => frame.point[5] !== null);
+  let paid = 0;
+  const series = frames.map(({ point }) => point.with(5, (paid += point[5])));
   // Means over whole days, where there are enough, so that the daily rhythm does not hide the gap.
   const span = series.at(-1)[0] - series[0][0], day = 86400 / DATA.window;
   const every = span > 10 * day ? Math.ceil(span / day / 60) * day : span / 80;
   const period = (row) => Math.floor((row[0] - series[0][0]) / every);
   const coarse = series.filter((row, i) => !i || period(row) !== period(series[i - 1]));
-  const lines = [["dynclust", "center", 2], ["best fixed placement", "fixed", 3]];
-  if (baseline) lines.push(["today's sites", "baseline", 5]);
+  const lines = [["dynclust", "center", 2]];
+  if (hasFixed) lines.push(["the best fixed placement", "fixed", 5]);
+  if (baseline) lines.push(["today's sites", "baseline", 6]);
   drawChart(byId("costs"), "Mean cost per round", lines.map(([name, color, i]) => ({ name, color, points: perRound(coarse, i) })));
   drawRegret(byId("regret"), series);
   byId("sizing").hidden = sizes.length < 2;
@@ -62,38 +48,53 @@ function showCalls() {
   );
 }
 
-function choose(index) {
-  region = DATA.regions[index];
-  const { totals, ours, baseline, frames, sizes } = region;
-  enterRegion(region.name);
-  byId("about").textContent = `${DATA.file.name}: ${count(DATA.file.rows)} rows; ${objective()}`;
-  byId("verdict").textContent = verdict();
-  showCalls();
-  const reached = (service) => percent(1 - service.cost / service.weight), [excess, overflowing] = region.overflow;
+function showFigures() {
+  const { totals, ours, baseline } = region, [excess, overflowing] = region.overflow;
+  const reached = (service) => percent(1 - service.cost / service.weight);
   const today = (name) => (baseline ? `today ${distance(baseline[name])}` : "to the nearest center");
   // Where centers fill up, not everyone is served by the nearest.
-  const isSplit = DATA.capacity !== null && ours.weight > 0, asSplit = (s) => distance(s.cost / s.weight);
-  byId("figures").replaceChildren(
-    ...(DATA.within !== null && ours.weight ? [figure(DATA.busy ? "A free center in reach" : "A center in reach", reached(ours), baseline ? `today ${reached(baseline)}` : "of the clients")] : []),
-    ...(overflowing ? [figure("Over all capacity", short(excess), `in ${count(overflowing)} rounds`, "bad")] : []),
-    ...(baseline ? [comparison("Cost against today's", totals.cost, baseline.cost, `today ${spellCost(baseline.cost)}, with ${baseline.sites.length}`)] : []),
-    comparison("Against the best fixed", totals.cost, totals.static_cost, `ours ${spellCost(totals.cost)}`),
-    ...(isSplit ? [figure("Mean distance, as split", asSplit(ours), baseline ? `today ${asSplit(baseline)}` : "within capacities")] : []),
+  const isSplit = DATA.capacity !== null, asSplit = (s) => distance(s.cost / s.weight);
+  const saving = (other) => `${other < totals.cost ? "a loss" : "a saving"} of ${spellCost(Math.abs(other - totals.cost))}`;
+  const figures = [
+    DATA.within !== null && figure(DATA.busy ? "A free center in reach" : "A center in reach", reached(ours), baseline ? `today ${reached(baseline)}` : "of the clients"),
+    isSplit && figure("Mean distance, as split", asSplit(ours), baseline ? `today ${asSplit(baseline)}` : "within capacities"),
     figure(isSplit ? "Mean to the nearest" : "Mean distance", distance(ours.mean), today("mean")),
-    ...(isSplit ? [] : [figure("95th percentile", distance(ours.p95), today("p95"))]),
-    figure("Moves", count(totals.moves), `${distance(totals.travelled)} in ${count(totals.rounds)} rounds`),
-  );
-  const row = (name, s) => [name, distance(s.mean), distance(s.p95), spellCost(s.cost)];
-  const rows = [...sizes.map((s) => row(`dynclust, k = ${s.k}`, s)), ...(baseline ? [row("today's sites", baseline)] : [])];
-  byId("service").replaceChildren(table(["", "mean", "95th percentile", "cost"], rows));
+    !isSplit && figure("95th percentile", distance(ours.p95), today("p95")),
+    overflowing && figure("Over all capacity", rounded(excess), `in ${plural(overflowing, "round")}`, "bad"),
+    baseline && comparison("Cost against today's", totals.cost, baseline.cost, saving(baseline.cost), baseline.isBeaten),
+    comparison("Against the best fixed", totals.cost, totals.static_cost, saving(totals.static_cost), region.beatsFixed),
+    figure("The centers' travel", distance(totals.travelled), `${plural(totals.moves, "move")} in ${plural(totals.rounds, "round")}`),
+  ];
+  byId("figures").replaceChildren(...(ours.weight ? figures.filter(Boolean) : []));
+}
+
+function showTables() {
+  const row = (name, s, { unit, costUnit } = DATA) => [name, ...[s.mean, s.p95].map((d) => spell(s.weight ? d : null, unit)), spell(s.cost, costUnit), spell(s.travelled, unit)];
+  const heads = ["mean", "95th percentile", "cost", "travel"];
+  const rows = [...region.sizes.map((s) => row(`dynclust, k = ${s.k}`, s)), ...(region.baseline ? [row("today's sites", region.baseline)] : [])];
+  byId("service").replaceChildren(table(["", ...heads], rows));
+  byId("overview").hidden = DATA.regions.length < 2;
+  if (byId("regions").childElementCount) return;
+  const link = ({ name }, index) => fill(button(name, `Show ${name}`, () => (choose(index), scrollTo(0, 0))), { class: "name" }, []);
+  byId("regions").append(table(["region", ...heads], DATA.regions.map((r, i) => row(link(r, i), r.ours, settingsOf(r.name)))));
+}
+
+function choose(index) {
+  region = DATA.regions[(byId("region").selectedIndex = index)];
+  const { frames, verdict: [lead, ...rest] } = region;
+  map.enter(region.name);
+  byId("about").textContent = `${DATA.file.name}: ${plural(DATA.file.rows, "row")}; ${objective()}`;
+  byId("verdict").replaceChildren(html("strong", {}, lead), rest.join(" "));
+  showFigures();
+  showCalls();
+  showTables();
   slider.max = frames.length - 1;
   // Open on the busiest of the latest rounds.
   slider.value = frames.reduce((best, f, i) => (i < frames.length * 0.9 || f.clients >= frames[best].clients ? i : best), 0);
   const kept = [...frames.flatMap(centersOf), ...sitesOf()].map((place) => place.at);
-  map.forget();
-  const demand = frames.flatMap((frame) => frame.demand), stride = Math.ceil(demand.length / 4000);
+  const demand = frames.flatMap((frame) => [...frame.demand, ...frame.unreached]), stride = Math.ceil(demand.length / 4000);
   earlier = demand.filter((_, i) => i % stride === 0);
-  map.frame(kept.filter((at) => at.length), demand);
+  map.viewport.frame(kept.filter((at) => at.length), demand);
   drawCharts();
 }
 

@@ -5,6 +5,11 @@ const DATA = JSON.parse(document.getElementById("data").textContent);
 const byId = (id) => document.getElementById(id);
 const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
+/** A region may have settings of its own. */
+const settingsOf = (name) => new Map(DATA.own).get(name) ?? DATA.usual;
+const enterRegion = (name) => Object.assign(DATA, settingsOf(name));
+enterRegion(null);
+
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   element.append(...children);
@@ -16,21 +21,28 @@ const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
 
 const count = (n) => n.toLocaleString("en");
-const short = (n) =>
-  n.toLocaleString("en", { maximumSignificantDigits: 3, notation: Math.abs(n) < 1e5 ? "standard" : "compact" });
+const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+const rounded = (n) => n.toLocaleString("en", Math.abs(n) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 const percent = (share) => `${(100 * Math.abs(share)).toFixed(1)}%`;
 
-function distance(n, metres = DATA.metres) {
-  if (n === null) return "–";
-  if (!metres) return short(n);
-  return Math.abs(n) < 1000 ? `${short(n)} m` : `${short(n / 1000)} km`;
+/** As in streams/units.py. */
+function spell(n, unit) {
+  if (n === null || n === undefined) return "–";
+  const size = Math.abs(n);
+  if (unit === "metres") return size < 999.5 ? `${rounded(n)} m` : `${rounded(n / 1000)} km`;
+  if (unit !== "seconds") return `${rounded(n)} ${unit}`;
+  return size < 120 ? `${rounded(n)} s` : size < 7200 ? `${rounded(n / 60)} min` : `${rounded(n / 3600)} h`;
+}
+const distance = (n) => spell(n, DATA.unit);
+const spellCost = (n) => spell(n, DATA.costUnit);
+
+function age(seconds) {
+  if (seconds === null) return "–";
+  const [scale, name] = [[86400, "days"], [3600, "h"], [60, "min"]].find(([s]) => seconds >= 2 * s) ?? [1, "s"];
+  return `${count(Math.round(Math.max(seconds, 0) / scale))} ${name}`;
 }
 
-/** With --within, a cost is a weight of clients, and otherwise a distance. */
-const spellCost = (n) => distance(n, DATA.metres && DATA.within === null);
-
-/** A region may have settings of its own. */
-const enterRegion = (name) => Object.assign(DATA, new Map(DATA.own).get(name) ?? DATA.usual);
+const coordinates = (at) => at.slice(0, 2).map((v) => (DATA.geo ? v.toFixed(5) : String(Number(v.toPrecision(7))))).join(", ");
 
 const DAY = { day: "numeric", month: "short" };
 const HOUR = { hour: "2-digit", minute: "2-digit", second: DATA.window < 60 ? "2-digit" : undefined };
@@ -44,16 +56,7 @@ function clockFor(rounds) {
   return (round) => clock(round, days > 3 ? DAY : days > 0.9 ? { weekday: "short", ...HOUR } : HOUR);
 }
 
-function objective() {
-  const names = { 1: "total distance", inf: "largest distance" };
-  const lead = `${DATA.k} centers, `;
-  if (DATA.within !== null) {
-    const busy = DATA.busy ? `, each center busy ${percent(DATA.busy)} of the time` : "";
-    return `${lead}clients missed within ${distance(DATA.within)}${busy}`;
-  }
-  const held = typeof DATA.capacity === "number" ? `, at most ${count(DATA.capacity)} to a center` : ", within capacities";
-  return lead + (names[DATA.p] ?? `${DATA.p}-norm of distances`) + (DATA.capacity === null ? "" : held);
-}
+const objective = () => `${plural(DATA.k, "center")}, ${DATA.objective}`;
 
 /** A headline figure. */
 function figure(label, value, note = "", tone = "") {
@@ -61,18 +64,27 @@ function figure(label, value, note = "", tone = "") {
   return html("div", { class: "card" }, html("dt", {}, label), body);
 }
 
-function comparison(label, cost, other, note) {
+/** A saving is green only if it is worth the travel. */
+function comparison(label, cost, other, note, isWorthIt) {
   if (!(other > 0)) return figure(label, "–", note);
-  const share = cost / other - 1;
-  return figure(label, `${percent(share)} ${share < 0 ? "less" : "more"}`, note, share < 0 ? "good" : "");
+  const share = cost / other - 1, text = Math.abs(share) < 0.0005 ? "the same" : `${percent(share)} ${share < 0 ? "less" : "more"}`;
+  return figure(label, text, note, isWorthIt && share <= -0.0005 ? "good" : "");
 }
 
+/** A cell is text, a number or an element. */
 function table(heads, rows) {
-  const line = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, String(cell))));
+  const line = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
   return html("table", {}, ...(heads ? [line("th", heads)] : []), ...rows.map((row) => line("td", row)));
 }
 
+function button(text, label, act) {
+  const element = html("button", { type: "button", title: label, "aria-label": label }, text);
+  element.addEventListener("click", act);
+  return element;
+}
+
+/** An entry is a name, a color and perhaps a shape. */
 function legend(entries) {
-  const key = ([name, color]) => html("span", {}, html("i", { style: `background:var(--${color})` }), name);
+  const key = ([name, color, shape = ""]) => html("span", {}, html("i", { class: shape, style: `color:var(--${color})` }), name);
   return html("div", { class: "legend" }, ...entries.map(key));
 }

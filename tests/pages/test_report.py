@@ -1,108 +1,20 @@
-"""The map and the report, in a real browser."""
+"""The report, in a real browser."""
 
 import json
 import re
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import quote
-from urllib.request import Request, urlopen
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.support.live import ending, until
+from tests.support.live import until
 from tests.support.oracles import haversine
+from tests.support.pages import MARKUP, check_phone_and_dark, middle, open_report
 from tests.support.samples import START, events
+from tests.support.town import save_town
 
 pytestmark = pytest.mark.xdist_group("browser")
-
-MARKUP = '</script><img src=x onerror="document.title=1">/{a}'
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-quic",
-    "--disable-sync",
-]
-
-
-@pytest.fixture(scope="module")
-def browser(tool):
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=tool("chromium", "chromium-browser", "google-chrome"), args=QUIET
-        )
-
-
-@pytest.fixture
-def page(browser):
-    page, errors = browser.new_page(), []
-    page.asked = []
-    page.on("request", lambda request: page.asked.append(request.url))
-    page.on("pageerror", lambda error: errors.append(error))
-    expect.set_options(timeout=60_000)
-    yield page
-    assert (errors, page.title(), page.locator("img").count()) == ([], "dynclust", 0)
-    page.close()
-
-
-def check_phone_and_dark(page):
-    background = "getComputedStyle(document.body).backgroundColor"
-    light = page.evaluate(background)
-    page.emulate_media(color_scheme="dark")
-    page.set_viewport_size({"width": 360, "height": 740})
-    assert page.evaluate(background) != light
-    until(lambda: page.evaluate("document.documentElement.scrollWidth") <= 360, 5)
-
-
-def test_the_map_updates_by_itself_and_names_stay_text(live, page):
-    worker = live.worker("--idle-timeout", "1h").ready()
-    page.goto(worker.url)
-    expect(page.locator(".notice")).to_contain_text("No round has closed yet")
-    live.send([b"junk", *ending(events(300, 300, regions=("oslo", MARKUP)))[0]])
-    expect(page.locator("#region option")).to_have_text([MARKUP, "oslo"])
-    expect(page.locator("#rejected")).to_contain_text("malformed")
-    expect(page.locator(".center text")).to_have_text(["0", "1", "2"])
-    expect(page.locator("#round")).to_contain_text("22:19")
-    latest = json.loads(worker.get(f"/api/placements/{quote(MARKUP, safe='')}")[1])
-    expect(page.locator(".demand circle")).to_have_count(latest["previous"]["clients"])
-    expect(page.locator(".trails line")).to_have_count(latest["moved"])
-    page.select_option("#region", "oslo")
-    live.send(ending(events(50, 50, start=START + 310))[0])
-    expect(page.locator("#round")).to_contain_text("22:20")
-    assert page.url.endswith("?region=oslo") and page.locator("#costs polyline").count() == 2
-    assert all(url.startswith(worker.url) for url in page.asked)
-    assert worker.get("/api/placements/nowhere")[0] == 404
-    with pytest.raises(OSError, match="405"):
-        urlopen(Request(f"{worker.url}/api/placements", b"{}"))
-    check_phone_and_dark(page)
-    worker.stop()
-    expect(page.locator("#status")).to_contain_text("no answer")
-
-
-class Tiles(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.send_response(200)
-        self.send_header("Content-Type", "image/svg+xml")
-        self.end_headers()
-        self.wfile.write(b'<svg xmlns="http://www.w3.org/2000/svg"/>')
-
-
-def test_tiles_come_only_from_the_url_given(live, page):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as tiles:
-        threading.Thread(target=tiles.serve_forever, daemon=True).start()
-        base = f"http://127.0.0.1:{tiles.server_port}"
-        worker = live.worker("--tiles", base + "/{z}/{x}/{y}.png", "--tiles-credit", MARKUP).ready()
-        live.send(ending(events(50, 50))[0])
-        with page.expect_response(
-            lambda response: response.url.startswith(base), timeout=60_000
-        ) as first:
-            page.goto(worker.url)
-        tiles.shutdown()
-    z, x, _ = map(int, first.value.url.removesuffix(".png").split("/")[-3:])
-    assert x / 2**z * 360 - 180 == pytest.approx(10.7, abs=0.6)
-    expect(page.locator(".credit")).to_have_text(MARKUP)
 
 
 def test_the_report_compares_with_today_and_across_k(placements, page):
@@ -110,7 +22,7 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     Path("in.jsonl").write_text("\n".join([MARKUP, *map(json.dumps, sent)]))
     Path("today.csv").write_text("id,lat,lon\n<b>,59.95,10.7\n")
     found = placements("in.jsonl", "--k", "4,2,8", "--baseline", "today.csv", "--report", "r.html")
-    page.goto(Path("r.html").resolve().as_uri())
+    open_report(page)
     today = haversine(
         [[e["lat"], e["lon"]] for e in sent if e["ts"] >= START + 60], [[59.95, 10.7]]
     )
@@ -137,14 +49,14 @@ def test_the_report_meets_today_at_its_size_and_draws_sites_that_it_only_names(p
     Path("today.csv").write_text("id,slots\nb,3")
     flags = "--distances table.csv --sites sites.csv --baseline today.csv --capacity 1 --k 2,3"
     placements("in.csv", *flags.split(), "--report", "r.html")
-    page.goto(Path("r.html").resolve().as_uri())
+    open_report(page)
     # A round costs 1 + 1 + 1 with three centers, and 9 + 9 + 1 today.
     expect(page.locator("#verdict")).to_contain_text(
-        "3 centers, dynclust would have cost 84.2% less"
+        "3 centers, as today, it would have cost 84.2% less"
     )
     expect(page.locator("#map .sites rect")).to_have_count(3)
     # Two centers, both at `a`, would cost 11 a round. One at each sends half a client the long way.
-    expect(page.locator("#figures")).to_contain_text("Mean distance, as split2.33today 6.33")
+    expect(page.locator("#figures")).to_contain_text("Mean distance, as split2.33 unitstoday 6.33")
 
 
 def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
@@ -153,9 +65,9 @@ def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
     Path("c.toml").write_text("within = 2000\nbusy = 0.25\n[regions.a]\nk = 2\ncapacity = 2")
     flags = ["--config", "c.toml", "--job-time", "10s", "--drive-speed", 300, "--report", "r.html"]
     summary = cli("replay", "in.jsonl", *flags)[2]
-    page.goto(Path("r.html").resolve().as_uri())
+    open_report(page)
     expect(page.locator("#about")).to_contain_text("8 centers, clients missed within 2 km, each")
-    reached = re.search(r"(\S+) had a free center", summary)[1]
+    reached = re.search(r"(\S+) of clients had a free center", summary)[1]
     expect(page.locator("#figures")).to_contain_text(f"A free center in reach{reached}")
     first = re.search(r"dynclust, by rank.*", summary)[0]
     expect(page.locator("#calls tr").nth(1).locator("td")).to_have_text(re.split(" {2,}", first))
@@ -170,7 +82,7 @@ def test_the_report_names_strays(placements, page):
     lost = sent[-1] | {"client_id": MARKUP, "lon": 0}
     Path("in.jsonl").write_text("\n".join(map(json.dumps, [*sent, lost])))
     placements("in.jsonl", "--report", "r.html")
-    page.goto(Path("r.html").resolve().as_uri())
+    open_report(page)
     expect(page.locator("#left-out")).to_contain_text("strays: 1")
     expect(page.locator("#left-out")).to_contain_text(MARKUP)
 
@@ -179,7 +91,7 @@ def test_the_report_tells_the_local_time_of_rounds_that_follow_it(placements, pa
     Path("in.csv").write_text("ts,lat,lon\n2025-10-25 13:59,59,10\n2025-10-26 06:00,59,10\n")
     flags = ("--window", "8h", "--round-start", "06:00", "--timezone", "Europe/Oslo")
     placements("in.csv", *flags, "--report", "r.html")
-    page.goto(Path("r.html").resolve().as_uri())
+    open_report(page)
     for frame, time in enumerate(["06:00", "14:00", "22:00", "06:00"]):
         page.locator("#slider").fill(str(frame))
         expect(page.locator("#moment")).to_contain_text(time)
@@ -193,9 +105,81 @@ def test_the_plane_and_the_antimeridian_fit_the_frame(placements, page, text, me
     rows = (row.format(t=20 * t, lon=(-1) ** t * (179.99 - t / 1e3)) for t in range(12))
     Path("in.csv").write_text("\n".join([f"ts,{header}", *rows]))
     placements("in.csv", "--k", 2, "--metric", metric, "--report", "r.html")
-    page.goto(Path("r.html").resolve().as_uri())
+    open_report(page)
     xs = page.locator(".demand circle").evaluate_all(
         "dots => dots.map((dot) => dot.cx.baseVal.value)"
     )
     assert len(xs) == 3 and np.diff(sorted(xs)).min() > 20
     assert 0 < min(xs) < max(xs) < page.locator("#map").bounding_box()["width"]
+
+
+def test_pan_zoom_hover_and_a_street_map_only_when_asked(placements, page):
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, events(300, 600))))
+    rows = f"'{MARKUP[9:19]},59.92,10.66,true\nb,59.89,10.73,\nc,59.86,10.62,\n"
+    Path("s.csv").write_text(f"id,lat,lon,fixed\n{rows}")
+    placements("in.jsonl", "--k", 2, "--sites", "s.csv", "--within", 1_000, "--report", "r.html")
+    page.emulate_media(reduced_motion="reduce")
+    open_report(page)
+    page.locator("#map").scroll_into_view_if_needed()
+    fixed, free = page.locator(".center rect"), page.locator(".center circle")
+    start, gap = middle(fixed), middle(free) - middle(fixed)
+    metres = haversine([[59.92, 10.66]], [[59.89, 10.73]])[0, 0]
+    radius = float(page.locator(".reach circle").first.get_attribute("r"))
+    assert radius / np.hypot(*gap) == pytest.approx(1_000 / metres, rel=0.01)
+    page.mouse.move(*start)
+    expect(page.locator(".tip")).to_contain_text(
+        f"the fixed site '{MARKUP[9:19]}59.92000, 10.66000"
+    )
+    page.mouse.wheel(0, -300)
+    until(lambda: np.allclose([middle(fixed), middle(free)], [start, start + 2 * gap], atol=2), 9)
+    page.mouse.down()
+    page.mouse.move(*(start + np.array([40, 25])))
+    page.mouse.up()
+    until(lambda: np.allclose(middle(fixed) - start, [40, 25], atol=2), 9)
+    page.get_by_role("button", name="Show all of the region").click()
+    until(lambda: np.allclose(middle(free) - middle(fixed), gap, atol=2), 9)
+    assert len(page.asked) == 1 and page.locator(".unreached circle").count() > 0
+    with page.expect_response(re.compile("https://tile.openstreetmap.org/")):
+        page.get_by_role("button", name="Show a street map").click()
+    expect(page.locator(".credit a")).to_have_text("© OpenStreetMap contributors")
+
+
+def test_tiles_of_ones_own_show_from_the_start(placements, page):
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, events(50, 200))))
+    placements("in.jsonl", "--tiles", "https://tiles.invalid/{z}/{x}/{y}", "--report", "r.html")
+    with page.expect_response(re.compile("https://tiles.invalid/")):
+        open_report(page)
+
+
+def test_the_streets_of_a_table_are_drawn_with_no_request(cli, page):
+    save_town("town.osm.pbf", "calls.csv")
+    flags = cli("roads", "town.osm.pbf", "--events", "calls.csv", "--out", ".")[2].split()[-6:]
+    command = ["replay", "calls.csv", *flags, "--window", "1d", "--report", "r.html"]
+    assert re.search(r"clients were [\d.]+ (s|min) from", cli(*command)[2])
+    open_report(page)
+    painted = """(at) => {
+        const [x, y] = map.viewport.pixel(at).map((v) => Math.round(v) - 1);
+        return map.backdrop.canvas.getContext("2d").getImageData(x, y, 2, 2).data.some(Boolean);
+    }"""
+    along = [[59.854, 10.604 + 0.008 * n] for n in range(25)]
+    assert all(page.evaluate(painted, at) for at in along)
+    assert sum(page.evaluate(painted, [lat + 0.002, lon]) for lat, lon in along) < 5
+    expect(page.locator(".credit")).to_contain_text("OpenStreetMap")
+    assert len(page.asked) == 1
+    # Once the table is changed, its unit is anyone's guess. Damaged streets cost only a warning.
+    Path("distances.csv").write_text(Path("distances.csv").read_text().replace(".", ""))
+    assert "Units are those of the table" in cli(*command)[2]
+    Path("streets.geojson").write_text("{")
+    code, _, err = cli(*command)
+    assert code == 0 and "streets.geojson is not drawn" in err
+
+
+@pytest.mark.parametrize("objective", [["--p", 2], ["--capacity", 8]])
+def test_the_best_fixed_line_has_no_dips_where_every_round_is_alike(placements, page, objective):
+    sent = [e | {"client_id": None} for e in events(6_000, 18_000)]
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, sent)))
+    found = placements("in.jsonl", "--k", 3, *objective, "--report", "r.html")
+    open_report(page)
+    fixed, ours = np.transpose(page.evaluate("region.frames.map((f) => [f.point[5], f.cost])")[1:])
+    assert fixed.sum() == pytest.approx(found[-1]["totals"]["static_cost"], rel=0.02)
+    assert (fixed / ours)[30:].min() > 0.7

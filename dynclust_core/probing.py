@@ -1,0 +1,30 @@
+"""What a map shows of a model. None of it changes what the model does next."""
+
+from numpy.typing import ArrayLike
+
+from dynclust_core.arrays import Floats, Points
+from dynclust_core.geometry.space import Place
+from dynclust_core.resuming import Resumable
+
+
+class Probed(Resumable):
+    def best_fixed(self) -> list[Place]:
+        """The best fixed placement that is known for the rounds so far. At first there is none."""
+        space, ledger = self._parts.space, self._parts.ledger
+        places = list(map(space.place, ledger.hindsight.sites.tolist()))
+        return [*space.fixed, *places] if ledger.hindsight.rounds else []
+
+    def cost_at(self, places: list[Place], clients: ArrayLike, weights: Floats) -> float:
+        parts = self._parts
+        return parts.objective.score(parts.space, parts.space.points(clients), weights, places)
+
+    def distances_to(self, places: list[Place], clients: ArrayLike) -> Floats:
+        return self._parts.space.reach(self._parts.space.points(clients), places)
+
+    def expected(self, at: float) -> tuple[Points, Floats, Floats] | None:
+        """Points, the weight that is expected at each, and its distance from the centers."""
+        coming = self._parts.next_round(self._middle(at))
+        if not coming.has_history:
+            return None
+        points = coming.gathered.points
+        return points, coming.weights, coming.space.reach(points, self._parts.fleet.places)

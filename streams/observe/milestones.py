@@ -1,0 +1,81 @@
+"""What the log says of a worker's progress, so that a quiet log never hides an idle worker."""
+
+import logging
+from typing import Any
+
+from streams.errors import listing, quoted
+from streams.events.geography import Geography
+from streams.observe.pulse import Pulse
+from streams.observe.status import long_silence
+from streams.setting_types import spell_duration
+from streams.settings import Settings
+from streams.units import cost_unit, objective, spell_age
+
+_log = logging.getLogger(__name__)
+
+# Each silence that is told must be twice as long as the last, or a sparse feed would fill the log.
+_LONGEST_PAUSE, _FORGOTTEN_AFTER = 6 * 3_600.0, 86_400.0
+
+
+def opening_line(settings: Settings, geography: Geography) -> str:
+    own = f" Regions with their own settings: {listing(settings.regions)}." * bool(settings.regions)
+    return (
+        f"Starting as {settings.name}, with Kafka at {settings.broker}. Events come from "
+        f"{settings.input_topic} and placements go to {settings.output_topic}. The window is "
+        f"{spell_duration(settings.window)}, k is {settings.k}, and the objective is "
+        f"{objective(settings, geography)}, with costs in {cost_unit(settings, geography)}.{own}"
+    )
+
+
+class Milestones:
+    """All times are by the clock."""
+
+    def __init__(self, settings: Settings, now: float) -> None:
+        self._topic, self._started = settings.input_topic, now
+        self._usual_patience = self._patience = long_silence(settings)
+        self._told_at, self._silent_since = now, 0.0
+        self._behind_since = 0.0
+        self._has_accepted = self._has_published = False
+
+    def accepted(self) -> None:
+        if not self._has_accepted:
+            self._has_accepted = True
+            _log.info("Accepted the first event since this start")
+
+    def published(self, message: dict[str, Any]) -> None:
+        if not self._has_published:
+            self._has_published = True
+            what = len(message["centers"]), quoted(message["region"]), message["start"]
+            _log.info(
+                "Published the first placement since this start: %d centers in %s from %s", *what
+            )
+
+    def watch(self, pulse: Pulse, now: float) -> None:
+        self._watch_silence(pulse, now)
+        if pulse.is_behind and not self._behind_since:
+            self._behind_since = now
+            _log.info("Catching up, with %s records of %s to read", f"{pulse.lag:,}", self._topic)
+        elif self._behind_since and not pulse.is_behind:
+            _log.info(
+                "Caught up with %s after %s", self._topic, spell_age(now - self._behind_since)
+            )
+            self._behind_since = 0.0
+
+    def _watch_silence(self, pulse: Pulse, now: float) -> None:
+        last = pulse.latest.accepted_at or self._started
+        if self._silent_since and last > self._silent_since:
+            _log.info("Events are back, after %s", spell_age(last - self._silent_since))
+            self._silent_since = 0.0
+        if now > self._told_at + _FORGOTTEN_AFTER:
+            self._patience = self._usual_patience
+        waited = now - max(last, self._told_at if self._silent_since else self._started)
+        if waited > self._patience:
+            cure = "Check the producers, and that --input-topic is the topic that they write to"
+            if pulse.shares and pulse.shares[1] > 0.5:
+                cure = "Those that come are rejected"
+            silence = spell_age(now - last)
+            _log.warning(
+                "No event has been accepted from %s for %s. %s", self._topic, silence, cure
+            )
+            self._told_at, self._silent_since = now, last
+            self._patience = max(min(2 * self._patience, _LONGEST_PAUSE), self._usual_patience)

@@ -1,0 +1,26 @@
+"""What a worker's log says of its progress."""
+
+from tests.support.live import PATIENT, ending, until
+from tests.support.samples import events
+
+
+def test_the_start_a_mistyped_topic_and_the_first_of_everything(live, tmp_path):
+    live.create(f"{live.input}s", 1)
+    (tmp_path / "far.csv").write_text("id,lat,lon\na,40.7,-74\nb,40.8,-74\nc,40.9,-74")
+    flags = *PATIENT, "--sites", tmp_path / "far.csv", "--within", 2_500
+    worker = live.worker(*flags).ready()
+    first = worker.log.splitlines()[0]
+    for part in (live.address, live.input, live.output, "window is 1m", "k is 3", "within 2.5 km"):
+        assert part in first
+    assert f"WARNING Made the input topic {live.input}," in worker.log
+    assert f"Did you mean --input-topic {live.input}s?" in worker.log
+    assert live.output in worker.log.split("Made the topics")[1].splitlines()[0]
+    assert "the first" not in worker.log
+    live.send(ending(events(100, 100))[0])
+    until(lambda: "first placement" in worker.log and "far.csv lies" in worker.log)
+    assert worker.log.count("the first event") == worker.log.count("the first placement") == 1
+    worker.stop()
+    live.send(events(3_000, 100))
+    again = live.worker(*flags)
+    until(lambda: "Caught up" in again.log)
+    assert "Catching up, with 3,0" in again.log and "Made" not in again.log

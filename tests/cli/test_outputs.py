@@ -1,0 +1,143 @@
+"""What the commands write and say, apart from the placements themselves."""
+
+import json
+import os
+import re
+import signal
+import stat
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from streams.report.page import Report
+from tests.support.live import until
+from tests.support.samples import START, events
+
+
+@pytest.fixture
+def calls(cli):
+    found = [event | {"client_id": None} for event in events(3_000, 9_000, regions=("default",))]
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, found)))
+    return found
+
+
+def test_alone_it_prints_help(cli):
+    code, out, _ = cli()
+    assert code == 0 and "replay" in out and "dynclust demo" in out
+
+
+def test_a_misspelt_variable_is_named_and_its_value_is_not(cli, calls, monkeypatch):
+    given = {"DYNCLUST_WINDWO": "5m", "dynclust_k": "3", "DYNCLUST_SASL_PASS": "hush"}
+    given |= {"KUBERNETES_SERVICE_HOST": "a", "DYNCLUST_PORT_8000_TCP": "b", "DYNCLUST_SEED": "1"}
+    for pair in given.items():
+        monkeypatch.setenv(*pair)
+    code, _, err = cli("inspect", "in.jsonl")
+    assert code == 0 and "hush" not in err and err.count("\n") == 3
+    assert re.findall(r"variable (\w+) .* mean DYNCLUST_(\w+)\?", err) == [
+        ("DYNCLUST_SASL_PASS", "SASL_PASSWORD"),
+        ("DYNCLUST_WINDWO", "WINDOW"),
+        ("dynclust_k", "K"),
+    ]
+    lines = cli("inspect", "in.jsonl", "--log-format", "json")[2].splitlines()
+    assert [json.loads(line)["level"] for line in lines] == ["warning"] * 3
+
+
+def test_a_run_that_fails_at_its_end_leaves_the_old_outputs(cli, calls, monkeypatch):
+    def fail(*_):
+        raise OSError("No space left on device")
+
+    for name in ("r.html", "out.csv"):
+        Path(name).write_text("old")
+    monkeypatch.setattr(Report, "html", fail)
+    assert cli("replay", "in.jsonl", "--report", "r.html", "--out", "out.csv")[0] == 1
+    assert Path("r.html").read_text() == Path("out.csv").read_text() == "old"
+    assert sorted(os.listdir()) == ["in.jsonl", "out.csv", "r.html"]
+
+
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+def test_so_does_one_that_is_interrupted(tmp_path, how):
+    rows = "".join(f"{START + 3_000 * n},59.{n % 97},10.{n % 89}\n" for n in range(20_000))
+    (tmp_path / "in.csv").write_text(f"ts,lat,lon\n{rows}")
+    (tmp_path / "r.html").write_text("old")
+    flags = [tmp_path / "in.csv", "--report", tmp_path / "r.html", "--out", tmp_path / "new.csv"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "streams", "replay", *flags],
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as replay:
+        until(lambda: any(path.stat().st_size for path in tmp_path.glob(".dynclust-*")))
+        replay.send_signal(how)
+        assert replay.communicate()[1].endswith(b"dynclust: Interrupted.\n")
+    assert replay.returncode == 1 and (tmp_path / "r.html").read_text() == "old"
+    assert sorted(os.listdir(tmp_path)) == ["in.csv", "r.html"]
+
+
+def test_a_link_a_mode_and_a_device_stay_what_they_are(cli, calls):
+    Path("real").touch(0o600)
+    Path("link").symlink_to("real")
+    assert cli("replay", "in.jsonl", "--out", "link", "--report", os.devnull)[0] == 0
+    assert Path("link").is_symlink() and stat.S_IMODE(Path("real").stat().st_mode) == 0o600
+    assert Path("real").read_text() == cli("replay", "in.jsonl")[1]
+    assert Path(os.devnull).is_char_device()
+
+
+@pytest.mark.parametrize("flag", ["--sites", "--baseline"])
+@pytest.mark.parametrize(
+    ("rows", "cure"),
+    [("a,40.7,-74\nb,40.8,-73.9", "for this place"), ("a,10.7,59.9\nb,10.8,59.8", "swapped")],
+)
+def test_a_list_far_from_the_demand_is_refused_by_name(refusal, calls, flag, rows, cure):
+    Path("there.csv").write_text(f"id,lat,lon\n{rows}")
+    said = refusal("replay", "in.jsonl", flag, "there.csv")
+    assert re.search(r"there.csv lies \d,\d\d\d km", said) and cure in said
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags"),
+    [
+        ("a,40.7,-74", ["--allow-far-sites"]),
+        ("frankfurt,50.1,8.7\ndublin,53.3,-6.3\nmilan,45.5,9.2", []),
+        ("out of town,60.5,10.7", []),
+    ],
+)
+def test_sites_may_be_far_for_a_reason(placements, calls, rows, flags):
+    Path("there.csv").write_text(f"id,lat,lon\n{rows}")
+    assert placements("in.jsonl", "--k", 1, "--sites", "there.csv", *flags)
+
+
+def test_sites_that_are_far_from_one_region_of_two(cli, refusal, calls):
+    away = [event | {"region": "ny", "lat": 40.7, "lon": -74} for event in calls[::9]]
+    Path("ny.jsonl").write_text("\n".join(map(json.dumps, away)))
+    Path("s.csv").write_text("id,lat,lon\na,59.9,10.7")
+    command = ["replay", "in.jsonl", "ny.jsonl", "--k", 1]
+    code, _, err = cli(*command, "--sites", "s.csv")
+    assert code == 0 and "clients of the region 'ny'" in err
+    assert "column `region`" in refusal(*command, "--baseline", "s.csv")
+    Path("s.csv").write_text("id,lat,lon,region\na,59.9,10.7,default")
+    assert cli(*command, "--baseline", "s.csv")[0] == 0
+
+
+def test_travel_stands_beside_the_saving(cli):
+    """Demand swings 1.1 km every five rounds."""
+    rows = (f"{START + 60 * n},{59.9 + n // 5 % 2 / 100},10.7\n" for n in range(200))
+    Path("in.csv").write_text("ts,lat,lon\n" + "".join(rows))
+    Path("today.csv").write_text("id,lat,lon\na,59.9,10.7")
+    command = ["replay", "in.csv", "--k", 1, "--baseline", "today.csv"]
+    _, out, err = cli(*command)
+    totals = json.loads(out.splitlines()[-1])["totals"]
+    saving, travel = map(float, re.search(r"saving of (\S+) km, .* travel (\S+) km", err).groups())
+    assert (saving, travel) == pytest.approx(
+        (111.195 - totals["cost"] / 1e3, totals["travelled"] / 1e3), rel=0.005
+    )
+    assert "placed every 1m" in err and travel < saving and "--move-cost" not in err
+
+
+def test_where_travel_is_the_larger_the_advice_works(cli, calls):
+    command = ["replay", "in.jsonl"]
+    (_, free, advised), (_, priced, content) = cli(*command), cli(*command, "--move-cost", 1)
+    assert "Try --move-cost 1" in advised and "--move-cost" not in content
+    sums = (json.loads(out.splitlines()[-1])["totals"] for out in (priced, free))
+    after, before = (totals["cost"] + totals["travelled"] for totals in sums)
+    assert after < before

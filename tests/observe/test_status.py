@@ -1,0 +1,94 @@
+"""The map's status and the log's milestones, on a made-up clock."""
+
+import json
+import logging
+from collections import Counter
+
+import pytest
+
+from streams.events.times import iso
+from streams.observe.board import Board
+from streams.observe.milestones import Milestones
+from streams.observe.pulse import Pulse, Reading
+from streams.observe.status import status
+from streams.settings import Settings
+
+NOW = 1_800_000_000
+
+
+def board_after(seconds=100, late=0, rejected=0, silent=0, old=0, backlog=0):
+    """Ten events a second on one partition, of which so many are late or rejected."""
+    board = Board(not_ready=None)
+    for t in range(seconds + 1):
+        counts = 10 * t, late * t, Counter(position=rejected * t)
+        offsets = {0: 10 * t}, {0: 10 * t + 7 + backlog}
+        board.pulse.add(Reading(t, *counts, NOW - silent, *offsets))
+    start, end = (iso((NOW - old + shift) * 10**6) for shift in (-20, 40))
+    view = {"placement": {"start": start, "end": end, "previous": {"clients": 3}}}
+    board.show(b"r", json.dumps(view).encode())
+    return board
+
+
+def test_a_healthy_feed_has_its_figures_and_no_problem():
+    assert status(board_after(late=2, silent=2), Settings(), "r", NOW) == {
+        "problems": [],
+        "eventAge": 2,
+        "placementAge": 20,
+        "rate": 10,
+        "lag": 7,
+        "shares": (0.2, 0),
+    }
+
+
+@pytest.mark.parametrize(
+    ("fault", "said"),
+    [
+        ({"silent": 600}, "No event has been accepted for 10 min."),
+        ({"old": 270 * 86_400}, "This placement is for a round that ended 270 days ago."),
+        ({"backlog": 200}, "Catching up, with 207 records to read."),
+        ({"backlog": 2_000, "seconds": 0}, "Catching up, with 2,007 records to read."),
+        ({"rejected": 1}, "10% of recent events were rejected."),
+        ({"late": 6}, "60% of recent events came after their round had closed."),
+    ],
+)
+def test_each_fault_is_told_alone(fault, said):
+    assert status(board_after(**fault), Settings(), "r", NOW)["problems"] == [said]
+
+
+def test_a_new_deployment_is_not_well_yet():
+    (problem,) = status(Board(), Settings(input_topic="typo"), None, NOW)["problems"]
+    assert "topic typo yet" in problem
+
+
+def test_old_rejections_fade_and_counts_may_start_over():
+    pulse = board_after(rejected=5).pulse
+    for t in range(101, 500):
+        pulse.add(Reading(t, 10 * t, 0, Counter(position=500)))
+    assert pulse.shares == (0, 0)
+    pulse.add(Reading(500, 3))
+    pulse.add(Reading(501, 7))
+    assert pulse.rate == 4
+
+
+def test_a_day_of_silence_takes_few_lines_and_its_end_one(caplog):
+    caplog.set_level(logging.INFO, "streams")
+    milestones, pulse = Milestones(Settings(), NOW), Pulse()
+    pulse.add(Reading(accepted_at=NOW + 10))
+    for t in range(10, 86_400, 5):
+        milestones.watch(pulse, NOW + t)
+    assert "from client-locations for 3 min" in caplog.messages[0] and len(caplog.messages) == 9
+    pulse.add(Reading(accepted_at=NOW + 86_410))
+    milestones.watch(pulse, NOW + 86_410)
+    assert caplog.messages[9:] == ["Events are back, after 24 h"]
+
+
+def test_catching_up_is_told_at_both_ends(caplog):
+    caplog.set_level(logging.INFO, "streams")
+    milestones, pulse = Milestones(Settings(), NOW), Pulse()
+    for t in range(60):
+        pulse.add(Reading(t, accepted_at=NOW + t, read={0: min(100 * t, 4_000)}, ends={0: 4_000}))
+        milestones.watch(pulse, NOW + t)
+    assert caplog.messages == [
+        "Catching up, with 4,000 records of client-locations to read",
+        "Caught up with client-locations after 40 s",
+    ]

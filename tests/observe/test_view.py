@@ -1,0 +1,58 @@
+import json
+
+import numpy as np
+import pytest
+
+from streams.events.geography import Geography
+from streams.observe.view import NO_SERIES, Viewer, extended, series_row
+from streams.rounds.region import Region
+from streams.rounds.replay import replay
+from streams.settings import Settings
+from tests.support.oracles import haversine
+from tests.support.samples import convoy, decode, events
+
+
+def watched(messages, **given):
+    """Each round's step and view, and the step of a region that nobody looks at."""
+    settings, geography = Settings(k=3, **given), Geography(True)
+    region, viewer, series = None, Viewer(settings.within, geography), NO_SERIES
+    for alone in replay([decode(messages)], settings, geography, lambda _: None):
+        region = region or Region(alone.region, settings, geography)
+        step = region.close(alone.message["previous"]["round"], alone.parts)
+        series = extended(series, [series_row(region, step)])
+        yield step, json.loads(viewer.view(region, [step], series)), alone
+
+
+def anonymous(count, seconds):
+    return [event | {"client_id": None} for event in events(count, seconds)]
+
+
+@pytest.mark.parametrize("given", [{}, {"within": 1_500}, {"capacity": 9}, {"p": np.inf}])
+def test_looking_changes_no_placement(given):
+    for step, _, alone in watched(convoy(1_500), **given):
+        assert step.encoded() == alone.encoded()
+
+
+def test_the_figures_are_of_the_latest_clients():
+    steps, (*_, view), _ = zip(*watched(anonymous(2_000, 1_200), within=1_500), strict=True)
+    distances = []
+    for step in steps[1:]:
+        distances += haversine(step.positions, step.before.positions).min(axis=1).tolist()
+    last = np.array(distances[-200:])
+    assert view["service"] == {
+        "mean": pytest.approx(last.mean()),
+        "p95": pytest.approx(np.percentile(last, 95), rel=0.05),
+        "inTime": pytest.approx(np.mean(last <= 1_500), abs=0.02),
+    }
+    for name, is_near in (("expected", True), ("unreached", False)):
+        gaps = haversine(np.array(view[name])[:, :2], step.after.positions).min(axis=1)
+        assert ((gaps <= 1_501) if is_near else (gaps > 1_499)).all()
+    assert sum(dot[2] for dot in view["expected"] + view["unreached"]) == pytest.approx(100, 0.15)
+
+
+def test_the_fixed_line_is_what_one_placement_paid():
+    rounds = list(watched(anonymous(2_000, 2_400), p=2))
+    for step, view, _ in rounds[2:]:
+        gaps = haversine(step.positions, [place.position for place in step.best_fixed]).min(axis=1)
+        assert view["series"][-1][5] == pytest.approx(np.linalg.norm(gaps))
+    assert [row[5] for row in view["series"][:2]] == [None, None]

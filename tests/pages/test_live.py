@@ -1,0 +1,108 @@
+"""The live map, in a real browser."""
+
+import json
+import re
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import quote
+from urllib.request import Request, urlopen
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.support.live import PATIENT, Sent, ending, until
+from tests.support.pages import MARKUP, check_phone_and_dark
+from tests.support.released import released_code
+from tests.support.samples import START, events
+
+pytestmark = pytest.mark.xdist_group("browser")
+LAG = "dynclust_consumer_lag_records"
+
+
+def test_the_map_updates_by_itself_and_names_stay_text(live, page):
+    worker = live.worker("--idle-timeout", "1h").ready()
+    page.goto(worker.url)
+    expect(page.locator(".notice")).to_contain_text("No round has closed yet")
+    expect(page.locator("#health.warn")).to_contain_text(f"from the topic {live.input} yet")
+    live.send([b"junk", *ending(events(300, 300, regions=("oslo", MARKUP)))[0]])
+    expect(page.locator("#region option")).to_have_text([MARKUP, "oslo"])
+    expect(page.locator("#rejected")).to_contain_text("malformed")
+    expect(page.locator(".center text")).to_have_text(["0", "1", "2"])
+    expect(page.locator("#round")).to_contain_text("22:19")
+    page.select_option("#region", MARKUP)
+    expect(page.locator("#regions a")).to_have_text([MARKUP, "oslo"])
+    expect(page.locator("#health.warn")).to_contain_text("is for a round that ended")
+    latest = json.loads(worker.get(f"/api/placements/{quote(MARKUP, safe='')}")[1])
+    expect(page.locator(".demand circle")).to_have_count(latest["previous"]["clients"])
+    expect(page.locator(".trails line")).to_have_count(latest["moved"])
+    for center, row in zip(latest["centers"], page.locator("#centers tr").all()[1:], strict=True):
+        expect(row).to_contain_text(f"{center['lat']:.5f}, {center['lon']:.5f}{center['rank']}")
+    assert page.locator(".expected circle").count() > 20
+    page.select_option("#region", "oslo")
+    live.send(ending(events(50, 50, start=START + 310))[0])
+    expect(page.locator("#round")).to_contain_text("22:20")
+    assert page.url.endswith("?region=oslo") and page.locator("#costs polyline").count() == 2
+    assert all(url.startswith(worker.url) for url in page.asked)
+    assert worker.get("/api/placements/nowhere")[0] == 404
+    with pytest.raises(OSError, match="405"):
+        urlopen(Request(f"{worker.url}/api/placements", b"{}"))
+    check_phone_and_dark(page)
+    page.goto(f"{worker.url}/?region=olso")
+    expect(page.locator("#health.bad")).to_contain_text("region called 'olso'")
+    assert page.locator(".center").count() == 0 and worker.get("/map.json?region=olso")[0] == 404
+    worker.stop()
+    expect(page.locator("#status")).to_contain_text("no answer")
+
+
+class Tiles(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.send_response(200)
+        self.send_header("Content-Type", "image/svg+xml")
+        self.end_headers()
+        self.wfile.write(b'<svg xmlns="http://www.w3.org/2000/svg"/>')
+
+
+def test_tiles_come_only_from_the_url_given(live, page):
+    with ThreadingHTTPServer(("127.0.0.1", 0), Tiles) as tiles:
+        threading.Thread(target=tiles.serve_forever, daemon=True).start()
+        base = f"http://127.0.0.1:{tiles.server_port}"
+        worker = live.worker("--tiles", base + "/{z}/{x}/{y}.png", "--tiles-credit", MARKUP).ready()
+        live.send(ending(events(50, 50))[0])
+        with page.expect_response(
+            lambda response: response.url.startswith(base), timeout=60_000
+        ) as first:
+            page.goto(worker.url)
+        tiles.shutdown()
+    z, x, _ = map(int, first.value.url.removesuffix(".png").split("/")[-3:])
+    assert x / 2**z * 360 - 180 == pytest.approx(10.7, abs=0.6)
+    expect(page.locator(".credit")).to_have_text(MARKUP)
+
+
+def test_a_live_feed_is_green_on_a_worker_that_reads_none_of_it_and_then_amber(live, page):
+    flags = "--window", "2s", "--grace", "1s", "--partitions", 1
+    workers = [live.worker(*flags).ready() for _ in range(2)]
+
+    def without_input():
+        return [w for w in workers if set(w.samples(LAG)) == {("0", f"{live.name}-partials")}]
+
+    (idle,) = until(without_input)
+    page.goto(idle.ready().url)
+    untimed = [Sent({"lat": e["lat"], "lon": e["lon"]}) for e in events(300, 1)]
+    with live.flowing(untimed, seconds=15):
+        expect(page.locator("#health.good #status")).to_have_text("Live")
+        expect(page.locator("#vitals")).to_contain_text(re.compile(r"second[1-9].*Rejected0.0%"))
+    expect(page.locator("#health.warn")).to_contain_text("No event has been accepted for")
+    until(lambda: f"No event has been accepted from {live.input} for" in idle.log)
+
+
+def test_a_view_that_the_first_release_stored_is_drawn(live, page, tmp_path):
+    if (source := released_code(tmp_path)) is None:
+        pytest.skip("the history does not have the release")
+    first = live.worker(*PATIENT, source=source).ready()
+    messages, expected = ending(events(200, 200))
+    live.send(messages)
+    live.placements(len(expected))
+    first.stop()
+    page.goto(live.worker(*PATIENT).url)
+    expect(page.locator("#centers tr")).to_have_count(4)
+    expect(page.locator("#costs polyline")).to_have_count(2)
