@@ -62,7 +62,7 @@ class Viewport {
   measure() {
     const width = this.surface.clientWidth, height = this.surface.clientHeight, unit = rem();
     const [[x0, x1], [y0, y1]] = this.box, least = x1 - x0 + y1 - y0 ? 0 : DATA.geo ? 5e-5 : 1;
-    this.fitted = Math.min((width - 4 * unit) / (x1 - x0 || least), (height - 7 * unit) / (y1 - y0 || least));
+    this.fitted = Math.min((width - 4 * unit) / (x1 - x0 || least), (height - (width < 40 * unit ? 10 : 7) * unit) / (y1 - y0 || least));
     const { x, y, zoom } = this.own ?? { x: (x0 + x1) / 2, y: (y0 + y1) / 2, zoom: this.fitted };
     Object.assign(this, { width, height, zoom, left: x - width / zoom / 2, top: y - height / zoom / 2 });
   }
