@@ -10,7 +10,7 @@ from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.space import Demand, Offer, Place, Space
 
 # A client whom no center can reach costs this many times the table's longest distance.
-UNREACHABLE_FACTOR = 1_000.0
+_UNREACHABLE_FACTOR = 1_000.0
 
 
 class Network(Space):
@@ -23,7 +23,7 @@ class Network(Space):
         self._column = {label: i for i, label in enumerate(offer.ids)}
         self._sites = np.array([self._column[label] for label in offer.labels], np.int64)
         longest = float(distances.max(initial=0.0, where=np.isfinite(distances)))
-        self.no_way = UNREACHABLE_FACTOR * (longest or 1.0)
+        self.no_way = _UNREACHABLE_FACTOR * (longest or 1.0)
 
     @property
     def anchor_count(self) -> int:

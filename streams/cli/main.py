@@ -9,6 +9,7 @@ import os
 import re
 import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NoReturn
 
@@ -162,6 +163,9 @@ def _stopping_on_sigterm(at_once: bool) -> Iterator[None]:
             os._exit(0)
         raise KeyboardInterrupt
 
+    if threading.current_thread() is not threading.main_thread():
+        yield  # Only the main one may set a handler.
+        return
     usual = signal.signal(signal.SIGTERM, stop)
     try:
         yield

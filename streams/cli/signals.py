@@ -8,7 +8,7 @@ import threading
 from collections.abc import Coroutine
 from typing import Any
 
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 def run_until_stopped(work: Coroutine[Any, Any, None], most_seconds: float | None = None) -> None:
@@ -22,7 +22,7 @@ def run_until_stopped(work: Coroutine[Any, Any, None], most_seconds: float | Non
 
     async def supervise() -> None:
         task = asyncio.create_task(work)
-        for number in STOP_SIGNALS:
+        for number in _STOP_SIGNALS:
             asyncio.get_running_loop().add_signal_handler(number, stop, task)
         with contextlib.suppress(asyncio.CancelledError):
             await task
@@ -32,5 +32,5 @@ def run_until_stopped(work: Coroutine[Any, Any, None], most_seconds: float | Non
 
 def stop_as_interrupt() -> None:
     """Outside a coroutine, let every stop signal unwind the stack as Ctrl-C does."""
-    for number in STOP_SIGNALS:
+    for number in _STOP_SIGNALS:
         signal.signal(number, signal.default_int_handler)

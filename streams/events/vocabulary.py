@@ -55,9 +55,9 @@ PLACE_WORDS = {"position", "pos", "location", "loc", "geometry", "geom", "geo", 
 PLACE_WORDS |= {"coordinates", "coords", "coord", "gps", "wkt", "wkb", "shape", "geopoint"}
 PLACE_WORDS |= {"latlon", "latlng", "latlong", "lonlat", "lnglat", "geolocation"}
 # Words that make it some other place than the client's own.
-ELSEWHERE = {"destination", "dest", "dropoff", "end", "to", "target", "home", "depot", "base"}
-ELSEWHERE |= {"station", "receiver", "gateway", "rx", "tower", "previous", "prev", "old", "next"}
-ELSEWHERE |= {"route", "stop", "stops", "waypoints", "geofence", "geofences", "bbox", "bounds"}
+_ELSEWHERE = {"destination", "dest", "dropoff", "end", "to", "target", "home", "depot", "base"}
+_ELSEWHERE |= {"station", "receiver", "gateway", "rx", "tower", "previous", "prev", "old", "next"}
+_ELSEWHERE |= {"route", "stop", "stops", "waypoints", "geofence", "geofences", "bbox", "bounds"}
 
 _COORDINATES = ("lat", "lon", "x", "y")
 _NOUNS = {"lat": "latitude", "lon": "longitude", "served region": "region", "origin": "zone"}
@@ -102,7 +102,7 @@ def candidates(role: str, names: Iterable[str]) -> list[str]:
 
 
 def names_another_place(name: str) -> bool:
-    return not ELSEWHERE.isdisjoint(words(name))
+    return not _ELSEWHERE.isdisjoint(words(name))
 
 
 def stem(name: str, role: str) -> frozenset[str]:

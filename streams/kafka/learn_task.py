@@ -154,11 +154,11 @@ class LearnTask(Task):
     def _view(self, steps: list[Step]) -> bytes:
         context, name = self.context, steps[-1].region
         if name not in self._viewers:
-            context.advice.check_sites(steps, context.geography)
-            within = context.settings.of(name).within
-            self._viewers[name] = Viewer(within, context.geography.of(name))
-        series = self._checkpoint.regions[name].series
-        return self._viewers[name].view(self._learn.regions[name], steps, series)
+            self._viewers[name] = Viewer(name, context.settings, context.geography)
+        viewer, series = self._viewers[name], self._checkpoint.regions[name].series
+        shown = viewer.view(self._learn.regions[name], steps, series)
+        context.advice.warn(viewer.warnings)
+        return shown
 
     def _last_snapshots(self) -> Iterator[Record]:
         """So that the next owner, whatever its release and settings, learns no round again."""

@@ -37,7 +37,7 @@ async def take_pulse(context: Context, board: Board) -> None:
         with contextlib.suppress(errors.KafkaError, OSError, Failure, Hindrance):
             async with asyncio.timeout(_ANSWER_SECONDS):
                 board.pulse.add(await _reading(context))
-            context.milestones.watch(board.pulse, time.time())
+            context.milestones.watch(board, time.time())
         await asyncio.sleep(_PULSE_SECONDS)
 
 

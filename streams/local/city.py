@@ -5,7 +5,7 @@ import numpy as np
 from dynclust_core.arrays import Floats
 from streams.events.locations import DEFAULT_REGION, Locations
 
-ROUNDS_PER_DAY = 24
+_ROUNDS_PER_DAY = 24
 
 _CENTER = np.array([59.92, 10.75])
 _DEGREES_PER_KM = np.array([1 / 111.2, 1 / 55.7])
@@ -30,7 +30,7 @@ def events(
     start: int, stop: int, count: int, window: int, geo: bool, rng: np.random.Generator
 ) -> Locations:
     """Events between two times in microseconds. A day lasts 24 rounds, whatever their length."""
-    hour = start / window % ROUNDS_PER_DAY
+    hour = start / window % _ROUNDS_PER_DAY
     busy = _DISTRICTS[:, 4] * np.exp(1.8 * np.cos((hour - _DISTRICTS[:, 3]) * np.pi / 12))
     districts = _DISTRICTS[rng.choice(len(busy), count, p=busy / busy.sum())]
     spread = districts[:, 2:3] * np.where(rng.random((count, 1)) < 0.15, 2.2, 1.0)

@@ -6,14 +6,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from streams.errors import quoted
 from streams.events.finding.account import Account
-from streams.events.geography import Geography
 from streams.events.locations import Rejection
-from streams.events.remoteness import far_lists
-from streams.rounds.region import Step
 from streams.rounds.remarks import Kind, Remark
 from streams.rounds.wording import sentence
 from streams.settings import Settings
@@ -64,13 +59,10 @@ class Advice:
                 f"{quoted(alike[near])}: if that is meant for it, spell them alike.",
             )
 
-    def check_sites(self, steps: Sequence[Step], geography: Geography) -> None:
-        """Of a region's first rounds here. A worker goes on: the events may be what is wrong."""
-        name, settings = steps[0].region, self._settings
-        if geography.of(name).roads is None and not settings.allow_far_sites:
-            demand = np.concatenate([step.positions for step in steps])
-            if problem := far_lists(name, demand, settings, geography):
-                self._say(logging.WARNING, f"{problem}.")
+    def warn(self, texts: Iterable[str]) -> None:
+        """Each once."""
+        for text in texts:
+            self._say(logging.WARNING, text)
 
     def hear(self, remarks: Iterable[Remark], now: float) -> None:
         """Log what is due, on any steady clock. Call it now and then with no remarks, too."""

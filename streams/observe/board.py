@@ -13,6 +13,7 @@ from streams.rounds.region import Tally
 class _View(msgspec.Struct):
     placement: msgspec.Raw
     service: dict[str, float] | None = None
+    warnings: tuple[str, ...] = ()
 
 
 class _Previous(msgspec.Struct):
@@ -34,6 +35,7 @@ class Shown(NamedTuple):
     end: float
     clients: int
     service: dict[str, float] | None
+    warnings: tuple[str, ...]
 
 
 @dataclass
@@ -57,5 +59,7 @@ class Board:
             placed = msgspec.json.decode(parsed.placement, type=_Placement)
         except ValueError:
             return  # Views are only for show, and the next round replaces this one.
-        times, clients = (placed.start.timestamp(), placed.end.timestamp()), placed.previous.clients
-        self.regions[region] = Shown(view, parsed.placement, *times, clients, parsed.service)
+        of_round = placed.start.timestamp(), placed.end.timestamp(), placed.previous.clients
+        self.regions[region] = Shown(
+            view, parsed.placement, *of_round, parsed.service, parsed.warnings
+        )

@@ -5,8 +5,9 @@ from typing import Any
 
 from streams.errors import listing, quoted
 from streams.events.geography import Geography
+from streams.observe.board import Board
 from streams.observe.pulse import Pulse
-from streams.observe.status import long_silence
+from streams.observe.status import long_silence, overdue
 from streams.setting_types import spell_duration
 from streams.settings import Settings
 from streams.units import cost_unit, objective, spell_age
@@ -15,6 +16,7 @@ _log = logging.getLogger(__name__)
 
 # Each silence that is told must be twice as long as the last, or a sparse feed would fill the log.
 _LONGEST_PAUSE, _FORGOTTEN_AFTER = 6 * 3_600.0, 86_400.0
+_SETTLING_SECONDS = 20
 
 
 def opening_line(settings: Settings, geography: Geography) -> str:
@@ -34,8 +36,8 @@ class Milestones:
         self._topic, self._started = settings.input_topic, now
         self._usual_patience = self._patience = long_silence(settings)
         self._told_at, self._silent_since = now, 0.0
-        self._behind_since = 0.0
-        self._has_accepted = self._has_published = False
+        self._behind_since, self._timely_at, self._overdue = 0.0, now, overdue(settings)
+        self._has_accepted = self._has_published = self._has_told_age = False
 
     def accepted(self) -> None:
         if not self._has_accepted:
@@ -45,13 +47,13 @@ class Milestones:
     def published(self, message: dict[str, Any]) -> None:
         if not self._has_published:
             self._has_published = True
-            what = len(message["centers"]), quoted(message["region"]), message["start"]
-            _log.info(
-                "Published the first placement since this start: %d centers in %s from %s", *what
-            )
+            what = quoted(message["region"]), message["start"]
+            _log.info("Published the first placement since this start: for %s, from %s", *what)
 
-    def watch(self, pulse: Pulse, now: float) -> None:
+    def watch(self, board: Board, now: float) -> None:
+        pulse = board.pulse
         self._watch_silence(pulse, now)
+        self._watch_age(board, now)
         if pulse.is_behind and not self._behind_since:
             self._behind_since = now
             _log.info("Catching up, with %s records of %s to read", f"{pulse.lag:,}", self._topic)
@@ -61,10 +63,27 @@ class Milestones:
             )
             self._behind_since = 0.0
 
+    def _watch_age(self, board: Board, now: float) -> None:
+        """It is told once the newest has been overdue for a while, and not for a backlog."""
+        age = now - max((shown.end for shown in board.regions.values()), default=now)
+        if age <= self._overdue:
+            self._timely_at, self._has_told_age = now, False
+        elif board.pulse.is_behind:
+            self._timely_at = now
+        elif now > self._timely_at + _SETTLING_SECONDS and not self._has_told_age:
+            self._has_told_age = True
+            _log.info(
+                "The newest placement is for a round that ended %s ago. Rounds follow the times "
+                "in the events: if those are not history, check --timezone",
+                spell_age(age),
+            )
+
     def _watch_silence(self, pulse: Pulse, now: float) -> None:
         last = pulse.latest.accepted_at or self._started
         if self._silent_since and last > self._silent_since:
-            _log.info("Events are back, after %s", spell_age(last - self._silent_since))
+            _log.info(
+                "Events are coming, after a silence of %s", spell_age(last - self._silent_since)
+            )
             self._silent_since = 0.0
         if now > self._told_at + _FORGOTTEN_AFTER:
             self._patience = self._usual_patience

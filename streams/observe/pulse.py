@@ -28,10 +28,15 @@ class Reading:
 class Pulse:
     def __init__(self) -> None:
         self._readings = deque[Reading]()
+        self.rejected_in_a_row = 0  # Since the last reading with a newly accepted event.
 
     def add(self, reading: Reading) -> None:
         if reading.events < self.latest.events:  # The counts have started over.
             self._readings.clear()
+        if self._readings and reading.accepted_at == self.latest.accepted_at:
+            self.rejected_in_a_row += (reading.rejected - self.latest.rejected).total()
+        else:
+            self.rejected_in_a_row = 0
         self._readings.append(reading)
         while len(self._readings) > 2 and self._readings[1].at <= reading.at - _SHARE_SECONDS:
             self._readings.popleft()

@@ -8,7 +8,7 @@ from streams.settings import Settings
 from streams.units import spell_age
 
 _LEAST_SILENCE = 10.0
-_MANY_REJECTED, _MANY_LATE = 0.05, 0.5
+_MANY_REJECTED, _MANY_LATE, _MANY_IN_A_ROW = 0.05, 0.5, 10
 
 
 def long_silence(settings: Settings) -> float:
@@ -25,12 +25,13 @@ def status(board: Board, settings: Settings, region: str | None, now: float) -> 
     """The page's own clock may be wrong, so the ages are worked out here."""
     pulse, shown = board.pulse, board.regions.get(region or "")
     accepted_at = pulse.latest.accepted_at
+    is_current = pulse.is_known and not board.not_ready
     return {
         "problems": list(_problems(board, settings, region, now)),
         "eventAge": max(now - accepted_at, 0) if accepted_at else None,
         "placementAge": shown and now - shown.start,
-        "rate": pulse.rate,
-        "lag": pulse.lag if pulse.is_known else None,
+        "rate": pulse.rate if is_current else None,
+        "lag": pulse.lag if is_current else None,
         "shares": pulse.shares,
     }
 
@@ -45,10 +46,13 @@ def _problems(board: Board, settings: Settings, region: str | None, now: float) 
         yield "No round has closed yet."
     if shown and not board.is_playback and now - shown.end > overdue(settings):
         yield f"This placement is for a round that ended {spell_age(now - shown.end)} ago."
+    yield from shown.warnings if shown else ()
     if pulse.is_behind:
         yield f"Catching up, with {pulse.lag:,} records to read."
     late, rejected = pulse.shares or (0.0, 0.0)
-    if rejected >= _MANY_REJECTED:
+    if pulse.rejected_in_a_row >= _MANY_IN_A_ROW:
+        yield f"The last {pulse.rejected_in_a_row:,} events were all rejected."
+    elif rejected >= _MANY_REJECTED:
         yield f"{rejected:.0%} of recent events were rejected."
     if late >= _MANY_LATE:
         yield f"{late:.0%} of recent events came after their round had closed."

@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import msgspec
 import numpy as np
 
 from dynclust_core.arrays import Floats
+from streams.errors import quoted
 from streams.events.geography import Geography
+from streams.events.remoteness import far_lists
 from streams.pages.drawing import Dots, dots, origins, point
 from streams.rounds.region import Region, Step
+from streams.rounds.wording import WEIGHTLESS
+from streams.settings import Settings
 
 VERSION = 1
 
@@ -38,15 +43,19 @@ def extended(series: Floats, rows: Sequence[Sequence[float]]) -> Floats:
 class Viewer:
     """Of one region. It remembers how the latest clients were served."""
 
-    def __init__(self, within: float | None, geography: Geography) -> None:
-        self._within, self._geography = within, geography
+    def __init__(self, name: str, settings: Settings, geography: Geography) -> None:
+        self._within, self._geography = settings.of(name).within, geography.of(name)
+        self._far = partial(far_lists, name, settings=settings, geography=geography)
+        self._may_be_far = not (settings.allow_far_sites or self._geography.roads)
+        self.warnings: list[str] = []
         # Each one's distance, its weight, and the chance that it was missed.
         self._recent = np.zeros((0, 3), np.float32)
 
     def view(self, region: Region, steps: Sequence[Step], series: Floats) -> bytes:
         """`steps` are the region's latest."""
         step = steps[-1]
-        moved = origins(step.before, step.after)
+        moved, expected = origins(step.before, step.after), region.expected(step)
+        self._review(steps, is_weightless=not len(expected[0]))
         shown: dict[str, Any] = {
             "v": VERSION,
             "placement": step.message,
@@ -55,12 +64,24 @@ class Viewer:
             "series": series.tolist(),
             "origins": moved,
             "service": self._service(region, steps),
-            **self._expected(region, step),
+            "warnings": self.warnings,
+            **self._expected(*expected),
         }
         return msgspec.json.encode(shown)
 
-    def _expected(self, region: Region, step: Step) -> dict[str, Dots]:
-        positions, weights, distances = region.expected(step)
+    def _review(self, steps: Sequence[Step], is_weightless: bool) -> None:
+        """A worker goes on with far sites, since the events may be what is wrong."""
+        demand = np.concatenate([step.positions for step in steps])
+        if is_weightless and steps[-1].message["totals"]["clients"]:
+            self.warnings = [f"In the region {quoted(steps[-1].region)}, {WEIGHTLESS}."]
+        elif len(demand):
+            problem = self._far(demand) if self._may_be_far else None
+            self._may_be_far = problem is not None
+            # The first wording stays, or each round would be a new line of the log.
+            known = [text for text in self.warnings if WEIGHTLESS not in text]
+            self.warnings = (known or [f"{problem}."]) if problem else []
+
+    def _expected(self, positions: Floats, weights: Floats, distances: Floats) -> dict[str, Dots]:
         is_shown = weights > _FAINT * weights.sum() / max(np.count_nonzero(weights), 1)
         is_far = distances > (np.inf if self._within is None else self._within)
         if len(weights):  # Three digits of the largest are plenty.

@@ -28,11 +28,13 @@ class Service:
     cost: float = 0.0
     distance: float = 0.0
     travelled: float = 0.0
+    rounds: int = 0  # That had demand.
     bins: dict[int, float] = field(default_factory=dict)
     _unbinned: list[tuple[Floats, Floats]] = field(default_factory=list)
 
     def add(self, distances: Floats, weights: Floats, cost: float) -> None:
         self.cost += cost
+        self.rounds += 1
         self._unbinned.append((distances, weights))
         if len(self._unbinned) >= _ROUNDS_AT_ONCE or len(distances) > _SMALL:
             self._bin()
@@ -66,6 +68,7 @@ class Outcome:
     baseline_places: list[Place]
     overflow: float = 0.0  # The weight beyond all capacity, and the rounds that had any.
     overflowing: int = 0
+    has_weight: bool = False
 
 
 class Evaluation:
@@ -94,6 +97,7 @@ class Evaluation:
             places = self.baseline_of(step.region)
             self.regions[step.region] = Outcome(Service(), Service() if places else None, places)
         self.regions[step.region].ours.travelled = step.message["totals"]["travelled"]
+        self.regions[step.region].has_weight |= bool(step.weights.any())
         if not (step.before and step.before.centers and len(step.weights)):
             return np.zeros(len(step.weights))
         outcome, previous = self.regions[step.region], step.message["previous"]

@@ -81,7 +81,7 @@ def _region(name: str, frames: list[dict[str, Any]], verdict: Verdict) -> dict[s
     baseline, places = outcome.baseline, outcome.baseline_places
     return {
         "name": name,
-        "verdict": verdict.sentences(),
+        "verdict": [*verdict.sentences(), *(f"Note that {text}." for text in verdict.overflow())],
         "frames": frames,
         "totals": verdict.totals,
         "ours": ours,

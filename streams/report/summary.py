@@ -6,7 +6,6 @@ from itertools import islice
 from streams.errors import listing, quoted
 from streams.report.verdict import Verdict
 from streams.settings import Settings
-from streams.units import rounded
 
 _REGIONS_LISTED = 10
 
@@ -37,8 +36,7 @@ def _costs(verdict: Verdict) -> Iterator[str]:
     )
     if outcome.baseline:
         yield f"the baseline's cost {cost(outcome.baseline.cost)}"
-    if outcome.overflowing:
-        yield (
-            f"warning: demand passed all capacity in {outcome.overflowing:,} rounds, by "
-            f"{rounded(outcome.overflow)} in all. Raise --k or --capacity"
-        )
+    for size in verdict.sizes[1:]:
+        mean, travel = verdict.distance(size["mean"]), verdict.distance(size["travelled"])
+        yield f"k = {size['k']}: mean distance {mean}, cost {cost(size['cost'])}, travel {travel}"
+    yield from (f"warning: {text}" for text in verdict.overflow())

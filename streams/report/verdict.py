@@ -1,5 +1,6 @@
 """Would it have helped? One region's answer, which the summary and the report both give."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 from streams.calls.account import Account
 from streams.events.geography import Geography
 from streams.report.evaluation import Outcome
+from streams.rounds.wording import WEIGHTLESS
 from streams.setting_types import spell_duration
 from streams.settings import Settings
-from streams.units import Unit, cost_unit, distance_unit, spell
+from streams.units import Unit, cost_unit, distance_unit, rounded, spell
 
 _ESTIMATE_ERROR = 0.01  # Of the best fixed placement's cost.
+_NO_GAIN = "The travel gains nothing"
 
 Figures = dict[str, float]
 
@@ -32,9 +35,19 @@ class Verdict:
         return spell(number, cost_unit(self.settings, self.geography))
 
     def sentences(self) -> list[str]:
+        if not self.outcome.has_weight:
+            return [f"There is nothing to place for: {WEIGHTLESS}."]
         if not self.sizes[0]["weight"]:
-            return ["There are too few rounds here to judge by: the first has no placement."]
+            cure = "Give more data, or a shorter --window"
+            return [f"Only the first round has clients, and it has no placement. {cure}."]
         return [self._service(), *self._comparisons(), *self._caveats()]
+
+    def overflow(self) -> Iterator[str]:
+        if rounds := self.outcome.overflowing:
+            yield (
+                f"demand passed all capacity in {rounds:,} rounds, by a weight of "
+                f"{rounded(self.outcome.overflow)} in all. Raise --k or --capacity"
+            )
 
     def is_worth_it(self, rival: float, ours: Figures) -> bool:
         """Whether the saving is more than the travel, at the user's price or else at 1."""
@@ -50,6 +63,13 @@ class Verdict:
             reach = self.distance(settings.within)
             return f"{lead} {_reached(ours)} of clients had {center} within {reach}{theirs}."
         mean, most = self.distance(ours["mean"]), self.distance(ours["p95"])
+        if settings.capacity is not None:
+            served = self.distance(ours["cost"] / ours["weight"])
+            return f"{lead} clients were {served} from one with room on average, {mean} from any."
+        if math.isinf(settings.p):
+            farthest = self.distance(ours["cost"] / self.outcome.ours.rounds)
+            lead += f" a round's farthest client was on average {farthest} from one."
+            return f"{lead} The mean distance was {mean}."
         return f"{lead} clients were {mean} from one on average, and 95% were within {most}."
 
     def _comparisons(self) -> Iterator[str]:
@@ -80,17 +100,22 @@ class Verdict:
         return f": a {kind} of {self.cost(abs(saving))}, while the centers travel {travel}."
 
     def _advice(self, rival: float, ours: Figures) -> Iterator[str]:
-        price = self.settings.move_cost
-        if not ours["travelled"] or self.is_worth_it(rival, ours):
+        if self.is_worth_it(rival, ours):
             return
-        if self.settings.within is not None:
-            if not price:
-                yield "The moves gain nothing here. Give them a price with --move-cost."
-        elif price < 1:
+        is_distance = self.settings.within is None
+        if ours["cost"] > (1 + _ESTIMATE_ERROR) * rival:
             yield (
-                "The travel is more than the saving. Try --move-cost 1, so that a center moves "
-                "only where that saves the clients as much as it travels."
+                "A fixed placement may be all that this demand needs. A rhythm shows only with "
+                "enough rounds, and enough clients in each: try more data, or a longer --window."
             )
+        if ours["travelled"] and is_distance and self.settings.move_cost < 1:
+            gain = "The travel is more than the saving" if rival > ours["cost"] else _NO_GAIN
+            yield (
+                f"{gain}. Try --move-cost 1, so that a center moves only where that should save "
+                "the clients as much as it travels."
+            )
+        elif ours["travelled"] and not self.settings.move_cost:
+            yield f"{_NO_GAIN}. Give it a price with --move-cost."
 
     def _caveats(self) -> Iterator[str]:
         if distance_unit(self.geography) is Unit.OWN:

@@ -7,6 +7,9 @@ from streams.rounds.timing import SECOND
 from streams.setting_types import LONGEST_SECONDS, spell_roughly
 from streams.settings import Settings
 
+WEIGHTLESS = "every client so far has the weight 0. Check --weight-field, or set it to none"
+
+_OTHER_DATA = 2 * 86_400  # Further out than this is seldom a clock.
 _MARGIN = 1.1  # A suggested setting leaves this much room over the worst that was seen.
 
 
@@ -44,6 +47,8 @@ def _fault(remark: Remark, needed: float, settings: Settings) -> tuple[str, str]
             return what, f"None is lost.{wait}"
         case Kind.TOO_LATE:
             cure = f"{remark.context} Mend whichever clock is wrong, or check --timezone."
+            if needed > _OTHER_DATA:
+                cure += " If this is other data, give it its own --name and topics."
             cure = cure if settings.max_late else "With --max-late 0, every late event is."
             return f"Late events, rejected {count}", cure + offer("--max-late", "count them")
         case Kind.EARLY:

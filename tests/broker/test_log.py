@@ -1,5 +1,7 @@
 """What a worker's log says of its progress."""
 
+import json
+
 from tests.support.live import PATIENT, ending, until
 from tests.support.samples import events
 
@@ -18,6 +20,7 @@ def test_the_start_a_mistyped_topic_and_the_first_of_everything(live, tmp_path):
     assert "the first" not in worker.log
     live.send(ending(events(100, 100))[0])
     until(lambda: "first placement" in worker.log and "far.csv lies" in worker.log)
+    until(lambda: "far.csv lies" in str(json.loads(worker.get("/map.json")[1])["status"]))
     assert worker.log.count("the first event") == worker.log.count("the first placement") == 1
     worker.stop()
     live.send(events(3_000, 100))

@@ -7,6 +7,7 @@ import signal
 import stat
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,11 @@ def calls(cli):
 def test_alone_it_prints_help(cli):
     code, out, _ = cli()
     assert code == 0 and "replay" in out and "dynclust demo" in out
+
+
+def test_a_command_runs_in_a_thread(cli, calls):
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(cli, "inspect", "in.jsonl").result()[0] == 0
 
 
 def test_a_misspelt_variable_is_named_and_its_value_is_not(cli, calls, monkeypatch):
@@ -132,6 +138,20 @@ def test_travel_stands_beside_the_saving(cli):
         (111.195 - totals["cost"] / 1e3, totals["travelled"] / 1e3), rel=0.005
     )
     assert "placed every 1m" in err and travel < saving and "--move-cost" not in err
+
+
+@pytest.mark.parametrize(
+    ("rows", "flags", "said"),
+    [
+        ("0,0,0,0\n60,0,0,0", [], "has the weight 0. Check --weight-field"),
+        ("0,0,0,1", [], "a shorter --window"),
+        ("0,0,0,1\n60,3,4,1\n61,0,1,1", ["--p", "inf"], "farthest client was on average 5 units"),
+        ("0,0,0,1\n60,3,4,1\n120,3,4,1", [], "The travel gains nothing. Try --move-cost 1"),
+    ],
+)
+def test_the_verdict_names_its_case(cli, rows, flags, said):
+    Path("in.csv").write_text(f"ts,x,y,weight\n{rows}")
+    assert said in cli("replay", "in.csv", "--metric", "plane", "--k", 1, *flags)[2]
 
 
 def test_where_travel_is_the_larger_the_advice_works(cli, calls):

@@ -22,7 +22,7 @@ def board_after(seconds=100, late=0, rejected=0, silent=0, old=0, backlog=0):
     for t in range(seconds + 1):
         counts = 10 * t, late * t, Counter(position=rejected * t)
         offsets = {0: 10 * t}, {0: 10 * t + 7 + backlog}
-        board.pulse.add(Reading(t, *counts, NOW - silent, *offsets))
+        board.pulse.add(Reading(t, *counts, NOW - silent - seconds + t, *offsets))
     start, end = (iso((NOW - old + shift) * 10**6) for shift in (-20, 40))
     view = {"placement": {"start": start, "end": end, "previous": {"clients": 3}}}
     board.show(b"r", json.dumps(view).encode())
@@ -55,6 +55,25 @@ def test_each_fault_is_told_alone(fault, said):
     assert status(board_after(**fault), Settings(), "r", NOW)["problems"] == [said]
 
 
+def test_a_run_of_rejections_is_not_diluted_by_what_came_before():
+    board = board_after()
+    board.pulse.add(Reading(101, 1_020, 0, Counter(late=20), NOW))
+    assert status(board, Settings(), "r", NOW)["problems"] == [
+        "The last 20 events were all rejected."
+    ]
+    board.pulse.add(Reading(102, 1_021, 0, Counter(late=20), NOW + 1))
+    assert status(board, Settings(), "r", NOW)["problems"] == []
+
+
+def test_old_placements_are_logged_once(caplog):
+    caplog.set_level(logging.INFO, "streams")
+    milestones, board = Milestones(Settings(), NOW), board_after(old=9 * 86_400)
+    for t in range(60):
+        milestones.watch(board, NOW + t)
+    (line,) = caplog.messages
+    assert "ended 9 days ago" in line
+
+
 def test_a_new_deployment_is_not_well_yet():
     (problem,) = status(Board(), Settings(input_topic="typo"), None, NOW)["problems"]
     assert "topic typo yet" in problem
@@ -72,22 +91,22 @@ def test_old_rejections_fade_and_counts_may_start_over():
 
 def test_a_day_of_silence_takes_few_lines_and_its_end_one(caplog):
     caplog.set_level(logging.INFO, "streams")
-    milestones, pulse = Milestones(Settings(), NOW), Pulse()
+    milestones, board = Milestones(Settings(), NOW), Board(pulse=(pulse := Pulse()))
     pulse.add(Reading(accepted_at=NOW + 10))
     for t in range(10, 86_400, 5):
-        milestones.watch(pulse, NOW + t)
+        milestones.watch(board, NOW + t)
     assert "from client-locations for 3 min" in caplog.messages[0] and len(caplog.messages) == 9
     pulse.add(Reading(accepted_at=NOW + 86_410))
-    milestones.watch(pulse, NOW + 86_410)
-    assert caplog.messages[9:] == ["Events are back, after 24 h"]
+    milestones.watch(board, NOW + 86_410)
+    assert caplog.messages[9:] == ["Events are coming, after a silence of 24 h"]
 
 
 def test_catching_up_is_told_at_both_ends(caplog):
     caplog.set_level(logging.INFO, "streams")
-    milestones, pulse = Milestones(Settings(), NOW), Pulse()
+    milestones, board = Milestones(Settings(), NOW), Board(pulse=(pulse := Pulse()))
     for t in range(60):
         pulse.add(Reading(t, accepted_at=NOW + t, read={0: min(100 * t, 4_000)}, ends={0: 4_000}))
-        milestones.watch(pulse, NOW + t)
+        milestones.watch(board, NOW + t)
     assert caplog.messages == [
         "Catching up, with 4,000 records of client-locations to read",
         "Caught up with client-locations after 40 s",

@@ -9,13 +9,13 @@ from streams.rounds.region import Region
 from streams.rounds.replay import replay
 from streams.settings import Settings
 from tests.support.oracles import haversine
-from tests.support.samples import convoy, decode, events
+from tests.support.samples import START, convoy, decode, events
 
 
 def watched(messages, **given):
     """Each round's step and view, and the step of a region that nobody looks at."""
     settings, geography = Settings(k=3, **given), Geography(True)
-    region, viewer, series = None, Viewer(settings.within, geography), NO_SERIES
+    region, viewer, series = None, Viewer("r", settings, geography), NO_SERIES
     for alone in replay([decode(messages)], settings, geography, lambda _: None):
         region = region or Region(alone.region, settings, geography)
         step = region.close(alone.message["previous"]["round"], alone.parts)
@@ -48,6 +48,12 @@ def test_the_figures_are_of_the_latest_clients():
         gaps = haversine(np.array(view[name])[:, :2], step.after.positions).min(axis=1)
         assert ((gaps <= 1_501) if is_near else (gaps > 1_499)).all()
     assert sum(dot[2] for dot in view["expected"] + view["unreached"]) == pytest.approx(100, 0.15)
+
+
+def test_a_region_with_no_weight_is_told_until_it_has_some():
+    sent = [e | {"weight": int(e["ts"] >= START + 120)} for e in anonymous(100, 240)]
+    said = ["".join(view["warnings"]) for _, view, _ in watched(sent)]
+    assert ["--weight-field" in text for text in said] == [True, True, False, False]
 
 
 def test_the_fixed_line_is_what_one_placement_paid():

@@ -49,6 +49,7 @@ def test_the_map_updates_by_itself_and_names_stay_text(live, page):
     check_phone_and_dark(page)
     page.goto(f"{worker.url}/?region=olso")
     expect(page.locator("#health.bad")).to_contain_text("region called 'olso'")
+    assert page.input_value("#region") == ""
     assert page.locator(".center").count() == 0 and worker.get("/map.json?region=olso")[0] == 404
     worker.stop()
     expect(page.locator("#status")).to_contain_text("no answer")

@@ -56,7 +56,9 @@ def test_the_report_meets_today_at_its_size_and_draws_sites_that_it_only_names(p
     )
     expect(page.locator("#map .sites rect")).to_have_count(3)
     # Two centers, both at `a`, would cost 11 a round. One at each sends half a client the long way.
-    expect(page.locator("#figures")).to_contain_text("Mean distance, as split2.33 unitstoday 6.33")
+    expect(page.locator("#figures")).to_contain_text(
+        "Mean to a center with room2.33 unitstoday 6.33"
+    )
 
 
 def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):

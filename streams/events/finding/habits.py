@@ -20,7 +20,7 @@ _OWNTRACKS = "waypoint waypoints transition lwt card cmd beacon configuration en
 _GEOMETRIES = "LineString Polygon MultiPoint MultiLineString MultiPolygon"
 _DELETE, _NO_FIX = "a delete is not a location", "the device says that it has no fix: {} is {}"
 
-HABITS = [
+_HABITS = [
     Habit(("op",), ("after", "before"), ("d", "t", "m"), IGNORED, _DELETE),  # Debezium.
     Habit(("__op",), (), ("d", "t"), IGNORED, _DELETE),
     Habit(("__deleted",), (), _YES, IGNORED, _DELETE),
@@ -49,7 +49,7 @@ HABITS = [
     ),
     Habit(("has_fix", "hasfix"), (), _NO, "position", _NO_FIX),
 ]
-MARKS = {key for habit in HABITS for key in (*habit.keys, *habit.beside)}
+MARKS = {key for habit in _HABITS for key in (*habit.keys, *habit.beside)}
 
 # GTFS-realtime sends these among the vehicles.
 OTHER_ENTITIES = ("tripupdate", "alert", "shape", "stop", "tripmodifications")
@@ -58,6 +58,6 @@ OTHER_ENTITIES = ("tripupdate", "alert", "shape", "stop", "tripmodifications")
 def guards(path: Path, keys: Outline) -> Iterator[tuple[Habit, Path]]:
     """The habits that this object shows, each with the value that tells."""
     lower, values = {key.lower() for key in keys}, {key.lower(): key for key in leaves(keys)}
-    for habit in HABITS:
+    for habit in _HABITS:
         if not habit.beside or lower.intersection(habit.beside):
             yield from ((habit, (*path, values[key])) for key in habit.keys if key in values)

@@ -23,7 +23,7 @@ function drawFigures() {
     figure("95th percentile", distance(service?.p95), "of the same"),
     figure("Last round's cost", spellCost(previous.cost), [`for ${plural(previous.clients, "client")}`, ...oddities].join(", ")),
     figure("Centers moved", `${placement.moved} of ${placement.centers.length}`, `${distance(placement.travelled)} travelled`),
-    comparison("Against the best fixed", totals.cost, totals.static_cost, `over ${plural(totals.rounds, "round")}, for ${distance(totals.travelled)} of travel`, isWorthIt),
+    comparison("Against the best fixed", totals.cost, totals.static_cost, `over ${plural(totals.rounds, "round")}, for ${distance(totals.travelled)} of travel`, isWorthIt, ESTIMATE_ERROR),
     ...(DATA.within === null ? [figure("Regret, at most", spellCost(totals.regret_bound), `proven, of a cost of ${spellCost(totals.cost)}`)] : []),
   );
 }

@@ -18,6 +18,7 @@ function drawCharts() {
   const { frames, baseline, sizes } = region, hasFixed = frames.some((frame) => frame.point[5] !== null);
   let paid = 0;
   const series = frames.map(({ point }) => point.with(5, (paid += point[5])));
+  byId("costs").hidden = byId("regret").hidden = series.length < 3;
   // Means over whole days, where there are enough, so that the daily rhythm does not hide the gap.
   const span = series.at(-1)[0] - series[0][0], day = 86400 / DATA.window;
   const every = span > 10 * day ? Math.ceil(span / day / 60) * day : span / 80;
@@ -32,7 +33,6 @@ function drawCharts() {
   const points = sizes.map((size) => [size.k, size.cost / (region.totals.rounds || 1)]);
   const options = { spellX: (k) => `k = ${k}`, xTicks: sizes.map((size) => size.k), dots: true };
   drawChart(byId("sizing"), "Cost against the size of the fleet", [{ name: "mean cost per round", color: "center", points }], options);
-  drawFrame();
 }
 
 function showCalls() {
@@ -57,12 +57,12 @@ function showFigures() {
   const saving = (other) => `${other < totals.cost ? "a loss" : "a saving"} of ${spellCost(Math.abs(other - totals.cost))}`;
   const figures = [
     DATA.within !== null && figure(DATA.busy ? "A free center in reach" : "A center in reach", reached(ours), baseline ? `today ${reached(baseline)}` : "of the clients"),
-    isSplit && figure("Mean distance, as split", asSplit(ours), baseline ? `today ${asSplit(baseline)}` : "within capacities"),
+    isSplit && figure("Mean to a center with room", asSplit(ours), baseline ? `today ${asSplit(baseline)}` : "within capacities"),
     figure(isSplit ? "Mean to the nearest" : "Mean distance", distance(ours.mean), today("mean")),
     !isSplit && figure("95th percentile", distance(ours.p95), today("p95")),
-    overflowing && figure("Over all capacity", rounded(excess), `in ${plural(overflowing, "round")}`, "bad"),
+    overflowing && figure("Over all capacity", rounded(excess), `in weight, over ${plural(overflowing, "round")}`, "bad"),
     baseline && comparison("Cost against today's", totals.cost, baseline.cost, saving(baseline.cost), baseline.isBeaten),
-    comparison("Against the best fixed", totals.cost, totals.static_cost, saving(totals.static_cost), region.beatsFixed),
+    comparison("Against the best fixed", totals.cost, totals.static_cost, saving(totals.static_cost), region.beatsFixed, ESTIMATE_ERROR),
     figure("The centers' travel", distance(totals.travelled), `${plural(totals.moves, "move")} in ${plural(totals.rounds, "round")}`),
   ];
   byId("figures").replaceChildren(...(ours.weight ? figures.filter(Boolean) : []));
@@ -96,6 +96,7 @@ function choose(index) {
   earlier = demand.filter((_, i) => i % stride === 0);
   map.viewport.frame(kept.filter((at) => at.length), demand);
   drawCharts();
+  drawFrame();
 }
 
 function togglePlay() {

@@ -64,11 +64,14 @@ function figure(label, value, note = "", tone = "") {
   return html("div", { class: "card" }, html("dt", {}, label), body);
 }
 
+const ESTIMATE_ERROR = 0.01; // Of the best fixed placement's cost.
+
 /** A saving is green only if it is worth the travel. */
-function comparison(label, cost, other, note, isWorthIt) {
+function comparison(label, cost, other, note, isWorthIt, error = 0.0005) {
   if (!(other > 0)) return figure(label, "–", note);
-  const share = cost / other - 1, text = Math.abs(share) < 0.0005 ? "the same" : `${percent(share)} ${share < 0 ? "less" : "more"}`;
-  return figure(label, text, note, isWorthIt && share <= -0.0005 ? "good" : "");
+  const share = cost / other - 1;
+  if (Math.abs(share) <= error) return figure(label, "about equal", note);
+  return figure(label, `${percent(share)} ${share < 0 ? "less" : "more"}`, note, isWorthIt ? "good" : "");
 }
 
 /** A cell is text, a number or an element. */
