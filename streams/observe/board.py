@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import msgspec
+from aiokafka.codec import zstd_decode, zstd_encode
 
 from streams.observe.pulse import Pulse
 from streams.rounds.region import Tally
@@ -29,13 +30,17 @@ class _Placement(msgspec.Struct):
 class Shown(NamedTuple):
     """A region's latest view, and the parts of it that are needed without the rest."""
 
-    view: bytes
+    packed: bytes  # Views of thousands of regions would take a hundred megabytes more.
     placement: msgspec.Raw
     start: float
     end: float
     clients: int
     service: dict[str, float] | None
     warnings: tuple[str, ...]
+
+    @property
+    def view(self) -> msgspec.Raw:
+        return msgspec.Raw(zstd_decode(self.packed))
 
 
 @dataclass
@@ -61,5 +66,9 @@ class Board:
             return  # Views are only for show, and the next round replaces this one.
         of_round = placed.start.timestamp(), placed.end.timestamp(), placed.previous.clients
         self.regions[region] = Shown(
-            view, parsed.placement, *of_round, parsed.service, parsed.warnings
+            zstd_encode(view, 1),
+            parsed.placement.copy(),
+            *of_round,
+            parsed.service,
+            parsed.warnings,
         )

@@ -69,7 +69,7 @@ def application(
             "rejected": dict(board.pulse.latest.rejected),
             "waiting": board.not_ready,
             "status": status(board, settings, region, time.time()),
-            "view": shown and msgspec.Raw(shown.view),
+            "view": shown and shown.view,
         }
         if region and not shown:
             error = f"There is no placement for a region called {quoted(region, 80)}."
