@@ -52,13 +52,12 @@ def gather(flags: Mapping[str, Any], environment: Mapping[str, str]) -> dict[str
 
 def unknown_variables(environment: Mapping[str, str]) -> Iterator[str]:
     """A warning for each that looks like ours and is not. Their values may be secrets."""
-    known = [f"DYNCLUST_{name.upper()}" for name in ("config", *SETTINGS)]
-    for name in sorted(environment.keys() - known):
+    known = [name.upper() for name in ("config", *SETTINGS)]
+    for name in sorted(environment.keys() - {f"DYNCLUST_{end}" for end in known}):
         is_link = "KUBERNETES_SERVICE_HOST" in environment and _OF_KUBERNETES.search(name)
         if name.upper().startswith("DYNCLUST_") and not is_link:
-            ends = {each.removeprefix("DYNCLUST_"): each for each in known}
-            near = difflib.get_close_matches(name.upper().removeprefix("DYNCLUST_"), ends, 1)
-            hint = f"Did you mean {ends[near[0]]}?" if near else "docs/settings.md lists them."
+            near = difflib.get_close_matches(name.upper().removeprefix("DYNCLUST_"), known, 1)
+            hint = f"Did you mean DYNCLUST_{near[0]}?" if near else "docs/settings.md lists them."
             yield f"The variable {shown(name)} is no setting, and is ignored. {hint}"
 
 

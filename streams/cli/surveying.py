@@ -75,8 +75,7 @@ def _check_lists(
     problems = list(filter(None, far))
     if problems and all(far):
         raise UsageError(f"{problems[0]}.")
-    for region, own in demand.items() if baseline else ():
-        assert baseline is not None
-        if problem := far_sites(*baseline, region, own, settings.geo):
+    for region, own in demand.items():
+        if baseline and (problem := far_sites(*baseline, region, own, settings.geo)):
             raise UsageError(f"{problem}.")
     yield from problems[:_REGIONS_NAMED]

@@ -1,6 +1,5 @@
 """The worker's HTTP side. Everything is read-only."""
 
-import math
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -14,7 +13,7 @@ from streams.errors import UsageError, quoted
 from streams.events.geography import Geography
 from streams.observe.board import Board
 from streams.observe.metrics import Metrics
-from streams.observe.status import overdue, status
+from streams.observe.status import is_overdue, status
 from streams.pages.building import page
 from streams.settings import Settings
 
@@ -77,13 +76,11 @@ def application(
         return _json(answer)
 
     async def regions(_: web.Request) -> web.Response:
-        now, patience = time.time(), math.inf if board.is_playback else overdue(settings)
-        return _json(
-            [
-                [name, now - shown.start, now - shown.end > patience, shown.clients, shown.service]
-                for name, shown in sorted(board.regions.items())
-            ]
-        )
+        now, rows = time.time(), []
+        for name, shown in sorted(board.regions.items()):
+            is_old = is_overdue(shown, board, settings, now)
+            rows.append([name, now - shown.start, is_old, shown.clients, shown.service])
+        return _json(rows)
 
     app = web.Application()
     routes = {

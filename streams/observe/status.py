@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from streams.observe.board import Board
+from streams.observe.board import Board, Shown
 from streams.settings import Settings
 from streams.units import spell_age
 
@@ -21,13 +21,17 @@ def overdue(settings: Settings) -> float:
     return settings.window + settings.grace + min(settings.idle_timeout, 60) + _LEAST_SILENCE
 
 
+def is_overdue(shown: Shown, board: Board, settings: Settings, now: float) -> bool:
+    return not board.is_playback and now - shown.end > overdue(settings)
+
+
 def status(board: Board, settings: Settings, region: str | None, now: float) -> dict[str, Any]:
     """The page's own clock may be wrong, so the ages are worked out here."""
     pulse, shown = board.pulse, board.regions.get(region or "")
     accepted_at = pulse.latest.accepted_at
     is_current = pulse.is_known and not board.not_ready
     return {
-        "problems": list(_problems(board, settings, region, now)),
+        "problems": list(_problems(board, settings, shown, now)),
         "eventAge": max(now - accepted_at, 0) if accepted_at else None,
         "placementAge": shown and now - shown.start,
         "rate": pulse.rate if is_current else None,
@@ -36,15 +40,15 @@ def status(board: Board, settings: Settings, region: str | None, now: float) -> 
     }
 
 
-def _problems(board: Board, settings: Settings, region: str | None, now: float) -> Iterator[str]:
-    pulse, shown = board.pulse, board.regions.get(region or "")
+def _problems(board: Board, settings: Settings, shown: Shown | None, now: float) -> Iterator[str]:
+    pulse = board.pulse
     if not (accepted_at := pulse.latest.accepted_at):
         yield f"No event has been accepted from the topic {settings.input_topic} yet."
     elif now - accepted_at > long_silence(settings):
         yield f"No event has been accepted for {spell_age(now - accepted_at)}."
     elif not board.regions:
         yield "No round has closed yet."
-    if shown and not board.is_playback and now - shown.end > overdue(settings):
+    if shown and is_overdue(shown, board, settings, now):
         yield f"This placement is for a round that ended {spell_age(now - shown.end)} ago."
     yield from shown.warnings if shown else ()
     if pulse.is_behind:

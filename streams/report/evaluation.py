@@ -96,11 +96,11 @@ class Evaluation:
         if step.before is None:  # A new region, or one that was forgotten and starts again.
             places = self.baseline_of(step.region)
             self.regions[step.region] = Outcome(Service(), Service() if places else None, places)
-        self.regions[step.region].ours.travelled = step.message["totals"]["travelled"]
-        self.regions[step.region].has_weight |= bool(step.weights.any())
+        outcome, previous = self.regions[step.region], step.message["previous"]
+        outcome.ours.travelled = step.message["totals"]["travelled"]
+        outcome.has_weight |= bool(step.weights.any())
         if not (step.before and step.before.centers and len(step.weights)):
             return np.zeros(len(step.weights))
-        outcome, previous = self.regions[step.region], step.message["previous"]
         space, weights = self._space(step.region), step.weights
         points = _points(space, step.positions)
         outcome.ours.add(distances := space.reach(points, step.places), weights, previous["cost"])

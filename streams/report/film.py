@@ -1,5 +1,6 @@
 """Some of a region's rounds, as the report plays them."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,21 +24,24 @@ class Film:
         self._frames: list[dict[str, Any]] = []
         self._last: tuple[Step, Floats, Placement | None, float | None]
         self._stood: Placement | None = None
-        self._stride, self.rounds, self.best_fixed = 1, 0, list[Place]()
+        self._stride, self._rounds = 1, 0
+
+    @property
+    def best_fixed(self) -> Sequence[Place]:
+        return self._last[0].best_fixed
 
     def add(self, step: Step, distances: Floats, baseline: float | None, most: int) -> None:
         """`baseline` is its cost so far. Beyond `most` frames, every second one is dropped."""
         self._last, self._stood = (step, distances, self._stood, baseline), step.before
-        self.best_fixed = list(step.best_fixed)
-        if self.rounds % self._stride == 0:
+        if self._rounds % self._stride == 0:
             self._frames.append(self._frame())
-        self.rounds += 1
+        self._rounds += 1
         if len(self._frames) > most:
             self._frames, self._stride = self._frames[::2], 2 * self._stride
 
     def frames(self) -> list[dict[str, Any]]:
         """The last is of the last round."""
-        if (self.rounds - 1) % self._stride:
+        if (self._rounds - 1) % self._stride:
             return [*self._frames, self._frame()]
         return self._frames
 
