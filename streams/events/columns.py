@@ -39,7 +39,7 @@ class ColumnReader:
     def read(
         self, rows: Ints, items: Ints, columns: Columns, record_micros: Ints | None
     ) -> tuple[Locations, list[Rejection]]:
-        """`record_micros` are the times of the Kafka records, for events that carry none."""
+        """`record_micros` are the times of the Kafka records, or negative where they have none."""
         faults = _Faults(rows, items)
         zones = self._names("zone", columns if self.by_zone else {}, faults)
         positions = self._positions(columns, zones, faults)
@@ -121,7 +121,7 @@ class ColumnReader:
                         rows = list(group)
                         micros[rows] = self._witnessed(micros[rows], changed[rows], zone)
         if record_micros is not None:
-            micros = np.where(np.isnan(micros), record_micros, micros)
+            micros = np.where(np.isnan(micros) & (record_micros >= 0), record_micros, micros)
             # Of the two moments that a repeated local time can mean, the record's own is near one.
             micros += np.where(np.abs(record_micros - micros - repeats) < repeats / 2, repeats, 0)
         faults.add(np.isnan(micros), "time", lambda _: NO_TIME)

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.support.samples import decoder, encoded
+from tests.support.samples import Record, decoder, encoded
 from tests.support.samples import outcomes as read
 from tests.support.shapes import shapes
 
@@ -24,6 +24,11 @@ def test_only_the_position_is_required_and_an_id_is_no_client():
     assert read([{"id": 7, "lat": 1, "lon": 2, "ts": None, "speed": float("nan")}]) == [
         (RECORD_TIME, 1, 2, 1, None, "default")
     ]
+
+
+def test_a_record_with_no_time_of_its_own_gives_an_event_none():
+    old = [Record(message, timestamp=-1) for message in ({"lat": 1, "lon": 2}, NATIVE)]
+    assert read(old) == [("time", "the time is missing"), FIX]
 
 
 def test_owntracks_devices_are_told_apart_by_topic():
