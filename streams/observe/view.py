@@ -22,6 +22,8 @@ VERSION = 1
 _DOTS = 400
 _ROUNDS_SHOWN = 169
 _LEAST_CLIENTS = 200  # Smaller rounds have their figures worked out with some of those before.
+# Sites are checked against at least so many of the latest positions, in one view of so many.
+_LEAST_POSITIONS, _CHECK_EVERY = 20, 8
 _FAINT = 0.1  # Expected demand is not drawn below this share of a usual point's.
 NO_SERIES = np.zeros((0, 6))
 
@@ -46,7 +48,9 @@ class Viewer:
     def __init__(self, name: str, settings: Settings, geography: Geography) -> None:
         self._within, self._geography = settings.of(name).within, geography.of(name)
         self._far = partial(far_lists, name, settings=settings, geography=geography)
-        self._may_be_far = not (settings.allow_far_sites or self._geography.roads)
+        has_list = self._geography.sites is not None and self._geography.roads is None
+        self._may_be_far = has_list and not settings.allow_far_sites
+        self._positions, self._unchecked, self._far_sites = np.zeros((0, 2)), 0, list[str]()
         self.warnings: list[str] = []
         # Each one's distance, its weight, and the chance that it was missed.
         self._recent = np.zeros((0, 3), np.float32)
@@ -71,15 +75,20 @@ class Viewer:
 
     def _review(self, steps: Sequence[Step], is_weightless: bool) -> None:
         """A worker goes on with far sites, since the events may be what is wrong."""
-        demand = np.concatenate([step.positions for step in steps])
+        if self._may_be_far and len(demand := np.concatenate([s.positions for s in steps])):
+            self._check_sites(demand)
+        self.warnings = self._far_sites
         if is_weightless and steps[-1].message["totals"]["clients"]:
             self.warnings = [f"In the region {quoted(steps[-1].region)}, {WEIGHTLESS}."]
-        elif len(demand):
-            problem = self._far(demand) if self._may_be_far else None
-            self._may_be_far = problem is not None
+
+    def _check_sites(self, demand: Floats) -> None:
+        is_early = len(self._positions) < _LEAST_POSITIONS
+        latest = np.concatenate([self._positions, demand])[-max(len(demand), _LEAST_POSITIONS) :]
+        self._positions, self._unchecked = latest[-_LEAST_POSITIONS:].copy(), self._unchecked + 1
+        if is_early or self._far_sites or self._unchecked >= _CHECK_EVERY:
+            problem, self._unchecked = self._far(latest), 0
             # The first wording stays, or each round would be a new line of the log.
-            known = [text for text in self.warnings if WEIGHTLESS not in text]
-            self.warnings = (known or [f"{problem}."]) if problem else []
+            self._far_sites = (self._far_sites or [f"{problem}."]) if problem else []
 
     def _expected(self, positions: Floats, weights: Floats, distances: Floats) -> dict[str, Dots]:
         is_shown = weights > _FAINT * weights.sum() / max(np.count_nonzero(weights), 1)

@@ -3,20 +3,22 @@ import json
 import numpy as np
 import pytest
 
-from streams.events.geography import Geography
+from streams.events.geography import Geography, Sites
 from streams.observe.view import NO_SERIES, Viewer, extended, series_row
 from streams.rounds.region import Region
 from streams.rounds.replay import replay
 from streams.settings import Settings
 from tests.support.oracles import haversine
-from tests.support.samples import START, convoy, decode, events
+from tests.support.samples import START, convoy, decoder, events, records
 
 
-def watched(messages, **given):
+def watched(messages, site=None, **given):
     """Each round's step and view, and the step of a region that nobody looks at."""
-    settings, geography = Settings(k=3, **given), Geography(True)
+    settings, found = Settings(k=3, **given), decoder(**given).decode(records(messages))[0]
+    sites = site and Sites(["a"], np.array([site]), [False], [None])
+    geography = Geography(settings.geo, sites=sites)
     region, viewer, series = None, Viewer("r", settings, geography), NO_SERIES
-    for alone in replay([decode(messages)], settings, geography, lambda _: None):
+    for alone in replay([found], settings, geography, lambda _: None):
         region = region or Region(alone.region, settings, geography)
         step = region.close(alone.message["previous"]["round"], alone.parts)
         series = extended(series, [series_row(region, step)])
@@ -54,6 +56,22 @@ def test_a_region_with_no_weight_is_told_until_it_has_some():
     sent = [e | {"weight": int(e["ts"] >= START + 120)} for e in anonymous(100, 240)]
     said = ["".join(view["warnings"]) for _, view, _ in watched(sent)]
     assert ["--weight-field" in text for text in said] == [True, True, False, False]
+
+
+def test_sites_are_far_for_as_long_as_the_demand_is_elsewhere():
+    sent = anonymous(1_000, 2_400)
+    away = [e | {"lat": e["lat"] - 20 * (START + 300 <= e["ts"] < START + 1_500)} for e in sent]
+    said = [view["warnings"] for _, view, _ in watched(away, (59.9, 10.7))]
+    assert not any(said[:5]) and not any(said[25:])
+    assert "nine in ten clients" in said[13][0] and said[13:25] == [said[13]] * 12
+    allowed = watched(away, (59.9, 10.7), allow_far_sites=True)
+    assert not any(view["warnings"] for _, view, _ in allowed)
+
+
+def test_small_rounds_on_the_plane_add_up_to_show_far_sites():
+    sent = [{"ts": START + 20 * i, "x": 1 + i % 5, "y": 1 + i % 7} for i in range(30)]
+    said = [bool(view["warnings"]) for _, view, _ in watched(sent, (9e3, 5e3), metric="plane")]
+    assert said == [False] * 3 + [True] * 7
 
 
 def test_the_fixed_line_is_what_one_placement_paid():
