@@ -32,9 +32,8 @@ def main(arguments: argparse.Namespace) -> None:
     settings, *others = list(map(arguments.settings.with_k, sizes)) or [arguments.settings]
     if others and not (arguments.report or work):
         raise UsageError("Several values of --k are for comparing in a report. Add --report FILE.")
-    if arguments.out and os.path.realpath(arguments.out) == os.path.realpath(
-        arguments.report or ""
-    ):
+    outputs = [os.path.realpath(path) for path in (arguments.out, arguments.report) if path]
+    if len(set(outputs)) < len(outputs):
         raise UsageError("--out and --report name the same file. Give each its own.")
     geography = read_geography(settings, sizes)
     notes, baseline = list(geography.notes), None

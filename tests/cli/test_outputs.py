@@ -50,6 +50,11 @@ def test_a_misspelt_variable_is_named_and_its_value_is_not(cli, calls, monkeypat
     assert [json.loads(line)["level"] for line in lines] == ["warning"] * 3
 
 
+def test_outputs_that_cannot_be_written_are_refused_for_the_true_cause(refusal, calls):
+    assert "Is a directory" in refusal("replay", "in.jsonl", "--out", ".")
+    assert "the same file" in refusal("replay", "in.jsonl", "--out", "a", "--report", "./a")
+
+
 def test_a_run_that_fails_at_its_end_leaves_the_old_outputs(cli, calls, monkeypatch):
     def fail(*_):
         raise OSError("No space left on device")
