@@ -55,7 +55,7 @@ def streets_beside(table: str, notes: list[str]) -> tuple[Streets | None, bool]:
         return None, False
     try:
         file = msgspec.json.decode(path.read_text("utf-8-sig"), type=_File)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         cure = "Run `dynclust roads` again, or remove it"
         notes.append(f"  warning: {path} is not drawn: {quoted(str(error), 100)}. {cure}")
         return None, False

@@ -171,9 +171,10 @@ def test_the_streets_of_a_table_are_drawn_with_no_request(cli, page):
     # Once the table is changed, its unit is anyone's guess. Damaged streets cost only a warning.
     Path("distances.csv").write_text(Path("distances.csv").read_text().replace(".", ""))
     assert "Units are those of the table" in cli(*command)[2]
-    Path("streets.geojson").write_text("{")
-    code, _, err = cli(*command)
-    assert code == 0 and "streets.geojson is not drawn" in err
+    for damaged in ("{", '{"other":' + "[" * 100_000):
+        Path("streets.geojson").write_text(damaged)
+        code, _, err = cli(*command)
+        assert code == 0 and "streets.geojson is not drawn" in err
 
 
 @pytest.mark.parametrize("objective", [["--p", 2], ["--capacity", 8]])
