@@ -74,9 +74,10 @@ async def _make_input(cluster: Cluster, settings: Settings, topics: Topics, is_s
     if await admin.ensure(cluster, {topics.input: input_plan(settings)}, settings.replication):
         near = difflib.get_close_matches(topics.input, others, 1, _ALIKE)
         _log.warning(
-            "Made the input topic %s, which did not exist. %s",
+            "Made the input topic %s, which did not exist. %s To change it, stop the workers and "
+            "run `dynclust reset` first",
             topics.input,
             f"Did you mean --input-topic {near[0]}?"
             if near
-            else "If events are already being written, check --input-topic",
+            else "If events are already being written, check --input-topic.",
         )
