@@ -274,6 +274,11 @@ class Settings:
         return self.metric == "geo"
 
     @property
+    def has_plain_norm(self) -> bool:
+        """Whether a round costs a norm of the distances, as in the paper."""
+        return self.within is None and self.capacity is None
+
+    @property
     def has_zones(self) -> bool:
         """Whether a zone may stand in for an event's position, in some region."""
         has_own = (own.keys() & {"distances", "zones"} for own in self.regions.values())

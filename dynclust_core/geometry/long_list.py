@@ -7,7 +7,7 @@ certificate keep to the whole list.
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints
+from dynclust_core.arrays import Floats, Ints, chunks
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.geometry.middles import middles
 from dynclust_core.geometry.space import Demand, Needs, Offer, Space
@@ -34,8 +34,7 @@ class LongList(Surface):
         points, weights, labels = groups.members
         prices, radii = prices[labels] * weights, np.minimum(radii[labels], self._to_fixed(points))
         gains = np.zeros(len(self.labels))
-        for start in range(0, len(points), LONG):
-            rows = slice(start, start + LONG)
+        for rows in chunks(len(points), len(self._tiles.middles)):
             gains += self.distances(points[rows]).gains(prices[rows], radii[rows])
         return float((prices * radii).sum()), gains
 

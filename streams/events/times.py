@@ -201,11 +201,5 @@ def iso(micros: int) -> str:
     ('2026-03-02T09:00:00Z', '1970-01-01T00:00:00.500Z')
     """
     moment = EPOCH + timedelta(microseconds=int(micros))
-    detail = (
-        "seconds"
-        if micros % 1_000_000 == 0
-        else "microseconds"
-        if micros % 1_000
-        else "milliseconds"
-    )
+    detail = "milliseconds" if micros % 1_000_000 and not micros % 1_000 else "auto"
     return moment.isoformat(timespec=detail).replace("+00:00", "Z")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dynclust_core.objectives.norm import LARGEST_SUMMED_P
+from dynclust_core.objectives.goal import norm_of
 from streams import limits
 from streams.errors import UsageError, quoted
 from streams.events import values
@@ -106,9 +106,7 @@ def read_sites(
     roles = ("id", "fixed", "slots", "served region", *["capacity"] * has_column)
     with _entries(path, settings, roles, settings.distances is None, limits.SITES) as entries:
         regions, users = entries.names("served region"), users or {}
-        is_needed = any(
-            own.within is not None or own.capacity for own in (settings, *users.values())
-        )
+        is_needed = not all(own.has_plain_norm for own in (settings, *users.values()))
         slots, capacities = _slots(entries, is_needed), _capacities(entries) if has_column else None
         if capacities is not None:
             slots = [n if held else 0 for n, held in zip(slots, capacities, strict=True)]
@@ -173,8 +171,9 @@ def _fixed(
 def _slowness(sites: Sites, users: Mapping[str | None, Settings], largest: int) -> Iterator[str]:
     for region, own in users.items():
         k, count = max(own.k, largest), len(sites.ids if region is None else sites.of(region))
-        is_quick = own.p <= LARGEST_SUMMED_P and own.within is None and own.capacity is None
-        if not is_quick and k * count > limits.CENTERS_BY_SITES:
+        if (
+            norm_of(own.p).is_rugged or not own.has_plain_norm
+        ) and k * count > limits.CENTERS_BY_SITES:
             yield (
                 f"  warning: with this objective, k = {k:,} on {count:,} sites can take over a "
                 "minute a round. Use fewer sites or centers, or a longer --window"

@@ -11,7 +11,6 @@ from aiokafka import TopicPartition, errors
 from streams.errors import Failure
 from streams.kafka import agreement
 from streams.kafka.context import Context
-from streams.kafka.faults import Hindrance
 from streams.kafka.formats import bookmarks
 from streams.kafka.internals.transport import greeting_in
 from streams.observe.board import Board
@@ -34,7 +33,7 @@ async def follow_views(context: Context, board: Board) -> None:
 async def take_pulse(context: Context, board: Board) -> None:
     """Whatever keeps Kafka from answering, the lookout meets too, and names."""
     while True:
-        with contextlib.suppress(errors.KafkaError, OSError, Failure, Hindrance):
+        with contextlib.suppress(errors.KafkaError, OSError, Failure):
             async with asyncio.timeout(_ANSWER_SECONDS):
                 board.pulse.add(await _reading(context))
             context.milestones.watch(board, time.time())

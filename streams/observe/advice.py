@@ -36,13 +36,7 @@ class Advice:
     def tell(self, accounts: Iterable[Account]) -> None:
         """What is taken from each shape of record, once however many partitions have it."""
         for taken, warnings, is_refusal in accounts:
-            lead = (
-                "Rejecting records"
-                if is_refusal
-                else f"Reading {taken}"
-                if taken
-                else "Reading records"
-            )
+            lead = "Rejecting records" if is_refusal else f"Reading {taken or 'records'}"
             text = " ".join([f"{lead}.", *(f"Note: {warning}." for warning in warnings)])
             self._say(logging.WARNING if warnings else logging.INFO, text)
 

@@ -221,7 +221,6 @@ def _center(fields: dict[str, Any], names: tuple[str, str]) -> Center:
 def _sites(region: str, settings: Settings, geography: Geography) -> dict[str, Any]:
     """The model's arguments that say where centers may stand."""
     where: dict[str, Any] = {}
-    is_the_papers = settings.within is None and settings.capacity is None
     # A region that a new site list has left out has no events either. It keeps all the sites.
     if (sites := geography.sites) is not None:
         mine = sites.of(region) or list(
@@ -230,7 +229,7 @@ def _sites(region: str, settings: Settings, geography: Geography) -> dict[str, A
         where["site_ids"] = [sites.ids[i] for i in mine]
         where["fixed"] = [n for n, i in enumerate(mine) if sites.fixed[i]][: settings.k]
         where["sites"] = None if sites.positions is None else sites.positions[mine]
-        if sites.slots is not None or not is_the_papers:
+        if sites.slots is not None or not settings.has_plain_norm:
             where["slots"] = list(map(sites.slots_at, mine))
         if sites.capacities is not None:
             where["capacity"] = [sites.capacities[i] for i in mine]

@@ -1,4 +1,4 @@
-"""Which clients were late, early or stray, and by how much. `observe/advice.py` words it."""
+"""Which clients were late, early or stray, and by how much. `wording.py` words it."""
 
 from collections.abc import Iterable
 from enum import Enum, auto

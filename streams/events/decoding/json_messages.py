@@ -51,10 +51,10 @@ class JsonDecoder:
         while done < len(messages):
             if self._at_hand:
                 # A run of one shape decodes with no Python step between its messages.
-                indices, documents = groups.setdefault(self._at_hand[0], ([], []))
+                indices, decoded = groups.setdefault(self._at_hand[0], ([], []))
                 with contextlib.suppress(ValueError):
-                    documents.extend(map(self._at_hand[0].decode, remaining))
-                count = len(documents) - len(indices)
+                    decoded.extend(map(self._at_hand[0].decode, remaining))
+                count = len(decoded) - len(indices)
                 indices.extend(range(done, done + count))
                 done += count
             else:
@@ -65,9 +65,9 @@ class JsonDecoder:
                 except ValueError as error:
                     errors.append((done, error.with_traceback(None)))
                 else:
-                    indices, documents = groups.setdefault(plan, ([], []))
+                    indices, decoded = groups.setdefault(plan, ([], []))
                     indices.append(done)
-                    documents.append(document)
+                    decoded.append(document)
                     others = [other for other in self._at_hand if other is not plan]
                     self._at_hand = [plan, *others[:_PLANS_AT_HAND]]
                 done += 1
