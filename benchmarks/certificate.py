@@ -69,9 +69,9 @@ def played(demand, is_listed, k):
         Model(k, metric="plane", sites=sites),
         [demand(CLIENTS, rng) for _ in range(ROUNDS)],
     )
-    started = time.perf_counter()
+    started = time.process_time()
     scored = [clients for clients in rounds if model.observe(clients).cost is not None]
-    ms = (time.perf_counter() - started) / ROUNDS * 1e3
+    ms = (time.process_time() - started) / ROUNDS * 1e3
     return model.totals, ms, np.concatenate(scored), sites
 
 

@@ -114,6 +114,6 @@ if __name__ == "__main__":
     ratios = [capacitated(seed) for seed in range(60)]
     print(f"Capacities: mean {np.mean(ratios):.4f}, worst {max(ratios):.4f}")
     for row in rows("coverage/optima.csv"):
-        started = time.perf_counter()
-        ratio, seconds = maximal_covering(row), time.perf_counter() - started
+        started = time.process_time()
+        ratio, seconds = maximal_covering(row), time.process_time() - started
         print(f"{row['instance']}, k = {row['p']}: {ratio:.4f} in {seconds:.0f} s", flush=True)

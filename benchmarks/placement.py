@@ -28,9 +28,9 @@ def ours(model, rounds):
 
 
 def timed(placements):
-    started = time.perf_counter()
+    started = time.process_time()
     found = list(placements)
-    return found, (time.perf_counter() - started) / len(found) * 1e3
+    return found, (time.process_time() - started) / len(found) * 1e3
 
 
 def measure(city, k, window, norms):

@@ -35,9 +35,9 @@ def ours(rounds, window, k, p, has_ids=True):
 
 def outcome(placements, rounds, p):
     """Cost, travel, and milliseconds a round."""
-    started = time.perf_counter()
+    started = time.process_time()
     placed = list(itertools.islice(placements, len(rounds) - 1))
-    ms = (time.perf_counter() - started) / len(placed) * 1e3
+    ms = (time.process_time() - started) / len(placed) * 1e3
     scored = range(min(WARM_UP, len(rounds) // 2), len(rounds))
     paid = sum(cost(latest(rounds[t][1]), placed[t - 1], p) for t in scored)
     return paid, travel(placed[scored[0] - 1 :]), ms
