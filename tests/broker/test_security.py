@@ -158,7 +158,7 @@ def test_tokens_are_renewed_before_the_broker_hangs_up(secure, live):
         live.send(messages, pause=0.025)
         check_placements(live, expected)
         assert 4 <= len(server.issued) < 30
-        assert worker.log.count("Ready") == worker.log.count("WARNING") == 1
+        assert worker.log.count("Ready") == 1 and "WARNING" not in worker.log.split("Ready")[1]
         assert not any(secret in worker.log for secret in (PASSWORD, *server.issued))
 
 
