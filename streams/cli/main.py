@@ -17,6 +17,7 @@ from streams import limits
 from streams import setting_types as read
 from streams.cli import options
 from streams.cli.logs import warn
+from streams.cli.stops import stop_signals
 from streams.errors import Failure, UsageError, quoted
 from streams.settings import KAFKA, MAP, PLACING, READING, ROUNDS, WORKER
 
@@ -136,7 +137,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = _parse(words)
         # The kernels are single-threaded, and idle BLAS threads would spin beside them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        with _stopping_on_sigterm(at_once=arguments.command == "run"):
+        with _stopping_on_signals(at_once=arguments.command == "run"):
             importlib.import_module(f"streams.cli.{arguments.command}").main(arguments)
     except Failure as failure:
         print(f"dynclust: {failure}", file=sys.stderr)
@@ -147,15 +148,27 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         print(f"dynclust: {error}", file=sys.stderr)
         return 1
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, SystemError) as error:
+        if not _is_interrupt(error):
+            raise
         print("dynclust: Interrupted.", file=sys.stderr)
         return 1
     return 0
 
 
+def _is_interrupt(error: BaseException | None) -> bool:
+    """One that comes while a kernel hands back its result is wrapped in other errors."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
 @contextlib.contextmanager
-def _stopping_on_sigterm(at_once: bool) -> Iterator[None]:
-    """A container's first process would ignore it. A worker that is loading has nothing to tidy."""
+def _stopping_on_signals(at_once: bool) -> Iterator[None]:
+    """Without a handler, a container's first process ignores them and any other leaves its files.
+
+    A worker that is loading has nothing to tidy.
+    """
 
     def stop(*_: object) -> None:
         if at_once:
@@ -165,11 +178,12 @@ def _stopping_on_sigterm(at_once: bool) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield  # Only the main one may set a handler.
         return
-    usual = signal.signal(signal.SIGTERM, stop)
+    usual = {number: signal.signal(number, stop) for number in stop_signals()}
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, usual)
+        for number, handler in usual.items():
+            signal.signal(number, handler)
 
 
 def _parse(argv: Sequence[str]) -> argparse.Namespace:

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Coroutine
 from typing import Any
 
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+from streams.cli.stops import stop_signals
 
 
 def run_until_stopped(work: Coroutine[Any, Any, None], most_seconds: float | None = None) -> None:
@@ -22,7 +22,7 @@ def run_until_stopped(work: Coroutine[Any, Any, None], most_seconds: float | Non
 
     async def supervise() -> None:
         task = asyncio.create_task(work)
-        for number in _STOP_SIGNALS:
+        for number in (signal.SIGINT, *stop_signals()):
             asyncio.get_running_loop().add_signal_handler(number, stop, task)
         with contextlib.suppress(asyncio.CancelledError):
             await task
@@ -32,5 +32,5 @@ def run_until_stopped(work: Coroutine[Any, Any, None], most_seconds: float | Non
 
 def stop_as_interrupt() -> None:
     """Outside a coroutine, let every stop signal unwind the stack as Ctrl-C does."""
-    for number in _STOP_SIGNALS:
+    for number in (signal.SIGINT, *stop_signals()):
         signal.signal(number, signal.default_int_handler)

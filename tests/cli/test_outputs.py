@@ -13,6 +13,7 @@ from pathlib import Path
 import pytest
 
 from streams.report.page import Report
+from streams.rounds.replay import replay
 from tests.support.live import until
 from tests.support.samples import START, events
 
@@ -67,7 +68,7 @@ def test_a_run_that_fails_at_its_end_leaves_the_old_outputs(cli, calls, monkeypa
     assert sorted(os.listdir()) == ["in.jsonl", "out.csv", "r.html"]
 
 
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_so_does_one_that_is_interrupted(tmp_path, how):
     rows = "".join(f"{START + 3_000 * n},59.{n % 97},10.{n % 89}\n" for n in range(20_000))
     (tmp_path / "in.csv").write_text(f"ts,lat,lon\n{rows}")
@@ -76,13 +77,40 @@ def test_so_does_one_that_is_interrupted(tmp_path, how):
     with subprocess.Popen(
         [sys.executable, "-m", "streams", "replay", *flags],
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as replay:
+        preexec_fn=lambda: signal.signal(how, signal.SIG_DFL),
+    ) as running:
         until(lambda: any(path.stat().st_size for path in tmp_path.glob(".dynclust-*")))
-        replay.send_signal(how)
-        assert replay.communicate()[1].endswith(b"dynclust: Interrupted.\n")
-    assert replay.returncode == 1 and (tmp_path / "r.html").read_text() == "old"
+        running.send_signal(how)
+        assert running.communicate()[1].endswith(b"dynclust: Interrupted.\n")
+    assert running.returncode == 1 and (tmp_path / "r.html").read_text() == "old"
     assert sorted(os.listdir(tmp_path)) == ["in.csv", "r.html"]
+
+
+def test_an_interrupt_that_a_kernel_wraps_is_one_still(cli, calls, monkeypatch):
+    def wrapped(*_):
+        inner = SystemError("returned a result with an exception set")
+        inner.__cause__ = cause
+        raise SystemError("so did its caller") from inner
+
+    monkeypatch.setattr("streams.cli.trials.replay", wrapped)
+    cause = KeyboardInterrupt()
+    assert cli("replay", "in.jsonl")[2].endswith("dynclust: Interrupted.\n")
+    cause = None
+    with pytest.raises(SystemError):
+        cli("replay", "in.jsonl")
+
+
+def test_under_nohup_a_closed_terminal_stops_nothing(cli, calls, monkeypatch):
+    def hung_up(*arguments):
+        signal.raise_signal(signal.SIGHUP)
+        return replay(*arguments)
+
+    monkeypatch.setattr("streams.cli.trials.replay", hung_up)
+    usual = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    try:
+        assert cli("replay", "in.jsonl")[0] == 0
+    finally:
+        signal.signal(signal.SIGHUP, usual)
 
 
 def test_a_link_a_mode_and_a_device_stay_what_they_are(cli, calls):
