@@ -45,10 +45,15 @@ class Trial:
         self, reject: Callable[[list[Rejection]], None], processes: int
     ) -> Iterator[tuple[Step, Floats]]:
         """Each with the distances of its clients."""
-        for step in replay(self._batches(), self._settings, self._geography, reject, processes):
-            if self._playing:
-                self._playing.add(step)
-            yield step, self.evaluation.add(step)
+        with progress(f"k = {self._settings.k}", self._file.spool.count, " events") as bar:
+            batches = self._batches(bar.update)
+            for step in replay(batches, self._settings, self._geography, reject, processes):
+                # A batch of events can hold minutes of work.
+                bar.set_postfix_str(step.message["start"], refresh=False)
+                bar.update(0)
+                if self._playing:
+                    self._playing.add(step)
+                yield step, self.evaluation.add(step)
 
     def findings(self) -> Findings:
         """After all the steps."""
@@ -61,14 +66,13 @@ class Trial:
             pass
         return self.findings()
 
-    def _batches(self) -> Iterator[Locations]:
-        with progress(f"k = {self._settings.k}", self._file.spool.count, " events") as bar:
-            for batch in self._file.spool.in_order():
-                admitted = self._geography.admit(batch, [])  # The survey has counted the others.
-                if self._playing:
-                    self._playing.hear(admitted)
-                yield admitted
-                bar.update(len(batch))
+    def _batches(self, count: Callable[[int], object]) -> Iterator[Locations]:
+        for batch in self._file.spool.in_order():
+            admitted = self._geography.admit(batch, [])  # The survey has counted the others.
+            if self._playing:
+                self._playing.hear(admitted)
+            yield admitted
+            count(len(batch))
 
 
 @contextmanager

@@ -51,8 +51,9 @@ def test_a_terminal_shows_progress_even_if_it_reports_no_size(tmp_path):
     (tmp_path / "in.jsonl").write_text(LINES)
     screen, terminal = os.openpty()
     command = [sys.executable, "-m", "streams", "replay", tmp_path / "in.jsonl"]
-    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, check=True)
-    assert b"%|" in os.read(screen, 4_096)
+    eager = os.environ | {"TQDM_MININTERVAL": "0"}
+    subprocess.run(command, stdout=subprocess.DEVNULL, stderr=terminal, env=eager, check=True)
+    assert re.search(rb" 0%\|[^\r]*, 2023-11-14T", os.read(screen, 4_096))
     os.close(screen)
     os.close(terminal)
 
