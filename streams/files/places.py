@@ -67,7 +67,7 @@ def _read(users: Mapping[str | None, Settings], largest: int) -> Geography:
         positions = np.array([zones.get(zone, nowhere) for zone in table.zones]) if zones else None
         roads = Roads(table.zones, positions, table.to(sites.ids, settings.sites))
     notes += _want_of_room(sites, users, largest) if sites else ()
-    notes += _slowness(sites, users, largest) if sites else ()
+    notes += _slowness(sites, users, largest)
     beside = streets_beside(settings.distances, notes) if settings.distances else (None, False)
     stations = None if roads else zones
     return Geography(settings.geo, settings.bbox, sites, roads, stations, notes, {}, *beside)
@@ -168,15 +168,23 @@ def _fixed(
     return fixed
 
 
-def _slowness(sites: Sites, users: Mapping[str | None, Settings], largest: int) -> Iterator[str]:
+def _slowness(
+    sites: Sites | None, users: Mapping[str | None, Settings], largest: int
+) -> Iterator[str]:
     for region, own in users.items():
-        k, count = max(own.k, largest), len(sites.ids if region is None else sites.of(region))
-        if (
-            norm_of(own.p).is_rugged or not own.has_plain_norm
-        ) and k * count > limits.CENTERS_BY_SITES:
+        k = max(own.k, largest)
+        count = len(sites.ids if region is None else sites.of(region)) if sites else 0
+        if own.capacity:
+            is_slow = k * count > limits.CENTERS_BY_SITES_WITH_CAPACITY
+            is_slow |= k > limits.CENTERS_WITH_CAPACITY
+        else:
+            is_rugged = norm_of(own.p).is_rugged or not own.has_plain_norm
+            is_slow = is_rugged and k * count > limits.CENTERS_BY_SITES
+        if is_slow:
+            where = f" on {count:,} sites" * bool(count)
             yield (
-                f"  warning: with this objective, k = {k:,} on {count:,} sites can take over a "
-                "minute a round. Use fewer sites or centers, or a longer --window"
+                f"  warning: with this objective, k = {k:,}{where} can take over a minute a "
+                f"round. Use fewer {'sites or ' * bool(count)}centers, or a longer --window"
             )
 
 

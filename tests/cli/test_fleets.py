@@ -212,6 +212,10 @@ def test_a_heading_called_regions_still_groups_keys(placements, calls):
         ({"within": 300.0}, True),
         ({"p": 2.0}, False),
         ({"p": 9.0, "k": 99}, False),
+        ({"capacity": 9.0, "k": 100}, True),
+        ({"capacity": 9.0, "k": 99}, False),
+        ({"capacity": 9.0, "k": 101, "sites": None}, True),
+        ({"capacity": 9.0, "k": 100, "sites": None}, False),
     ],
 )
 def test_many_centers_on_many_sites_get_a_warning_unless_the_objective_is_quick(
