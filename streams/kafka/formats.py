@@ -27,7 +27,7 @@ from streams.setting_types import spell_duration
 from streams.settings import Settings
 
 VERSION = 2
-START_OVER = "start over with `dynclust reset` or a new --name"
+START_OVER = "start over with `dynclust reset` for this --name, or under a new one"
 
 _PARTIAL_BYTES = 400_000
 _FIELDS = ("key", "time", "weight", "position")

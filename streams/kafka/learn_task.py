@@ -38,6 +38,7 @@ _COMMIT_SECONDS = 5.0  # When only marks have been read.
 
 class LearnTask(Task):
     published: list[tuple[dict[str, Any], Tally]]  # Each region's latest.
+    backlog = 0  # Of rounds, as counted while no thread was closing them.
 
     @property
     def is_hungry(self) -> bool:
@@ -95,7 +96,7 @@ class LearnTask(Task):
         if not (self._has_work() or is_owed or (self.position > self._read and is_due)):
             return
         # In a thread, on kernels that release the GIL, so a slow round holds up nothing else.
-        self._is_working = True
+        self._is_working, self.backlog = True, self._learn.backlog()
         records, steps = await self.context.turns.run(self._close_rounds)
         learn, read = self._learn, self.position
         where = learn.resume_offset(read), read, len(learn.regions), self.footing.origin
@@ -156,8 +157,11 @@ class LearnTask(Task):
         if name not in self._viewers:
             self._viewers[name] = Viewer(name, context.settings, context.geography)
         viewer, series = self._viewers[name], self._checkpoint.regions[name].series
+        before = viewer.warnings
         shown = viewer.view(self._learn.regions[name], steps, series)
         context.advice.warn(viewer.warnings)
+        if before and not viewer.warnings:
+            context.advice.withdraw(name, before)
         return shown
 
     def _last_snapshots(self) -> Iterator[Record]:
@@ -172,6 +176,7 @@ class LearnTask(Task):
 
     def _publish(self) -> None:
         self.published = [(kept.message, kept.tally) for kept in self._checkpoint.regions.values()]
+        self.backlog = self._learn.backlog()
 
     def _removal(self, name: str) -> list[Record]:
         _log.info("Forgetting the silent region %s, whose place a new one took", quoted(name))

@@ -116,6 +116,7 @@ class Lookout:
                     task.finish(end_of_input)
         learners = [task for task in running.values() if isinstance(task, LearnTask)]
         board.owned = [latest for task in learners for latest in task.published]
+        board.backlog = max((task.backlog for task in learners), default=0)
         board.lag = {
             tuple(tp): max(bounds[tp].stop - task.position, 0) for tp, task in running.items()
         }

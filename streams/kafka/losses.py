@@ -87,7 +87,7 @@ def torn(partition: tuple[str, int]) -> str:
 def choice(sentence: str) -> Failure:
     return Failure(
         f"{sentence} Go on with what there is, with --skip-lost-records, or start over with "
-        "`dynclust reset`."
+        "`dynclust reset` for this --name."
     )
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import difflib
 import logging
+import shlex
 
 from aiokafka import TopicPartition
 
@@ -75,9 +76,11 @@ async def _make_input(cluster: Cluster, settings: Settings, topics: Topics, is_s
         near = difflib.get_close_matches(topics.input, others, 1, _ALIKE)
         _log.warning(
             "Made the input topic %s, which did not exist. %s To change it, stop the workers and "
-            "run `dynclust reset` first",
+            "run `dynclust reset --name %s --broker %s` first",
             topics.input,
             f"Did you mean --input-topic {near[0]}?"
             if near
             else "If events are already being written, check --input-topic.",
+            settings.name,
+            shlex.quote(settings.broker),
         )

@@ -35,12 +35,12 @@ async def take_pulse(context: Context, board: Board) -> None:
     while True:
         with contextlib.suppress(errors.KafkaError, OSError, Failure):
             async with asyncio.timeout(_ANSWER_SECONDS):
-                board.pulse.add(await _reading(context))
+                board.pulse.add(await _reading(context, board.backlog))
             context.milestones.watch(board, time.time())
         await asyncio.sleep(_PULSE_SECONDS)
 
 
-async def _reading(context: Context) -> Reading:
+async def _reading(context: Context, rounds: int) -> Reading:
     cluster, topic = context.cluster, context.topics.input
     bounds = await cluster.bounds(await cluster.partitions(topic))
     marks = bookmarks(await cluster.committed(context.settings.name), topic)
@@ -53,6 +53,7 @@ async def _reading(context: Context) -> Reading:
         max((mark.accepted_at for mark in marks.values()), default=0.0),
         read | {partition: mark.read for partition, mark in marks.items()},
         {tp.partition: held.stop for tp, held in bounds.items()},
+        rounds,
     )
 
 

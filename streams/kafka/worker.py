@@ -110,7 +110,7 @@ class Worker:
             for helper in helpers:
                 helper.cancel()
             await asyncio.wait([asyncio.create_task(app.stop()), *helpers], timeout=8)
-            self.board.owned, self.board.lag = [], {}
+            self.board.owned, self.board.lag, self.board.backlog = [], {}, 0
 
     def _report(self, not_ready: str | None, level: int = logging.INFO) -> None:
         if not_ready != self.board.not_ready:

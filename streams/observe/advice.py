@@ -58,6 +58,11 @@ class Advice:
         for text in texts:
             self._say(logging.WARNING, text)
 
+    def withdraw(self, region: str, warnings: Iterable[str]) -> None:
+        """Each once, as they were said."""
+        for text in warnings:
+            self._say(logging.INFO, f"In the region {quoted(region)}, this no longer holds: {text}")
+
     def hear(self, remarks: Iterable[Remark], now: float) -> None:
         """Log what is due, on any steady clock. Call it now and then with no remarks, too."""
         for new in remarks:

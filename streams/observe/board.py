@@ -50,6 +50,7 @@ class Board:
     # Of this worker's regions and partitions:
     owned: list[tuple[dict[str, Any], Tally]] = field(default_factory=list)
     lag: dict[tuple[Any, ...], int] = field(default_factory=dict)
+    backlog: int = 0  # The most complete rounds that any has yet to close.
     # Of all workers':
     pulse: Pulse = field(default_factory=Pulse)
     regions: dict[str, Shown] = field(default_factory=dict)

@@ -17,6 +17,7 @@ _log = logging.getLogger(__name__)
 # Each silence that is told must be twice as long as the last, or a sparse feed would fill the log.
 _LONGEST_PAUSE, _FORGOTTEN_AFTER = 6 * 3_600.0, 86_400.0
 _SETTLING_SECONDS = 20
+_CLEAR_SECONDS = 5  # Longer than a backlog takes to pass from one stage to the next.
 
 
 def opening_line(settings: Settings, geography: Geography) -> str:
@@ -36,7 +37,8 @@ class Milestones:
         self._topic, self._started = settings.input_topic, now
         self._usual_patience = self._patience = long_silence(settings)
         self._told_at, self._silent_since = now, 0.0
-        self._behind_since, self._timely_at, self._overdue = 0.0, now, overdue(settings)
+        self._behind_since = self._behind_at = 0.0
+        self._timely_at, self._overdue = now, overdue(settings)
         self._has_accepted = self._has_published = self._has_told_age = False
 
     def accepted(self) -> None:
@@ -51,24 +53,25 @@ class Milestones:
             _log.info("Published the first placement since this start: for %s, from %s", *what)
 
     def watch(self, board: Board, now: float) -> None:
-        pulse = board.pulse
-        self._watch_silence(pulse, now)
+        self._watch_silence(board.pulse, now)
+        self._watch_arrears(board.pulse, now)
         self._watch_age(board, now)
-        if pulse.is_behind and not self._behind_since:
-            self._behind_since = now
-            _log.info("Catching up, with %s records of %s to read", f"{pulse.lag:,}", self._topic)
-        elif self._behind_since and not pulse.is_behind:
-            _log.info(
-                "Caught up with %s after %s", self._topic, spell_age(now - self._behind_since)
-            )
-            self._behind_since = 0.0
+
+    def _watch_arrears(self, pulse: Pulse, now: float) -> None:
+        if pulse.arrears:
+            if not self._behind_since:
+                _log.info("Catching up, with %s", pulse.arrears)
+            self._behind_since, self._behind_at = self._behind_since or now, now
+        elif self._behind_since and now >= self._behind_at + _CLEAR_SECONDS:
+            took, self._behind_since = spell_age(now - self._behind_since), 0.0
+            _log.info("Caught up with %s after %s", self._topic, took)
 
     def _watch_age(self, board: Board, now: float) -> None:
         """It is told once the newest has been overdue for a while, and not for a backlog."""
         age = now - max((shown.end for shown in board.regions.values()), default=now)
         if age <= self._overdue:
             self._timely_at, self._has_told_age = now, False
-        elif board.pulse.is_behind:
+        elif self._behind_since:
             self._timely_at = now
         elif now > self._timely_at + _SETTLING_SECONDS and not self._has_told_age:
             self._has_told_age = True

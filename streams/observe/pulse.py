@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 _RATE_SECONDS, _SHARE_SECONDS = 30, 300
 _BEHIND_SECONDS = 15  # Longer than a worker that keeps up leaves a record uncommitted.
 _BACKLOG = 1_000  # Records that are waiting at the first look.
+_MANY_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Reading:
     accepted_at: float = 0.0  # By the clock, or 0 before the first event.
     read: Mapping[int, int] = field(default_factory=dict)  # By partition, as are the ends.
     ends: Mapping[int, int] = field(default_factory=dict)
+    rounds: int = 0  # Complete ones that this worker has yet to close.
 
     def unread(self, ends: Mapping[int, int]) -> int:
         return sum(max(end - self.read.get(partition, end), 0) for partition, end in ends.items())
@@ -54,10 +56,15 @@ class Pulse:
         return self.latest.unread(self.latest.ends)
 
     @property
-    def is_behind(self) -> bool:
-        old = self._before(_BEHIND_SECONDS)
-        is_due = self.latest.at - old.at >= _BEHIND_SECONDS or old.unread(old.ends) >= _BACKLOG
-        return is_due and self.latest.unread(old.ends) > 0
+    def arrears(self) -> str | None:
+        """What there is to catch up on, if anything. Rounds can wait long after their records."""
+        old, new = self._before(_BEHIND_SECONDS), self.latest
+        is_due = new.at - old.at >= _BEHIND_SECONDS or old.unread(old.ends) >= _BACKLOG
+        if is_due and new.unread(old.ends) > 0:
+            return f"{self.lag:,} records to read"
+        if min(self._before(1).rounds, new.rounds) >= _MANY_ROUNDS:
+            return f"at least {new.rounds:,} rounds to close"
+        return None
 
     @property
     def rate(self) -> float | None:

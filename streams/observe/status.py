@@ -51,8 +51,8 @@ def _problems(board: Board, settings: Settings, shown: Shown | None, now: float)
     if shown and is_overdue(shown, board, settings, now):
         yield f"This placement is for a round that ended {spell_age(now - shown.end)} ago."
     yield from shown.warnings if shown else ()
-    if pulse.is_behind:
-        yield f"Catching up, with {pulse.lag:,} records to read."
+    if pulse.arrears:
+        yield f"Catching up, with {pulse.arrears}."
     late, rejected = pulse.shares or (0.0, 0.0)
     if pulse.rejected_in_a_row >= _MANY_IN_A_ROW:
         yield f"The last {pulse.rejected_in_a_row:,} events were all rejected."

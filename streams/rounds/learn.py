@@ -93,6 +93,11 @@ class Learn:
             number = min(self._waiting, default=2**63)
         return number if number <= min(self.marks.sources, default=NEVER) else None
 
+    def backlog(self) -> int:
+        """How many complete rounds with demand wait to be closed."""
+        complete = min(self.marks.sources, default=NEVER)
+        return sum(number <= complete for number in self._waiting)
+
     def will_step_again(self, region: str) -> bool:
         """Whether a round after its latest is complete, and has a step for it."""
         latest, is_awake = self.marks.closed, self.regions[region].is_awake

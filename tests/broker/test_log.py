@@ -3,7 +3,7 @@
 import json
 
 from tests.support.live import PATIENT, ending, until
-from tests.support.samples import events
+from tests.support.samples import START, events
 
 
 def test_the_start_a_mistyped_topic_and_the_first_of_everything(live, tmp_path):
@@ -15,6 +15,7 @@ def test_the_start_a_mistyped_topic_and_the_first_of_everything(live, tmp_path):
     for part in (live.address, live.input, live.output, "window is 1m", "k is 3", "within 2.5 km"):
         assert part in first
     assert f"WARNING Made the input topic {live.input}," in worker.log
+    assert f"`dynclust reset --name {live.name} --broker {live.address}`" in worker.log
     assert f"Did you mean --input-topic {live.input}s?" in worker.log
     assert live.output in worker.log.split("Made the topics")[1].splitlines()[0]
     assert "the first" not in worker.log
@@ -27,3 +28,16 @@ def test_the_start_a_mistyped_topic_and_the_first_of_everything(live, tmp_path):
     again = live.worker(*flags)
     until(lambda: "Caught up" in again.log)
     assert "Catching up, with 3,0" in again.log and "Made" not in again.log
+    far = [event | {"lat": 40.8, "lon": -74} for event in events(300, 600, start=START + 200)]
+    live.send(ending(far)[0])
+    until(lambda: "this no longer holds: " in again.log)
+
+
+def test_few_records_that_make_many_rounds_are_a_backlog_until_the_last_is_placed(live):
+    names = [f"r{n}" for n in range(9)]
+    messages, expected = ending(events(900, 12_000, regions=names))
+    live.send(messages)
+    worker = live.worker(*PATIENT)
+    until(lambda: "Caught up" in worker.log)
+    assert "rounds to close" in worker.log
+    assert sum(worker.samples("dynclust_rounds_total").values()) == len(expected)

@@ -108,6 +108,20 @@ def test_catching_up_is_told_at_both_ends(caplog):
         pulse.add(Reading(t, accepted_at=NOW + t, read={0: min(100 * t, 4_000)}, ends={0: 4_000}))
         milestones.watch(board, NOW + t)
     assert caplog.messages == [
-        "Catching up, with 4,000 records of client-locations to read",
-        "Caught up with client-locations after 40 s",
+        "Catching up, with 4,000 records to read",
+        "Caught up with client-locations after 44 s",
     ]
+
+
+def test_it_has_not_caught_up_while_rounds_wait_for_their_turn(caplog):
+    """The records are read in 4 s. Their rounds show up a little later, in two batches."""
+    caplog.set_level(logging.INFO, "streams")
+    milestones, board, said = Milestones(Settings(), NOW), Board(pulse=(pulse := Pulse())), []
+    waiting = [0] * 6 + [*range(100, -1, -10)] * 2 + [0] * 10 + [9] + [0] * 10
+    for t, rounds in enumerate(waiting):
+        offsets = {"read": {0: min(1_000 * t, 4_000)}, "ends": {0: 4_000}}
+        pulse.add(Reading(t, accepted_at=NOW + t, rounds=rounds, **offsets))
+        milestones.watch(board, NOW + t)
+        said.append(status(board, Settings(), None, NOW + t)["problems"][1:])
+    assert caplog.messages[1:] == ["Caught up with client-locations after 31 s"]
+    assert said[10] == ["Catching up, with at least 60 rounds to close."] and not any(said[27:])
