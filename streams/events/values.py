@@ -187,8 +187,8 @@ def names(column: Sequence[Any]) -> tuple[Names, list[int], int]:
         texts = list(map(str.strip, column))
     except TypeError:
         texts = list(map(str, column)) if set(map(type, column)) == {int} else []
-    if texts and all(texts):
-        longest = max(map(len, texts))
+    if (lengths := set(map(len, texts))) and 0 not in lengths:
+        longest = max(lengths)
     else:
         texts = [None] * len(column)
         for i, value in enumerate(column):

@@ -6,9 +6,8 @@ looked at alone, and which plans happen to be at hand never changes a reading.
 """
 
 import re
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from operator import attrgetter
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -50,14 +49,14 @@ class Plan:
             self._compile()
 
     def column(self, path: Path, documents: Sequence[Any]) -> Sequence[Any]:
-        attributes, keys, rest, inside = [], self.outline, list(path), None
+        places, keys, rest, inside = [], self.outline, list(path), None
         while rest:
             key = rest.pop(0)
-            attributes.append(f"f{sorted(keys).index(key)}")
+            places.append(sorted(keys).index(key))
             if (inside := keys[key]) is None:
                 break
             keys = inside
-        values = Column(map(attrgetter(sys.intern(".".join(attributes))), documents))
+        values = Column(_picker(*places)(documents))
         if inside is not None or (values and type(values[0]) is msgspec.Raw):
             return [None] * len(values)  # The finder looks again before it takes an object.
         return step_into(values, tuple(rest))
@@ -81,6 +80,14 @@ class Plan:
         for key in (skipped[-1] for skipped in self._skipped if skipped[:-1] == path):
             fields.append((f"f{len(fields)}", msgspec.Raw, msgspec.field(name=key, default=None)))
         return msgspec.defstruct("Message", fields, forbid_unknown_fields=True, gc=False)
+
+
+@lru_cache(_MOST_PLANS)
+def _picker(*places: int) -> Callable[[Sequence[Any]], list[Any]]:
+    """Code that names a field runs in two fifths of `attrgetter`'s time. Only numbers go in it."""
+    field = "".join(f".f{place:d}" for place in places)
+    pick: Callable[[Sequence[Any]], list[Any]] = eval(f"lambda all: [one{field} for one in all]")
+    return pick
 
 
 class Planner:
