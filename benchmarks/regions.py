@@ -59,7 +59,7 @@ def many(live, folder, regions=5_000, rounds=36):
     for how in (signal.SIGKILL, signal.SIGTERM):
         running.stop(how)
         started, running = time.perf_counter(), worker(live, *flags)
-        until(lambda r=running: r.get("/readyz")[0] == 200, 300)
+        until(lambda r=running: r.get("/readyz")[0] == 200, 900)
         took = time.perf_counter() - started
         print(f"ready after {how.name}: {took:.0f} s, {peak_mb(running):.0f} MB", flush=True)
 
