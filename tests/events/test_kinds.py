@@ -104,6 +104,15 @@ def test_what_is_not_found_is_said_with_a_cure_that_works(kind, says):
     assert heard(kind, **offered(text))[0] == right("a1")
 
 
+@pytest.mark.parametrize("holder", ["Meta Data", "fleet"])
+def test_a_region_that_is_not_taken_is_offered(holder):
+    kind = Kind(FIX | {holder: {"Region": "porto"}})
+    found, text = heard(kind)
+    assert "no region found" in text and found == right("a1")
+    assert heard(kind, **offered(text))[0][0][-1] == "porto"
+    assert "region" not in heard(kind, region_field="none")[1] + heard(Kind(FIX))[1]
+
+
 def test_a_shape_is_told_once():
     reader = decoder()
     for _ in range(2):

@@ -8,7 +8,7 @@ from streams.events.finding.companions import COMPANIONS
 from streams.events.finding.outline import HEADER, KEY, Path, label
 from streams.events.finding.shape import Medium, Shape, Sought, question, setting
 from streams.events.values import is_blank, is_box, unboxed
-from streams.events.vocabulary import NOT_READ, names_another_place, noun, plain, words
+from streams.events.vocabulary import NOT_READ, exact, names_another_place, noun, plain, words
 
 _OFFERS = 2
 _SHOWN = ("lat", "lon", "x", "y", "position", "time", "client", "region", "weight", "zone")
@@ -45,6 +45,10 @@ def account_of(shape: Shape, sought: Sought, sample: Mapping[str, Any]) -> Accou
         ids.sort(key=lambda p: (not _MOVERS.intersection(words(" ".join(p))), p != (KEY,)))
         ids = [p for p in ids if not names_another_place(p[-1]) and p[-1] != "ce_id"]
         warnings.append(f"no client found, so each event counts as one{_offer('client', ids)}")
+    if "region" not in fields and "region" not in sought.named and not shape.is_native:
+        # Beside other data it may be a cloud's region or a destination's, so it is only offered.
+        offer = _offer("region", [p for p in unused if exact("region", p[-1:])])
+        warnings += [f"no region found, so all events are in one{offer}"] if offer else []
     taken = ", ".join(f"{noun(role)} = {text}" for role, text in parts.items())
     return Account(taken, tuple(warnings))
 
