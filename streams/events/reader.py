@@ -58,7 +58,7 @@ class RecordReader:
             batch.rejections += rejections
             self._describe(records, shape, batch)
             self._check(found, shape)
-        for records, shape in batch.refused:
+        for records, shape in () if batch.is_repeat else batch.refused:
             self._describe(records, shape, batch)
         found = Locations.join(parts or [reader.read(*whole_records([]), {}, None)[0]])
         if refused := batch.past_limits():

@@ -37,8 +37,9 @@ _MOST_NODES = 4_096
 class Batch:
     """What has been learned about some records besides their locations."""
 
-    def __init__(self, envelopes: Envelopes | None = None) -> None:
+    def __init__(self, envelopes: Envelopes | None = None, is_repeat: bool = False) -> None:
         self.envelopes = envelopes or Envelopes(None)
+        self.is_repeat = is_repeat  # Read again after a restart, so none of it is rejected now.
         self.rejections: list[Rejection] = []
         self.refused: list[tuple[Records, Shape]] = []
         self.listed = Counter[int]()  # How many events each record's lists hold.

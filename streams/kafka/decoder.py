@@ -32,10 +32,12 @@ class Decoder:
         self._geography, self._batch = geography, Batch()
         self.take_accounts = self._reader.take_accounts
 
-    def decode(self, records: Fetched) -> tuple[Locations, Ints, list[Rejection]]:
+    def decode(
+        self, records: Fetched, is_repeat: bool = False
+    ) -> tuple[Locations, Ints, list[Rejection]]:
         """The locations, the times of their records, and why the other events are none."""
         offsets, micros = records.offsets, np.clip(records.millis, -1, 2**52) * 1_000
-        batch = self._batch = Batch(Envelopes(records))
+        batch = self._batch = Batch(Envelopes(records), is_repeat)
         groups = self._messages.decode(records.values.items, batch)
         found = self._geography.admit(self._reader.read(groups, batch, micros), batch.rejections)
         micros, found.rows = micros[found.rows], offsets[found.rows]

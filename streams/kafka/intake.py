@@ -173,7 +173,7 @@ class Intake:
         return int(self._waiting.offsets[0]) if self._waiting else position
 
     def _rebuild(self, records: Fetched) -> None:
-        found, record_micros, _ = self._decoder.decode(records)
+        found, record_micros, _ = self._decoder.decode(records, is_repeat=True)
         if self._first_format:
             regions = self._journal.regions
             out = self._first_format.left_out(found, record_micros, regions, self._timing)

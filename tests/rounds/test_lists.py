@@ -82,3 +82,18 @@ def test_each_event_is_counted_or_rejected_once(seed):
                 total += draft.outbox.records - draft.outbox.ignored
     assert (counted, rejected) == by_the_book(sent)
     assert total == counted.total() + len(rejected)
+
+
+def test_a_record_is_warned_of_when_it_is_rejected_and_not_when_it_is_read_again():
+    good, bad = {"ts": START, "lat": 59, "lon": 10}, {"ts": START, "speed": 3}
+    log = records([Record(each, timestamp=START * 1_000) for each in (good, bad, good, bad)])
+    bookmark = Bookmark(Terms.of(SETTINGS, Geography(True), 1), 0, Progress(), False, [], {})
+    journal, refusals = {}, []
+    for end in (2, 3, 4):  # The round stays open, so each owner reads from the start.
+        intake = Intake(SETTINGS, Geography(True), 0, bookmark, journal, NOW)
+        intake.take(log[:end], NOW)
+        intake.finish(end, 0, NOW)
+        draft = intake.draft(end)
+        bookmark, journal = draft.bookmark, journal | dict(draft.journal)
+        refusals.append(sum(account.is_refusal for account in draft.outbox.accounts))
+    assert refusals == [1, 0, 1]
