@@ -86,7 +86,7 @@ class Verdict:
         lead = "That costs"
         if like is not ours:
             lead = f"With {_centers(count)}, as today, it would have cost"
-        yield f"{lead} {_against(like['cost'], today.cost)} today's {count}" + (
+        yield f"{lead} {_against(like['cost'], today.cost)} today's {_centers(count)}" + (
             self._balance(today.cost, like)
         )
         yield from self._advice(today.cost, like)

@@ -38,6 +38,8 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     expect(page.locator("#moment")).to_contain_text(f"{found[7]['previous']['clients']} clients")
     expect(page.locator(".center")).to_have_count(4)
     assert len(page.asked) == 1
+    page.set_viewport_size({"width": 390, "height": 844})
+    assert page.locator("#service").evaluate("table => table.scrollWidth <= table.clientWidth")
     check_phone_and_dark(page)
 
 

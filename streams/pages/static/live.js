@@ -19,8 +19,8 @@ function drawFigures() {
   const isWorthIt = totals.static_cost - totals.cost > (DATA.within === null ? totals.travelled : 0);
   byId("figures").replaceChildren(
     ...(DATA.within === null ? [] : [inTime]),
-    figure("Mean distance", distance(service?.mean), "of the latest clients, to the nearest"),
-    figure("95th percentile", distance(service?.p95), "of the same"),
+    figure("Mean distance", distance(service?.mean), "from the latest clients to their nearest center"),
+    figure("95th percentile", distance(service?.p95), "of those distances"),
     figure("Last round's cost", spellCost(previous.cost), [`for ${plural(previous.clients, "client")}`, ...oddities].join(", ")),
     figure("Centers moved", `${placement.moved} of ${placement.centers.length}`, `${distance(placement.travelled)} travelled`),
     comparison("Against the best fixed", totals.cost, totals.static_cost, `over ${plural(totals.rounds, "round")}, for ${distance(totals.travelled)} of travel`, isWorthIt, ESTIMATE_ERROR),
