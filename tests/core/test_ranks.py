@@ -53,14 +53,18 @@ def test_a_load_is_the_weight_that_the_center_serves(goal, loads):
     assert [center.rank for center in centers] == [1, 2] or goal.get("p")
 
 
-@pytest.mark.parametrize("goal", GOALS[:4], ids=str)
-def test_the_first_m_are_nearly_the_best_m_of_them(goal):
-    ratios = [first_over_best(goal, seed) for seed in range(5)]
-    assert np.mean(ratios) < (1.12 if "p" in goal else 1.05)
+@pytest.mark.parametrize(
+    ("goal", "most"), list(zip(GOALS[:4], [1.05, 1.12, 1.2, 1.01], strict=True)), ids=str
+)
+def test_the_first_m_are_nearly_the_best_m_of_them(goal, most):
+    """No one order is best for every m, so the plain greedy order shows what can be had."""
+    ranked, greedy, best = np.hstack([costs_of_first(goal, seed) for seed in range(8)])
+    assert np.mean(ranked / greedy) < 1.04
+    assert np.mean(ranked / best) < most
 
 
-def first_over_best(goal, seed):
-    rng, model = np.random.default_rng(0), Model(7, metric="plane", seed=seed, **goal)
+def costs_of_first(goal, seed):
+    rng, model = np.random.default_rng(seed), Model(7, metric="plane", seed=seed, **goal)
     clients = towns(rng, 200)
     for _ in range(10):
         model.observe(clients)
@@ -69,10 +73,17 @@ def first_over_best(goal, seed):
 
     def cost(centers):
         reach = table[:, list(centers)].min(axis=1)
-        return 200 / (reach <= 0.2).sum() if "within" in goal else p_norm(reach, goal.get("p", 1))
+        if "within" in goal:
+            return 201 / (1 + (reach <= 0.2).sum())
+        return p_norm(reach, goal.get("p", 1))
 
     order = np.argsort([center.rank for center in placement.centers])
-    return [cost(order[:m]) / min(map(cost, itertools.combinations(order, m))) for m in range(1, 8)]
+    greedy, rows = [], []
+    for m in range(1, 8):
+        greedy = min(([*greedy, center] for center in order if center not in greedy), key=cost)
+        best = min(map(cost, itertools.combinations(order, m)))
+        rows.append([cost(order[:m]), cost(greedy), best])
+    return np.transpose(rows)
 
 
 @pytest.mark.parametrize("goal", GOALS, ids=str)
