@@ -56,9 +56,12 @@ def positions(name: str, value: Any, geo: bool) -> Floats:
         array = array.reshape(0, 2)
     if array.ndim != 2 or array.shape[1] != 2:
         raise ValueError(f"{name} must have shape (n, 2), not {array.shape}")
-    if not (np.abs(array) < 1e100).all():
+    if not len(array):
+        return array
+    sizes = np.abs(array)
+    if not (largest := sizes.max()) < 1e100:
         raise ValueError(f"{name} must be finite, but holds a NaN or an infinity")
-    if geo and len(array) and (np.abs(array[:, 0]).max() > 90 or np.abs(array).max() > 180):
+    if geo and largest > 90 and (largest > 180 or sizes[:, 0].max() > 90):
         raise ValueError(f"{name} must be (lat, lon) in degrees; for x and y use metric='plane'")
     return array
 
@@ -69,9 +72,10 @@ def weights(value: Any, count: int) -> Floats:
     array = _numbers("weights", value)
     if array.shape != (count,):
         raise ValueError(f"weights must have shape ({count},), one per client, not {array.shape}")
-    if not ((array >= 0) & np.isfinite(array)).all():
+    least, largest = (array.min(), array.max()) if count else (0.0, 0.0)
+    if not 0 <= least <= largest < np.inf:
         raise ValueError("weights must be finite and not negative")
-    if (array >= 1e30).any():
+    if largest >= 1e30:
         raise ValueError("weights must be below 1e30")
     return array
 

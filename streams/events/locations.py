@@ -57,7 +57,7 @@ class Locations:
         return len(self.rows)
 
     def __getitem__(self, index: Any) -> "Locations":
-        return Locations(*(getattr(self, column.name)[index] for column in fields(self)))
+        return Locations(*[column[index] for column in vars(self).values()])
 
     @staticmethod
     def join(parts: Sequence["Locations"]) -> "Locations":

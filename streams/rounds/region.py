@@ -28,6 +28,7 @@ from streams.rounds.timing import NEVER, SECOND, Timing, utc_offset
 from streams.settings import Settings
 
 SCHEMA = 1
+_MOST_DEGREES = np.array([90.0, 180.0])  # A summary's rounding can pass them.
 
 
 class Tally(msgspec.Struct):
@@ -86,6 +87,7 @@ class Region:
         self.strays = Strays(settings.geo, where.get("sites"))
         self.tally = Tally()
         self._settings, self._by_zone = settings, geography.roads is not None
+        self._best_fixed: list[Place] = []  # Kept through empty rounds, which cannot change it.
 
     @property
     def is_awake(self) -> bool:
@@ -94,7 +96,8 @@ class Region:
     def close(self, number: int, parts: Sequence[Part]) -> Step:
         model, tally, calendar = self.model, self.tally, self._calendar
         positions, weights, reports, strays, are_strays = self._demand(parts)
-        clients, best_fixed = self._clients(positions), model.best_fixed()
+        clients, best_fixed = self._clients(positions), self._best_fixed or model.best_fixed()
+        self._best_fixed = [] if parts else best_fixed
         before, score = None, Score(None, None)
         if tally.rounds:
             before = model.place()
@@ -172,12 +175,15 @@ class Region:
         sums = (totals[name] for name in ("rounds", "cost", "static_lower_bound", "static_cost"))
         placement = Placement(centers, message["moved"], message["travelled"])
         self.model.defer_to(placement, Totals(*sums))
-        self.tally = tally
+        self.tally, self._best_fixed = tally, []
 
     def _clients(self, positions: Floats) -> Floats:
         if self._by_zone:
             return positions[:, 0]
-        return np.clip(positions, (-90, -180), (90, 180)) if self._settings.geo else positions
+        if not (self._settings.geo and len(positions)):
+            return positions
+        clipped: Floats = np.minimum(np.maximum(positions, -_MOST_DEGREES), _MOST_DEGREES)
+        return clipped
 
     def _demand(self, parts: Sequence[Part]) -> _Demand:
         if not parts:

@@ -80,3 +80,14 @@ def test_the_fixed_line_is_what_one_placement_paid():
         gaps = haversine(step.positions, [place.position for place in step.best_fixed]).min(axis=1)
         assert view["series"][-1][5] == pytest.approx(np.linalg.norm(gaps))
     assert [row[5] for row in view["series"][:2]] == [None, None]
+
+
+def test_the_best_fixed_placement_is_the_latest_through_empty_rounds():
+    settings, found = Settings(k=3), decoder().decode(records(anonymous(60, 9_000)))[0]
+    region, seen = Region("r", settings, Geography(True)), set()
+    steps = list(replay([found], settings, Geography(True), lambda _: None))
+    for alone in steps:
+        known = region.model.best_fixed()
+        assert region.close(alone.message["previous"]["round"], alone.parts).best_fixed == known
+        seen.add(tuple(known))
+    assert len(seen) > 3 and sum(not step.parts for step in steps) > 50
