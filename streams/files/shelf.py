@@ -3,6 +3,7 @@
 import os
 import pickle
 import tempfile
+from collections.abc import Iterator
 from typing import Any
 
 from streams.errors import Failure
@@ -33,6 +34,12 @@ class Shelf:
             return pickle.loads(os.pread(self._file.fileno(), size, offset))
         self._file.seek(offset)
         return pickle.loads(self._file.read(size))
+
+    def __iter__(self) -> Iterator[Any]:
+        """All of them in order, for a caller with too many to keep their places."""
+        self._file.seek(0)
+        while self._file.tell() < self._size:
+            yield pickle.load(self._file)
 
     def close(self) -> None:
         self._file.raw.close()  # With no flush, which would fail again on a full disk.

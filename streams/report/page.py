@@ -1,13 +1,12 @@
 """The page of `replay --report`: would this have helped?"""
 
-import pickle
-import tempfile
 from pathlib import PurePath
 from typing import Any
 
 from dynclust_core.arrays import Floats
 from streams.events.geography import Geography
 from streams.files.reading import Reading
+from streams.files.shelf import Shelf
 from streams.pages.building import page
 from streams.report.evaluation import Evaluation
 from streams.report.film import FIXED, Film
@@ -26,7 +25,7 @@ class Report:
         self._settings, self._geography, self._evaluation = settings, geography, evaluation
         self._films: dict[str, Film] = {}
         # The best fixed placement is known only at the end, and each round waits here for it.
-        self._rounds, self._count = tempfile.TemporaryFile(), 0  # noqa: SIM115
+        self._rounds = Shelf()
 
     def close(self) -> None:
         self._rounds.close()
@@ -36,8 +35,7 @@ class Report:
         if step.before is None:
             self._films[name] = Film(self._settings.of(name).within, self._geography.of(name))
         elif step.before.centers and len(step.weights):
-            pickle.dump((name, step.began, step.positions, step.weights), self._rounds)
-            self._count += 1
+            self._rounds.put((name, step.began, step.positions, step.weights))
         baseline = self._evaluation.regions[name].baseline
         most = max(_FRAMES // len(self._films), _LEAST_FRAMES)
         self._films[name].add(step, distances, baseline.cost if baseline else None, most)
@@ -63,9 +61,7 @@ class Report:
         """Each with what the best fixed placement paid since the frame before."""
         frames = {name: film.frames() for name, film in self._films.items()}
         reached = dict.fromkeys(frames, 0)
-        self._rounds.seek(0)
-        for _ in range(self._count):
-            name, began, *demand = pickle.load(self._rounds)
+        for name, began, *demand in self._rounds:
             own, places = frames[name], self._films[name].best_fixed
             # Earlier rounds are of a region that was forgotten and came back.
             if places and began >= own[0]["point"][0]:

@@ -7,7 +7,9 @@ import signal
 import stat
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -54,6 +56,16 @@ def test_a_misspelt_variable_is_named_and_its_value_is_not(cli, calls, monkeypat
 def test_outputs_that_cannot_be_written_are_refused_for_the_true_cause(refusal, calls):
     assert "Is a directory" in refusal("replay", "in.jsonl", "--out", ".")
     assert "the same file" in refusal("replay", "in.jsonl", "--out", "a", "--report", "./a")
+
+
+@pytest.mark.parametrize("has_room_for", [0, 1], ids=["the events", "the report's rounds"])
+def test_a_full_temporary_folder_is_named(cli, calls, monkeypatch, has_room_for):
+    files = iter([tempfile.TemporaryFile] * has_room_for)
+    full = partial(open, "/dev/full", "r+b")
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda: next(files, full)())
+    code, _, err = cli("replay", "in.jsonl", "--report", "report.html")
+    assert code == 1 and "No space left" in err and "set TMPDIR" in err
+    assert os.listdir() == ["in.jsonl"]
 
 
 def test_a_run_that_fails_at_its_end_leaves_the_old_outputs(cli, calls, monkeypatch):
