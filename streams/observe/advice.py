@@ -3,7 +3,7 @@
 import difflib
 import logging
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 from streams.errors import quoted
@@ -17,7 +17,7 @@ _log = logging.getLogger(__name__)
 
 # A kind of fault is told at once, and then ever more seldom for as long as it goes on.
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 600.0
-_MOST_ACCOUNTS = 200
+_MOST_LINES = 200  # On each subject, so that a feed of many shapes cannot silence the others.
 _ALIKE = 0.75  # Four letters with two of them swapped.
 _RECORDS_TO_JUDGE = 10
 _GOOD_RECORDS_TO_FORGIVE = 10_000
@@ -31,14 +31,14 @@ class Advice:
         self._recent, self._recent_reasons = 0, Counter[str]()
         self._examples: dict[str, tuple[Rejection, bytes | None]] = {}
         self._muted_for = 0
-        self._said: set[str] = set()
+        self._said = defaultdict[str, set[str]](set)
 
     def tell(self, accounts: Iterable[Account]) -> None:
         """What is taken from each shape of record, once however many partitions have it."""
         for taken, warnings, is_refusal in accounts:
             lead = "Rejecting records" if is_refusal else f"Reading {taken or 'records'}"
             text = " ".join([f"{lead}.", *(f"Note: {warning}." for warning in warnings)])
-            self._say(logging.WARNING if warnings else logging.INFO, text)
+            self._say("shapes", logging.WARNING if warnings else logging.INFO, text)
 
     def meet(self, region: str) -> None:
         """A worker sees only some regions, so a table that it has no use for may be no slip."""
@@ -48,6 +48,7 @@ class Advice:
         alike = {name.casefold(): name for name in tables if re.findall(r"\d+", name) == digits}
         for near in difflib.get_close_matches(region.casefold(), alike, 1, _ALIKE):
             self._say(
+                "tables",
                 logging.WARNING,
                 f"The region {quoted(region)} gets the common settings. --config has a table for "
                 f"{quoted(alike[near])}: if that is meant for it, spell them alike.",
@@ -56,12 +57,13 @@ class Advice:
     def warn(self, texts: Iterable[str]) -> None:
         """Each once."""
         for text in texts:
-            self._say(logging.WARNING, text)
+            self._say("warnings", logging.WARNING, text)
 
     def withdraw(self, region: str, warnings: Iterable[str]) -> None:
         """Each once, as they were said."""
         for text in warnings:
-            self._say(logging.INFO, f"In the region {quoted(region)}, this no longer holds: {text}")
+            lead = f"In the region {quoted(region)}, this no longer holds"
+            self._say("withdrawals", logging.INFO, f"{lead}: {text}")
 
     def hear(self, remarks: Iterable[Remark], now: float) -> None:
         """Log what is due, on any steady clock. Call it now and then with no remarks, too."""
@@ -97,7 +99,7 @@ class Advice:
             self._muted_for = _GOOD_RECORDS_TO_FORGIVE
         self._recent, self._recent_reasons = 0, Counter()
 
-    def _say(self, level: int, text: str) -> None:
-        if text not in self._said and len(self._said) < _MOST_ACCOUNTS:
-            self._said.add(text)
+    def _say(self, subject: str, level: int, text: str) -> None:
+        if text not in (said := self._said[subject]) and len(said) < _MOST_LINES:
+            said.add(text)
             _log.log(level, "%s", text)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from streams.cli.options import gather, settle
+from streams.events.finding.account import Account
 from streams.observe.advice import Advice
 from streams.rounds.remarks import Kind, Remark
 from streams.rounds.timing import SECOND
@@ -75,3 +76,10 @@ def test_a_lasting_fault_is_told_ever_more_seldom_and_names_stay_on_one_line(cap
     counts = [int(re.search(r"\((\d+)\)", line)[1]) for line in caplog.messages]
     assert (counts[:4], max(counts), sum(counts)) == ([1, 5, 10, 20], 600, 3_600)
     assert "'a\\n3599' by 59m59s" in caplog.messages[-1]
+
+
+def test_a_feed_of_many_shapes_fills_no_log_and_silences_no_warning(caplog):
+    advice = Advice(Settings())
+    advice.tell(Account(f"shape {number}", ("odd",)) for number in range(1_000))
+    advice.warn(["The sites are far."] * 2)
+    assert caplog.messages[200:] == ["The sites are far."]
