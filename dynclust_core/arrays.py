@@ -23,6 +23,11 @@ def chunks(rows: int, columns: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, max(rows, 1), step)]
 
 
+def lengths(vectors: Floats) -> Floats:
+    found: Floats = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
+    return found
+
+
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk where possible, and run without the GIL."""
     # Reordered sums vectorize and still repeat bit for bit. Infinities keep their meaning.

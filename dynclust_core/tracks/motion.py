@@ -6,7 +6,7 @@ learned, since a bus keeps about half of its velocity and an aircraft all of it.
 
 import numpy as np
 
-from dynclust_core.arrays import Floats
+from dynclust_core.arrays import Floats, lengths
 from dynclust_core.tracks.regression import Regression
 from dynclust_core.tracks.schedule import Schedule
 
@@ -20,16 +20,16 @@ def courses(times: Floats, vectors: Floats, schedule: Schedule) -> Floats:
     has_one_leg = times[:, 1] == times[:, 2]
     before[has_one_leg] = last[has_one_leg]
     # A speed that no leg before vouches for is held near those that some client has kept up.
-    kept_up = np.minimum(_lengths(last), _lengths(before))
+    kept_up = np.minimum(lengths(last), lengths(before))
     moving = np.sort(kept_up[kept_up > 0])
     fast = _FASTEST * moving[(len(moving) - 1) * 9 // 10] if len(moving) else 0.0
     last[has_one_leg] *= _at_most(fast, kept_up[has_one_leg])
     before[has_one_leg] = both[has_one_leg] = last[has_one_leg]
     # 1 on a steady course, and 0 after a jump. So a bad fix cannot give a wild velocity.
-    speeds = _lengths(last) + _lengths(before)
-    steady = (1 - _lengths(last - before) / np.where(speeds > 0, speeds, 1))[:, None]
-    most = np.minimum(_lengths(last), np.maximum(_FASTEST * _lengths(before), fast))
-    slower = both * _at_most(most, _lengths(both))
+    speeds = lengths(last) + lengths(before)
+    steady = (1 - lengths(last - before) / np.where(speeds > 0, speeds, 1))[:, None]
+    most = np.minimum(lengths(last), np.maximum(_FASTEST * lengths(before), fast))
+    slower = both * _at_most(most, lengths(both))
     velocities = np.stack([steady * last, steady * both, (1 - steady) * slower], axis=2)
     span, features = times[:, 0] - times[:, 2], []
     waits = (schedule.due, schedule.wait_if_due), (1 - schedule.due, schedule.wait_otherwise)
@@ -59,7 +59,7 @@ class Motion(Regression):
 
         def loss(predicted: Floats) -> tuple[Floats, Floats]:
             misses = shifts - predicted.reshape(-1, 3)
-            weights = np.repeat(3 / (_lengths(misses) + 0.03), 3)
+            weights = np.repeat(3 / (lengths(misses) + 0.03), 3)
             return weights, weights * misses.ravel()
 
         self.learn(courses.reshape(-1, courses.shape[2]), loss)
@@ -74,8 +74,3 @@ def _velocity(times: Floats, vectors: Floats, later: int, earlier: int) -> Float
 def _at_most(most: Floats | float, speeds: Floats) -> Floats:
     """A column of factors that bring the speeds down to that."""
     return np.minimum(most / np.maximum(speeds, 1e-300), 1)[:, None]
-
-
-def _lengths(vectors: Floats) -> Floats:
-    lengths: Floats = np.sqrt(np.einsum("ja,ja->j", vectors, vectors))
-    return lengths

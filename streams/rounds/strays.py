@@ -16,7 +16,7 @@ from typing import NamedTuple
 import msgspec
 import numpy as np
 
-from dynclust_core.arrays import Flags, Floats, Ints
+from dynclust_core.arrays import Flags, Floats, Ints, lengths
 from dynclust_core.geometry.metric import Metric
 from streams.errors import quoted
 from streams.events.locations import Names
@@ -107,7 +107,7 @@ class Strays:
         """About the strays of the round that was judged last."""
         metric = self._metric
         recent, vectors = metric.vectors(_pairs(self.whereabouts.recent)), metric.vectors(strays)
-        middle = recent[[int(_lengths(recent - np.median(recent, axis=0)).argmin())]]
+        middle = recent[[int(lengths(recent - np.median(recent, axis=0)).argmin())]]
         distances = metric.nearest(vectors, middle)[1]
         clients: list[str | None] = [None] * len(strays)
         named = []
@@ -139,7 +139,7 @@ class Strays:
             known[~has_zero] if has_zero.mean() <= 1 / _GARBLED_ONE_IN else known
         )
         middle, spread = _extent(clients, _GARBLED_ONE_IN)
-        most, near = clients[_lengths(clients - middle) <= spread], self._least / 2
+        most, near = clients[lengths(clients - middle) <= spread], self._least / 2
         rest = np.concatenate([most, metric.vectors(self._sites)])
         if not metric.geo:  # An address that was not found is often put at 0, 0.
             rows = np.flatnonzero(~this.positions.all(axis=1))
@@ -147,8 +147,8 @@ class Strays:
             garbled[rows] = metric.nearest(this.vectors[rows], rest)[1] > reach
             return garbled
         mirrors = metric.vectors(this.positions[:, ::-1])
-        swapped = (_lengths(mirrors - middle) <= spread + near) & (abs(this.positions[:, 1]) <= 90)
-        swapped &= _lengths(this.vectors - mirrors) > self._least
+        swapped = (lengths(mirrors - middle) <= spread + near) & (abs(this.positions[:, 1]) <= 90)
+        swapped &= lengths(this.vectors - mirrors) > self._least
         swapped[swapped] = metric.nearest(mirrors[swapped], most)[1] <= near
         rows = np.flatnonzero(swapped | ~this.positions.all(axis=1))
         garbled[rows] = metric.nearest(this.vectors[rows], rest)[1] > max(self._least, spread / 2)
@@ -159,8 +159,8 @@ class Strays:
         clients = np.concatenate([before, this.vectors[sample]])
         if len(sample) >= _SMALL_FLEET:
             # One van of six is a sixth of the demand, but it may not vouch for itself.
-            gaps = _lengths(this.vectors[sample] - np.median(clients, axis=0))
-            its = _lengths(clients - this.vectors[sample[gaps.argmax()]]) < gaps.max() / _SPREADS
+            gaps = lengths(this.vectors[sample] - np.median(clients, axis=0))
+            its = lengths(clients - this.vectors[sample[gaps.argmax()]]) < gaps.max() / _SPREADS
             if its[len(before) :].sum() == 1 and its.mean() <= 1 / _GARBLED_ONE_IN:
                 clients = clients[~its]
         if len(clients) < _FAR_ONE_IN:
@@ -177,14 +177,14 @@ class Strays:
         middle, reach = self._reach(this, sample, before)
         if reach == np.inf:
             return stray, towns
-        is_far = _lengths(this.vectors - middle) > reach
+        is_far = lengths(this.vectors - middle) > reach
         far = np.flatnonzero(is_far & ~garbled)
         far = far if len(far) <= _MOST_STRAYS else far[:0]
         others, shares = np.unique(sample[~np.isin(sample, far)], return_counts=True)
         sizes = np.concatenate([this.sizes[far], shares * this.sizes.sum() / len(this.sample)])
         towns = self._with_new_towns(this, np.concatenate([far, others]), sizes, reach / 2, towns)
         if len(far):
-            earlier = self._metric.positions(before[_lengths(before - middle) <= reach])
+            earlier = self._metric.positions(before[lengths(before - middle) <= reach])
             rest = np.concatenate([this.positions[~is_far], earlier, self._sites, towns])
             stray[far] = self._gaps(this.vectors[far], rest) > reach / 2
         return stray, towns
@@ -222,7 +222,7 @@ def _sample(sizes: Floats) -> Ints:
 def _extent(clients: Floats, one_in: int) -> tuple[Floats, float]:
     """Their middle, and the distance from it that only one in so many exceed."""
     middle = np.median(clients, axis=0)
-    return middle, _largest(_lengths(clients - middle), one_in)
+    return middle, _largest(lengths(clients - middle), one_in)
 
 
 def _largest(values: Floats, one_in: int) -> float:
@@ -234,11 +234,6 @@ def _span(vectors: Floats) -> float:
     """No two are further apart than this."""
     axes = vectors.T.copy()
     return math.hypot(*(axes.max(axis=1) - axes.min(axis=1)).tolist())
-
-
-def _lengths(vectors: Floats) -> Floats:
-    lengths: Floats = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))
-    return lengths
 
 
 def _pairs(data: bytes) -> Floats:
