@@ -120,6 +120,8 @@ class LearnTask(Task):
             context.milestones.published(steps[0].message)
         context.metrics.strays.inc(sum(remark.events for remark in strays))
         context.advice.hear(strays, time.monotonic())
+        for name in sorted({step.region for step in steps} & self._viewers.keys()):
+            context.advice.review(name, self._viewers[name].warnings, time.monotonic())
 
     def _close_rounds(self) -> tuple[list[Record], list[Step]]:
         context, learn, records = self.context, self._learn, []
@@ -156,13 +158,8 @@ class LearnTask(Task):
         context, name = self.context, steps[-1].region
         if name not in self._viewers:
             self._viewers[name] = Viewer(name, context.settings, context.geography)
-        viewer, series = self._viewers[name], self._checkpoint.regions[name].series
-        before = viewer.warnings
-        shown = viewer.view(self._learn.regions[name], steps, series)
-        context.advice.warn(viewer.warnings)
-        if before and not viewer.warnings:
-            context.advice.withdraw(name, before)
-        return shown
+        series = self._checkpoint.regions[name].series
+        return self._viewers[name].view(self._learn.regions[name], steps, series)
 
     def _last_snapshots(self) -> Iterator[Record]:
         """So that the next owner, whatever its release and settings, learns no round again."""

@@ -4,7 +4,7 @@ import difflib
 import logging
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from streams.errors import quoted
 from streams.events.finding.account import Account
@@ -27,7 +27,10 @@ class Advice:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._untold: dict[Kind, Remark] = {}
-        self._told: dict[Kind, tuple[float, float]] = {}  # When, and the pause since.
+        self._told: dict[Kind | str, tuple[float, float]] = {}  # When, and the pause since.
+        # Of regions: the warnings that the log has left standing, and those that stand instead.
+        self._warned: dict[str, dict[str, str]] = {}
+        self._changed: dict[str, Mapping[str, str]] = {}
         self._recent, self._recent_reasons = 0, Counter[str]()
         self._examples: dict[str, tuple[Rejection, bytes | None]] = {}
         self._muted_for = 0
@@ -54,16 +57,14 @@ class Advice:
                 f"{quoted(alike[near])}: if that is meant for it, spell them alike.",
             )
 
-    def warn(self, texts: Iterable[str]) -> None:
-        """Each once."""
-        for text in texts:
-            self._say("warnings", logging.WARNING, text)
-
-    def withdraw(self, region: str, warnings: Iterable[str]) -> None:
-        """Each once, as they were said."""
-        for text in warnings:
-            lead = f"In the region {quoted(region)}, this no longer holds"
-            self._say("withdrawals", logging.INFO, f"{lead}: {text}")
+    def review(self, region: str, warnings: Mapping[str, str], now: float) -> None:
+        """All that is wrong with a region now, by its cause. The log gets each change."""
+        if warnings and len(self._warned) < _MOST_LINES:
+            self._warned.setdefault(region, {})
+        self._changed.pop(region, None)
+        if region in self._warned and warnings.keys() != self._warned[region].keys():
+            self._changed[region] = warnings
+            self.hear([], now)
 
     def hear(self, remarks: Iterable[Remark], now: float) -> None:
         """Log what is due, on any steady clock. Call it now and then with no remarks, too."""
@@ -71,11 +72,11 @@ class Advice:
             old = self._untold.get(new.kind)
             self._untold[new.kind] = old.joined(new) if old else new
         for kind in list(self._untold):
-            told, pause = self._told.get(kind, (now, 0.0))
-            if now >= told + pause:
+            if self._take_turn(kind, now):
                 _log.warning("%s", sentence(self._untold.pop(kind), self._settings))
-                goes_on = pause > 0 and now < told + pause + _LONGEST_PAUSE
-                self._told[kind] = now, min(2 * pause, _LONGEST_PAUSE) if goes_on else _FIRST_PAUSE
+        for region in list(self._changed):
+            if self._take_turn(region, now):
+                self._tell_changes(region, self._changed.pop(region))
 
     def count(self, records: int, rejected: Sequence[tuple[Rejection, bytes | None]]) -> None:
         """Of committed records. When most are rejected, say why, once."""
@@ -98,6 +99,23 @@ class Advice:
                 )
             self._muted_for = _GOOD_RECORDS_TO_FORGIVE
         self._recent, self._recent_reasons = 0, Counter()
+
+    def _take_turn(self, subject: Kind | str, now: float) -> bool:
+        told, pause = self._told.get(subject, (now, 0.0))
+        if now < told + pause:
+            return False
+        goes_on = pause > 0 and now < told + pause + _LONGEST_PAUSE
+        self._told[subject] = now, min(2 * pause, _LONGEST_PAUSE) if goes_on else _FIRST_PAUSE
+        return True
+
+    def _tell_changes(self, region: str, warnings: Mapping[str, str]) -> None:
+        said = self._warned[region]
+        for cause in sorted(said.keys() - warnings.keys()):
+            text = said.pop(cause)
+            _log.info("In the region %s, this no longer holds: %s", quoted(region), text)
+        for cause in sorted(warnings.keys() - said.keys()):
+            said[cause] = warnings[cause]
+            _log.warning("%s", said[cause])
 
     def _say(self, subject: str, level: int, text: str) -> None:
         if text not in (said := self._said[subject]) and len(said) < _MOST_LINES:

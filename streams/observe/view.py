@@ -50,8 +50,9 @@ class Viewer:
         self._far = partial(far_lists, name, settings=settings, geography=geography)
         has_list = self._geography.sites is not None and self._geography.roads is None
         self._may_be_far = has_list and not settings.allow_far_sites
-        self._positions, self._unchecked, self._far_sites = np.zeros((0, 2)), 0, list[str]()
-        self.warnings: list[str] = []
+        self._positions, self._unchecked = np.zeros((0, 2)), 0
+        self._far_sites: str | None = None
+        self.warnings: dict[str, str] = {}  # By their causes.
         # Each one's distance, its weight, and the chance that it was missed.
         self._recent = np.zeros((0, 3), np.float32)
 
@@ -68,7 +69,7 @@ class Viewer:
             "series": series.tolist(),
             "origins": moved,
             "service": self._service(region, steps),
-            "warnings": self.warnings,
+            "warnings": list(self.warnings.values()),
             **self._expected(*expected),
         }
         return msgspec.json.encode(shown)
@@ -77,9 +78,9 @@ class Viewer:
         """A worker goes on with far sites, since the events may be what is wrong."""
         if self._may_be_far and len(demand := np.concatenate([s.positions for s in steps])):
             self._check_sites(demand)
-        self.warnings = self._far_sites
+        self.warnings = {"sites": f"{self._far_sites}."} if self._far_sites else {}
         if is_weightless and steps[-1].message["totals"]["clients"]:
-            self.warnings = [f"In the region {quoted(steps[-1].region)}, {WEIGHTLESS}."]
+            self.warnings["weights"] = f"In the region {quoted(steps[-1].region)}, {WEIGHTLESS}."
 
     def _check_sites(self, demand: Floats) -> None:
         is_early = len(self._positions) < _LEAST_POSITIONS
@@ -87,8 +88,7 @@ class Viewer:
         self._positions, self._unchecked = latest[-_LEAST_POSITIONS:].copy(), self._unchecked + 1
         if is_early or self._far_sites or self._unchecked >= _CHECK_EVERY:
             problem, self._unchecked = self._far(latest), 0
-            # The first wording stays, or each round would be a new line of the log.
-            self._far_sites = (self._far_sites or [f"{problem}."]) if problem else []
+            self._far_sites = problem and (self._far_sites or problem)  # As the log has it.
 
     def _expected(self, positions: Floats, weights: Floats, distances: Floats) -> dict[str, Dots]:
         is_shown = weights > _FAINT * weights.sum() / max(np.count_nonzero(weights), 1)

@@ -15,6 +15,8 @@ from streams.settings import Settings
 from tests.support.samples import START
 from tests.support.simulation import YEAR, Fix, World
 
+FAR = {"sites": "The sites are far."}
+
 
 def fixes(delay_of, history=False):
     """Five clients for five minutes. `delay_of` gives a fix's delay and how fast its clock is."""
@@ -81,5 +83,34 @@ def test_a_lasting_fault_is_told_ever_more_seldom_and_names_stay_on_one_line(cap
 def test_a_feed_of_many_shapes_fills_no_log_and_silences_no_warning(caplog):
     advice = Advice(Settings())
     advice.tell(Account(f"shape {number}", ("odd",)) for number in range(1_000))
-    advice.warn(["The sites are far."] * 2)
-    assert caplog.messages[200:] == ["The sites are far."]
+    for second in (0, 60):
+        advice.review("r", FAR, second)
+    assert caplog.messages[200:] == [FAR["sites"]]
+
+
+def test_each_warning_of_a_region_is_withdrawn_by_itself_and_may_return(caplog):
+    caplog.set_level("INFO")
+    advice, light = Advice(Settings()), {"weights": "They weigh nothing."}
+    for minute, warnings in enumerate([{}, FAR, {"sites": "Farther."}, light, {}, FAR]):
+        advice.review("r", warnings, 60 * minute)
+    far, gone = FAR["sites"], "In the region 'r', this no longer holds: "
+    assert caplog.messages == [far, gone + far, light["weights"], gone + light["weights"], far]
+
+
+@pytest.mark.parametrize("last", [FAR, {}], ids=["far", "near"])
+def test_a_warning_that_comes_and_goes_fills_no_log_and_the_last_word_is_true(caplog, last):
+    caplog.set_level("INFO")
+    advice = Advice(Settings())
+    for second in range(3_600):
+        advice.review("r", {} if second % 2 else FAR, second)
+    advice.review("r", last, 3_600)
+    advice.hear([], 4_200)
+    assert 2 < len(caplog.messages) < 15
+    assert (caplog.messages[-1] == FAR["sites"]) == bool(last)
+
+
+def test_thousands_of_regions_with_one_fault_fill_no_log(caplog):
+    advice = Advice(Settings())
+    for number in range(5_000):
+        advice.review(f"r{number}", FAR, 0)
+    assert len(caplog.messages) == 200
