@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, kernel
+from dynclust_core.arrays import Floats, kernel, subroutine
 
 
 @kernel
@@ -80,7 +80,7 @@ def least_on_simplex(products: Floats, ridge: float, guess: Floats) -> Floats:
     return weights
 
 
-@kernel
+@subroutine
 def _solve(matrix: Floats, free: Floats, work: Floats) -> None:
     """Leave in the last column of `work` the w with Mw = 1 on the `free` rows, and 0 elsewhere."""
     size = len(matrix)

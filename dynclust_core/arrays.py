@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -13,6 +14,12 @@ Flags = NDArray[np.bool_]
 Points = NDArray[Any]  # Vectors in space, or the numbers of zones.
 
 _ENTRIES_AT_ONCE = 2_000_000
+# Reordered sums vectorize and still repeat bit for bit. Infinities keep their meaning.
+_OPTIONS: dict[str, Any] = {
+    "no_cfunc_wrapper": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "nsz", "nnan"},
+}
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -30,14 +37,12 @@ def lengths(vectors: Floats) -> Floats:
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk where possible, and run without the GIL."""
-    # Reordered sums vectorize and still repeat bit for bit. Infinities keep their meaning.
-    options: dict[str, Any] = {
-        "nogil": True,
-        "no_cfunc_wrapper": True,
-        "error_model": "numpy",
-        "fastmath": {"reassoc", "nsz", "nnan"},
-    }
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # No writable cache folder: slower to start, otherwise the same.
-        return cast(_Function, numba.njit(**options)(function))
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+
+
+def subroutine(function: _Function) -> _Function:
+    """What only kernels call. It is compiled into them, which is quicker than as a kernel."""
+    return cast(_Function, register_jitable(**_OPTIONS)(function))

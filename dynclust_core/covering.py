@@ -5,7 +5,7 @@ Row j is reached by the sites `columns[starts[j]:starts[j + 1]]`, with the chanc
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.arrays import Floats, Ints, kernel, subroutine
 
 # A center at the edge of reach is taken to be this much less sure than one at the client. That
 # settles ties, so a center that adds no coverage still waits near clients.
@@ -112,7 +112,7 @@ def anneal(
     return best
 
 
-@kernel
+@subroutine
 def _leave(first: int, last: int, rows: Ints, hits: Floats, missed: Floats) -> float:
     loss = 0.0
     for at in range(first, last):

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, kernel
+from dynclust_core.arrays import Floats, kernel, subroutine
 
 _ONE = 1 - 1e-12
 BINS = 32
@@ -67,7 +67,7 @@ def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
     return costs, radii
 
 
-@kernel
+@subroutine
 def level(distance: Floats, mass: Floats, count: int | np.int64, bins: Floats) -> float:
     """The least distance within which the first `count` masses come to one. It uses up the arrays.
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.arrays import Floats, Ints, kernel, subroutine
 
 _FEW = 32  # Centers. With more, finding the best swap of all costs more than making it.
 
@@ -100,7 +100,7 @@ def descend_sum(
         sites[mover], barred[left], barred[taken] = taken, 0.0, np.inf
 
 
-@kernel
+@subroutine
 def _cheapest(shared: Floats, own: Floats, tolls: Floats, barred: Floats, most: float) -> int:
     """The site with the least sum under `most`, or -1. A count is the quick way to see none."""
     below, best = 0, -1
@@ -113,7 +113,7 @@ def _cheapest(shared: Floats, own: Floats, tolls: Floats, barred: Floats, most: 
     return best
 
 
-@kernel
+@subroutine
 def _nearest_two(row: Floats, sites: Ints) -> tuple[int, float, float]:
     owner, first, second = 0, np.inf, np.inf
     for center in range(len(sites)):
@@ -125,7 +125,7 @@ def _nearest_two(row: Floats, sites: Ints) -> tuple[int, float, float]:
     return owner, first, second
 
 
-@kernel
+@subroutine
 def _tally(
     row: Floats, weight: float, first: float, second: float, shared: Floats, own: Floats
 ) -> None:

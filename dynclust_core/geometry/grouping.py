@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.arrays import Floats, Ints, kernel, subroutine
 from dynclust_core.geometry.metric import Metric
 
 _LLOYD_STEPS = 3
@@ -67,7 +67,7 @@ def _split(points: Floats, weights: Floats, origin: Ints, most: int) -> Ints:
     return labels
 
 
-@kernel
+@subroutine
 def _widest(points: Floats, weights: Floats, start: int, stop: int) -> tuple[float, int, float]:
     """A group's weighted scatter, the axis that holds most of it, and the mean on that axis."""
     total = sx = sy = sz = qx = qy = qz = 0.0

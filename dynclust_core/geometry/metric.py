@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynclust_core.arrays import Flags, Floats, Ints, kernel
+from dynclust_core.arrays import Flags, Floats, Ints, kernel, subroutine
 
 EARTH_RADIUS_M = 6_371_008.8
 _PER_DIAMETER = 1 / (2 * EARTH_RADIUS_M)
@@ -91,7 +91,7 @@ def _table(rows: Floats, columns: Floats, geo: bool) -> Floats:
     return table
 
 
-@kernel
+@subroutine
 def measure(
     x: float, y: float, z: float, xs: Floats, ys: Floats, zs: Floats, geo: bool, out: Floats
 ) -> None:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, kernel
+from dynclust_core.arrays import Floats, kernel, subroutine
 
 _PASSES, _STEPS = 3, 5
 
@@ -45,7 +45,7 @@ def middles(points: Floats, weights: Floats, centers: Floats) -> Floats:
     return found
 
 
-@kernel
+@subroutine
 def _copy(vectors: Floats, into: Floats, turn: int) -> None:
     """Assigning to a slice would take seconds to compile."""
     for row in range(len(vectors)):
@@ -53,7 +53,7 @@ def _copy(vectors: Floats, into: Floats, turn: int) -> None:
             into[turn * len(vectors) + row, axis] = vectors[row, axis]
 
 
-@kernel
+@subroutine
 def _square(points: Floats, j: int, centers: Floats, c: int) -> float:
     x, y = points[j, 0] - centers[c, 0], points[j, 1] - centers[c, 1]
     return float(x * x + y * y + (points[j, 2] - centers[c, 2]) ** 2)

@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.arrays import Floats, Ints, kernel, subroutine
 
 MOST_CELLS = 32_768
 MOST_CELLS_OF_EXTREMES = 65_536
@@ -79,7 +79,7 @@ def _fit(rows: Ints, level: int, extremes: bool) -> Summary:
     return Summary(level, _add_up(kept, 0, *_cells(kept, 0, len(kept))))
 
 
-@kernel
+@subroutine
 def _mix(x: int, y: int) -> int:
     key = x * -7046029254386353131
     key = (key ^ ((key >> 32) & 0xFFFFFFFF) ^ y) * -4658895280553007687

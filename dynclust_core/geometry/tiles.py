@@ -7,7 +7,7 @@ tile that lies wholly beyond the point's radius is passed over. The results are 
 import numpy as np
 from scipy.spatial import KDTree
 
-from dynclust_core.arrays import Floats, Ints, kernel
+from dynclust_core.arrays import Floats, Ints, kernel, subroutine
 from dynclust_core.fractional_cost import BINS, NO_SHARE, level, water_fill
 from dynclust_core.geometry.distances import Distances
 from dynclust_core.geometry.grouping import group, means
@@ -121,7 +121,7 @@ def _gains(
     return total
 
 
-@kernel
+@subroutine
 def _measure(
     points: Floats, j: int, axes: Floats, start: int, stop: int, geo: bool, out: Floats
 ) -> None:
