@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import difflib
+import gc
 import importlib
 import io
 import os
@@ -11,6 +12,8 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+from types import ModuleType
 from typing import Any, NoReturn
 
 from streams import limits
@@ -138,7 +141,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The kernels are single-threaded, and idle BLAS threads would spin beside them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         with _stopping_on_signals(at_once=arguments.command == "run"):
-            importlib.import_module(f"streams.cli.{arguments.command}").main(arguments)
+            _loaded(arguments.command).main(arguments)
     except Failure as failure:
         print(f"dynclust: {failure}", file=sys.stderr)
         return failure.exit_code
@@ -154,6 +157,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("dynclust: Interrupted.", file=sys.stderr)
         return 1
     return 0
+
+
+@cache
+def _loaded(command: str) -> ModuleType:
+    """Libraries live as long as the process, and batches have no cycles. Scans find neither."""
+    gc.set_threshold(20_000, 5, 5)
+    module = importlib.import_module(f"streams.cli.{command}")
+    gc.freeze()
+    return module
 
 
 def _is_interrupt(error: BaseException | None) -> bool:

@@ -1,7 +1,6 @@
 """`dynclust run`"""
 
 import argparse
-import gc
 import logging
 
 from streams.background import share_one_heap
@@ -24,9 +23,6 @@ def main(arguments: argparse.Namespace) -> None:
     share_one_heap()
     settings = arguments.settings
     start_logging(settings.log_format)
-    # A batch is thousands of short-lived objects with no cycles. Scanning them finds nothing.
-    gc.freeze()
-    gc.set_threshold(20_000, 5, 5)
     try:
         geography = read_geography(settings)
         _log.info("%s", opening_line(settings, geography))
