@@ -26,7 +26,7 @@ def warm_up(settings: Settings | None = None) -> None:
     event = (
         b'{"ts": %d, "lat": %f, "lon": %f, "client_id": "%0200d"}'  # Long enough to be screened.
     )
-    # Rounds large enough to be grouped, of clients who return.
+    # Rounds of clients who return.
     spots = np.random.default_rng(0).uniform(1, 2, (1_500, 2))
     events = [event % (60 * (i // 500), *spot, i % 500) for i, spot in enumerate(spots)]
     finder, batch = Finder(events_sought(Settings(), Medium.DOCUMENTS, by_zone=False)), Batch()
@@ -41,6 +41,8 @@ def warm_up(settings: Settings | None = None) -> None:
         list(replay([found], Settings(k=2, **goal), Geography(True), lambda _: None))
     read_batches([], [])
     merge([Summary(1, np.ones((1, 6), np.int64))], extremes=True)
+    # With so many sites a round is grouped. The default learner comes to this one's rule later.
+    Model(2, sites=spots, learner="deterministic").observe(spots)
     if not used or any(own.sites for own in used):
         Model(2, sites=np.random.default_rng(0).random((LONG + 1, 2))).observe(spots)
 
