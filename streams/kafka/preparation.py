@@ -44,6 +44,8 @@ async def prepare(
             terms.check(bookmark.terms)
     if not has_input:
         await _make_input(cluster, settings, topics, is_start)
+    elif is_start and not any(at for tp, (at, _) in committed.items() if tp.topic == topics.input):
+        await _doubt_input(cluster, settings, topics)
     configs = await ask(admin.settings_of, cluster, topics.all)
     topics.check(configs)
     described = await ask(cluster.describe, topics.all)
@@ -71,16 +73,34 @@ async def _make_input(cluster: Cluster, settings: Settings, topics: Topics, is_s
                 return
         if not (is_start and settings.skip_lost_records):
             raise deleted_input(settings)
-    others = set(await cluster.patiently(cluster.names)) - set(topics.all)
     if await admin.ensure(cluster, {topics.input: input_plan(settings)}, settings.replication):
-        near = difflib.get_close_matches(topics.input, others, 1, _ALIKE)
+        guess = await _guess(cluster, topics)
         _log.warning(
-            "Made the input topic %s, which did not exist. %s To change it, stop the workers and "
-            "run `dynclust reset --name %s --broker %s` first",
+            "Made the input topic %s, which did not exist. %s %s",
             topics.input,
-            f"Did you mean --input-topic {near[0]}?"
-            if near
-            else "If events are already being written, check --input-topic.",
-            settings.name,
-            shlex.quote(settings.broker),
+            guess or "If events are already being written, check --input-topic.",
+            _how_to_change(settings),
         )
+
+
+async def _doubt_input(cluster: Cluster, settings: Settings, topics: Topics) -> None:
+    """An earlier start may have made it from a mistyped name."""
+    if guess := await _guess(cluster, topics):
+        partitions = await cluster.patiently(cluster.partitions, topics.input)
+        bounds = await cluster.patiently(cluster.bounds, partitions)
+        if not any(offsets.stop for offsets in bounds.values()):
+            cure = _how_to_change(settings)
+            _log.warning(
+                "The input topic %s has never had a record. %s %s", topics.input, guess, cure
+            )
+
+
+async def _guess(cluster: Cluster, topics: Topics) -> str | None:
+    others = set(await cluster.patiently(cluster.names)) - set(topics.all)
+    near = difflib.get_close_matches(topics.input, others, 1, _ALIKE)
+    return f"Did you mean --input-topic {near[0]}?" if near else None
+
+
+def _how_to_change(settings: Settings) -> str:
+    reset = f"dynclust reset --name {settings.name} --broker {shlex.quote(settings.broker)}"
+    return f"To change it, stop the workers and run `{reset}` first"

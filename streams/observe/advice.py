@@ -10,7 +10,7 @@ from streams.errors import quoted
 from streams.events.finding.account import Account
 from streams.events.locations import Rejection
 from streams.rounds.remarks import Kind, Remark
-from streams.rounds.wording import sentence
+from streams.rounds.wording import ALL_CLEAR, sentence
 from streams.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -29,7 +29,7 @@ class Advice:
         self._untold: dict[Kind, Remark] = {}
         self._told: dict[Kind | str, tuple[float, float]] = {}  # When, and the pause since.
         # Of regions: the warnings that the log has left standing, and those that stand instead.
-        self._warned: dict[str, dict[str, str]] = {}
+        self._warned: dict[str, set[str]] = {}
         self._changed: dict[str, Mapping[str, str]] = {}
         self._recent, self._recent_reasons = 0, Counter[str]()
         self._examples: dict[str, tuple[Rejection, bytes | None]] = {}
@@ -60,9 +60,9 @@ class Advice:
     def review(self, region: str, warnings: Mapping[str, str], now: float) -> None:
         """All that is wrong with a region now, by its cause. The log gets each change."""
         if warnings and len(self._warned) < _MOST_LINES:
-            self._warned.setdefault(region, {})
+            self._warned.setdefault(region, set())
         self._changed.pop(region, None)
-        if region in self._warned and warnings.keys() != self._warned[region].keys():
+        if region in self._warned and warnings.keys() != self._warned[region]:
             self._changed[region] = warnings
             self.hear([], now)
 
@@ -109,13 +109,11 @@ class Advice:
         return True
 
     def _tell_changes(self, region: str, warnings: Mapping[str, str]) -> None:
-        said = self._warned[region]
-        for cause in sorted(said.keys() - warnings.keys()):
-            text = said.pop(cause)
-            _log.info("In the region %s, this no longer holds: %s", quoted(region), text)
-        for cause in sorted(warnings.keys() - said.keys()):
-            said[cause] = warnings[cause]
-            _log.warning("%s", said[cause])
+        said, self._warned[region] = self._warned[region], set(warnings)
+        for cause in sorted(said - warnings.keys()):
+            _log.info("In the region %s, %s", quoted(region), ALL_CLEAR[cause])
+        for cause in sorted(warnings.keys() - said):
+            _log.warning("%s", warnings[cause])
 
     def _say(self, subject: str, level: int, text: str) -> None:
         if text not in (said := self._said[subject]) and len(said) < _MOST_LINES:

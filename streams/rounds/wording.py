@@ -8,6 +8,11 @@ from streams.setting_types import LONGEST_SECONDS, spell_roughly
 from streams.settings import Settings
 
 WEIGHTLESS = "every client so far has the weight 0. Check --weight-field, or set it to none"
+# What is said when a region's warning ends, by its cause.
+ALL_CLEAR = {
+    "sites": "the sites are no longer far from the demand",
+    "weights": "clients now have weight",
+}
 
 _OTHER_DATA = 2 * 86_400  # Further out than this is seldom a clock.
 _MARGIN = 1.1  # A suggested setting leaves this much room over the worst that was seen.

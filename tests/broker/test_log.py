@@ -30,7 +30,17 @@ def test_the_start_a_mistyped_topic_and_the_first_of_everything(live, tmp_path):
     assert "Catching up, with 3,0" in again.log and "Made" not in again.log
     far = [event | {"lat": 40.8, "lon": -74} for event in events(300, 600, start=START + 200)]
     live.send(ending(far)[0])
-    until(lambda: "this no longer holds: " in again.log)
+    until(lambda: "the sites are no longer far" in again.log)
+
+
+def test_a_mistyped_topic_is_doubted_at_every_start_until_it_has_a_record(live):
+    live.create(f"{live.input}s", 1)
+    live.worker(*PATIENT).ready().stop()
+    again = live.worker(*PATIENT).ready()
+    again.stop()
+    assert f"has never had a record. Did you mean --input-topic {live.input}s?" in again.log
+    live.send(events(1, 1))
+    assert "Did you mean" not in live.worker(*PATIENT).ready().log
 
 
 def test_few_records_that_make_many_rounds_are_a_backlog_until_the_last_is_placed(live):

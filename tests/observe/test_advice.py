@@ -93,8 +93,13 @@ def test_each_warning_of_a_region_is_withdrawn_by_itself_and_may_return(caplog):
     advice, light = Advice(Settings()), {"weights": "They weigh nothing."}
     for minute, warnings in enumerate([{}, FAR, {"sites": "Farther."}, light, {}, FAR]):
         advice.review("r", warnings, 60 * minute)
-    far, gone = FAR["sites"], "In the region 'r', this no longer holds: "
-    assert caplog.messages == [far, gone + far, light["weights"], gone + light["weights"], far]
+    assert caplog.messages == [
+        FAR["sites"],
+        "In the region 'r', the sites are no longer far from the demand",
+        light["weights"],
+        "In the region 'r', clients now have weight",
+        FAR["sites"],
+    ]
 
 
 @pytest.mark.parametrize("last", [FAR, {}], ids=["far", "near"])
