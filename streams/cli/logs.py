@@ -19,17 +19,22 @@ class _Json(logging.Formatter):
         return json.dumps(line)
 
 
-def warn(text: str, style: str) -> None:
-    """Before any log has started."""
+def _formatter(style: str) -> logging.Formatter:
+    return (
+        _Json() if style == "json" else logging.Formatter("%(asctime)s %(levelname)s %(message)s")
+    )
+
+
+def warn(text: str, style: str, is_logged: bool) -> None:
+    """Before any log has started. If one will, this is written as a line of it."""
     record = logging.makeLogRecord({"name": __name__, "levelname": "WARNING", "msg": text})
-    print(_Json().format(record) if style == "json" else f"warning: {text}", file=sys.stderr)
+    is_plain = style != "json" and not is_logged
+    print(f"warning: {text}" if is_plain else _formatter(style).format(record), file=sys.stderr)
 
 
 def start_logging(style: str, level: int = logging.INFO) -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(
-        _Json() if style == "json" else logging.Formatter("%(asctime)s %(levelname)s %(message)s")
-    )
+    handler.setFormatter(_formatter(style))
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.captureWarnings(True)
     logging.getLogger("streams").setLevel(level)

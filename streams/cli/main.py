@@ -76,7 +76,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("replay", "the same engine on a file, with no broker", *engine)
     add("files", nargs="+", metavar="FILE", help=file)
-    add("--out", metavar="FILE", help="write placements here; .csv and .geojson set the format")
+    add(
+        "--out",
+        metavar="FILE",
+        help="write placements here, not to standard output; .csv and .geojson set the format",
+    )
     add("--format", choices=("jsonl", "csv", "geojson"), help="the placements' format")
     add("--report", metavar="FILE", help="write a self-contained HTML report")
     add("--baseline", metavar="FILE", help="today's sites, to compare with")
@@ -221,5 +225,5 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         arguments.given = options.gather(vars(arguments), os.environ)
         arguments.settings = options.settle(arguments.given)
         for warning in options.unknown_variables(os.environ):
-            warn(warning, arguments.settings.log_format)
+            warn(warning, arguments.settings.log_format, is_logged=arguments.command == "run")
     return arguments

@@ -51,6 +51,8 @@ def test_a_misspelt_variable_is_named_and_its_value_is_not(cli, calls, monkeypat
     ]
     lines = cli("inspect", "in.jsonl", "--log-format", "json")[2].splitlines()
     assert [json.loads(line)["level"] for line in lines] == ["warning"] * 3
+    lines = cli("run", "--sites", "missing.csv")[2].splitlines()
+    assert all(re.match(r"[\d-]+ [\d:,]+ WARNING The variable", line) for line in lines[:3])
 
 
 def test_outputs_that_cannot_be_written_are_refused_for_the_true_cause(refusal, calls):
