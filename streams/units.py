@@ -7,6 +7,7 @@ from streams.events.geography import Geography
 from streams.settings import Settings
 
 _AGES = ((86_400, "days"), (3_600, "h"), (60, "min"))
+_NEXT_TO_NOTHING = 0.01  # Of a metre or a second. The user's own units may be of any size.
 
 
 class Unit(StrEnum):
@@ -39,8 +40,12 @@ def spell(number: float, unit: Unit) -> str:
     """
     >>> [spell(number, unit) for number in (95, 480, 1_053_200) for unit in ("metres", "seconds")]
     ['95 m', '95 s', '480 m', '8 min', '1,053 km', '293 h']
+    >>> [spell(0.0024, unit) for unit in ("metres", "seconds", "units")]
+    ['0 m', '0 s', '0.0024 units']
     """
     size = abs(number)
+    if size < _NEXT_TO_NOTHING and unit in (Unit.METRES, Unit.SECONDS):
+        number = 0
     if unit == Unit.METRES:
         return f"{rounded(number)} m" if size < 999.5 else f"{rounded(number / 1_000)} km"
     if unit == Unit.SECONDS:

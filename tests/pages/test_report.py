@@ -81,6 +81,24 @@ def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
     check_phone_and_dark(page)
 
 
+def test_next_to_nothing_is_written_as_0_and_small_weights_are_not(placements, page):
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, events(100, 120))))
+    placements("in.jsonl", "--k", 3, "--report", "r.html")
+    open_report(page)
+
+    def listed(*loads):
+        draw = (
+            "loads => { map.scene.centers.forEach((c, i) => c.load = loads[i]); map.drawList(); }"
+        )
+        page.evaluate(draw, loads)
+        return page.locator("#centers td:nth-last-child(2)").all_inner_texts()
+
+    assert listed(12.345, 0.5, 8.46e-12) == ["12.3", "0.5", "0"]
+    assert listed(2e-3, 8.46e-6, 0) == ["0.002", "8.46e-6", "0"]
+    spelt = page.evaluate("['metres', 'seconds', 'units'].map(unit => spell(-0.0024, unit))")
+    assert spelt == ["0 m", "0 s", "-0.0024 units"]
+
+
 def test_the_report_names_strays(placements, page):
     sent = events(100, 120)
     lost = sent[-1] | {"client_id": MARKUP, "lon": 0}

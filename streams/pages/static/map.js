@@ -154,14 +154,21 @@ class PlacementMap {
     }
   }
 
+  /** A load that is next to nothing beside the largest is 0. */
+  loadSpeller() {
+    const least = 1e-3 * Math.max(...this.scene.centers.map((c) => c.load ?? 0));
+    return ({ load }) => (load === undefined ? "–" : rounded(load < least ? 0 : load));
+  }
+
   drawList() {
+    const loadOf = this.loadSpeller();
     const isListed = this.listed.length || !DATA.isStraight, hasPositions = this.located.length;
     const heads = ["center", ...(isListed ? ["site"] : []), ...(hasPositions ? [DATA.geo ? "lat, lon" : "x, y"] : []), "rank", "load", "move"];
     const rows = this.scene.centers.map((c) => [
       c.at.length ? button(c.id, `Go to center ${c.id}`, () => this.viewport.goTo(c.at)) : c.id,
       ...(isListed ? [html("span", { class: "name" }, c.site + (this.fixed.has(c.site) ? " (fixed)" : ""))] : []),
       ...(hasPositions ? [coordinates(c.at)] : []),
-      c.rank ?? "–", c.load === undefined ? "–" : rounded(c.load), moveOf(c),
+      c.rank ?? "–", loadOf(c), moveOf(c),
     ]);
     this.list.replaceChildren(table(heads, rows));
   }
@@ -196,7 +203,7 @@ class PlacementMap {
 
   about(c) {
     const where = this.listed.length ? `, at ${this.fixed.has(c.site) ? "the fixed site " : ""}${c.site}` : "";
-    const duties = c.rank === undefined ? [] : [`Rank ${c.rank}, expected load ${rounded(c.load)}`];
+    const duties = c.rank === undefined ? [] : [`Rank ${c.rank}, expected load ${this.loadSpeller()(c)}`];
     return [`Center ${c.id}${where}`, coordinates(c.at), ...duties, c.origin ? `Moved ${moveOf(c)}` : "Did not move"];
   }
 }

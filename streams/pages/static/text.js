@@ -22,13 +22,17 @@ const svg = (tag, attributes = {}, ...children) =>
 
 const count = (n) => n.toLocaleString("en");
 const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
-const rounded = (n) => n.toLocaleString("en", Math.abs(n) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+function rounded(n) {
+  if (n && Math.abs(n) < 1e-4) return Number(n.toPrecision(3)).toExponential();
+  return n.toLocaleString("en", Math.abs(n) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+}
 const percent = (share) => `${(100 * Math.abs(share)).toFixed(1)}%`;
 
 /** As in streams/units.py. */
 function spell(n, unit) {
   if (n === null || n === undefined) return "–";
   const size = Math.abs(n);
+  if (size < 0.01 && ["metres", "seconds"].includes(unit)) n = 0;
   if (unit === "metres") return size < 999.5 ? `${rounded(n)} m` : `${rounded(n / 1000)} km`;
   if (unit !== "seconds") return `${rounded(n)} ${unit}`;
   return size < 120 ? `${rounded(n)} s` : size < 7200 ? `${rounded(n / 60)} min` : `${rounded(n / 3600)} h`;
