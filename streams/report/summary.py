@@ -35,7 +35,9 @@ def _costs(verdict: Verdict) -> Iterator[str]:
         f"and provably at least {cost(totals['static_lower_bound'])}"
     )
     if outcome.baseline:
-        yield f"the baseline's cost {cost(outcome.baseline.cost)}"
+        why = "; the best fixed placement's is more, as it is an estimate and keeps to the settings"
+        is_lower = outcome.baseline.cost < totals["static_cost"]
+        yield f"the baseline's cost {cost(outcome.baseline.cost)}{why * is_lower}"
     for size in verdict.sizes[1:]:
         mean, travel = verdict.distance(size["mean"]), verdict.distance(size["travelled"])
         yield f"k = {size['k']}: mean distance {mean}, cost {cost(size['cost'])}, travel {travel}"

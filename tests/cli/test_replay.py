@@ -153,3 +153,13 @@ def test_a_first_run_says_that_it_compiles_and_gives_the_same_bytes(cli, tmp_pat
     first, second = (dynclust("replay", "in.jsonl", "--jobs", 2, env=environment) for _ in "12")
     assert "a first run compiles" in first.stderr and "compiles" not in second.stderr
     assert first.stdout == second.stdout == cli("replay", "in.jsonl")[1]
+
+
+@pytest.mark.parametrize(("k", "is_explained"), [(1, True), (8, False)])
+def test_a_baseline_that_beats_the_best_fixed_placement_is_explained(cli, k, is_explained):
+    sent = events(300, 600)
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, sent)))
+    rows = [f"{n},{event['lat']},{event['lon']}" for n, event in enumerate(sent[:4])]
+    Path("today.csv").write_text("\n".join(["id,lat,lon", *rows]))
+    said = cli("replay", "in.jsonl", "--k", k, "--baseline", "today.csv")[2]
+    assert "the baseline's cost" in said and ("keeps to the settings" in said) == is_explained
