@@ -36,8 +36,9 @@ def _costs(verdict: Verdict) -> Iterator[str]:
     )
     if outcome.baseline:
         why = "; the best fixed placement's is more, as it is an estimate and keeps to the settings"
-        is_lower = outcome.baseline.cost < totals["static_cost"]
-        yield f"the baseline's cost {cost(outcome.baseline.cost)}{why * is_lower}"
+        today, fixed = outcome.baseline.cost, totals["static_cost"]
+        looks_lower = today < fixed and cost(today) != cost(fixed)
+        yield f"the baseline's cost {cost(today)}{why * looks_lower}"
     for size in verdict.sizes[1:]:
         mean, travel = verdict.distance(size["mean"]), verdict.distance(size["travelled"])
         yield f"k = {size['k']}: mean distance {mean}, cost {cost(size['cost'])}, travel {travel}"
