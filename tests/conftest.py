@@ -1,5 +1,6 @@
 import contextlib
 import json
+import logging
 import os
 import shutil
 
@@ -28,6 +29,18 @@ def no_variables():
     """The tests' own have been read by now, and a command would warn of them."""
     for name in [name for name in os.environ if name.startswith("DYNCLUST_")]:
         del os.environ[name]
+
+
+@pytest.fixture(autouse=True)
+def own_log():
+    """A command that runs in this process starts a log, which must not outlast its test."""
+    before = list(logging.root.handlers)
+    yield
+    logging.captureWarnings(False)
+    logging.getLogger("streams").setLevel(logging.NOTSET)
+    for handler in list(logging.root.handlers):
+        if type(handler) is logging.StreamHandler and handler not in before:
+            logging.root.removeHandler(handler)
 
 
 @pytest.fixture(scope="session")
