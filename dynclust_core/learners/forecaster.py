@@ -24,7 +24,9 @@ _HOMEWARD = 1.2  # The way back weighs this much more, so that a center with no 
 _POSTS_LEAST_GAIN = 1e-5
 # Rounds: all of the first so many have a wide search, and then one in so many.
 _YOUNG, _WIDE_EVERY, _WIDE_EVERY_IF_CONTENT = 16, 4, 8
-_SLIGHT = 0.2  # A change in the forecast, over all its points, as a share of it at k = 8.
+# Slight changes in the forecast, as shares of it at k = 8. Where demand comes in bursts, a small
+# change of shape is worth a move, and is gone again before the next search is due.
+_SLIGHT_IN_SHAPE, _SLIGHT_IN_VOLUME = 0.05, 0.2
 
 
 class Forecaster(Planner, Learner):
@@ -53,8 +55,10 @@ class Forecaster(Planner, Learner):
         was, now = self.content_with, coming.gathered.weights
         if _is_due(coming, _WIDE_EVERY_IF_CONTENT) or len(was) != len(now):
             return False
-        slight = _SLIGHT * min(8 / coming.k, 1) * was.sum()
-        return len(self.sites) == coming.k and bool(np.abs(now - was).sum() < slight)
+        before, after, scale = float(was.sum()), float(now.sum()), min(8 / coming.k, 1)
+        if len(self.sites) != coming.k or abs(after - before) >= _SLIGHT_IN_VOLUME * scale * before:
+            return False
+        return bool(np.abs(now * (before / after) - was).sum() < _SLIGHT_IN_SHAPE * scale * before)
 
     def _choose(self, coming: NextRound, rng: np.random.Generator) -> None:
         space, k, is_wide = coming.space, coming.k, self._is_wide

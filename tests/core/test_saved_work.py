@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dynclust_core import Model
+from dynclust_core.demand.forecast import Expectation, Forecast
 from dynclust_core.geometry.anchors import Anchors
 from dynclust_core.learners.forecaster import Forecaster
 from dynclust_core.learners.randomized import Randomized
@@ -57,6 +58,20 @@ def test_empty_rounds_keep_the_placement_until_the_clock_calls_for_another():
             model.observe(sites[[int(is_day)]] if minute % 60 == 40 else [])
     assert choose.call_count < len(placed) / 8
     assert np.mean(placed[-1_440 + 40 :: 60]) == 1
+
+
+@pytest.mark.parametrize("phase", range(8))
+def test_a_small_change_in_the_forecasts_shape_is_acted_on_at_once(phase):
+    """Two sites are nearly as good as each other, so a twentieth of the demand tips the choice."""
+    sites = np.array([[0.0, 0], [9, 0]])
+    model, shares = Model(1, metric="plane", sites=sites, learner="forecast"), [0.53, 0.47]
+    with patch.object(Forecast, "expect", lambda *_: Expectation(np.array(shares))):
+        for _ in range(20 + phase):
+            model.observe(sites)
+        first = model.place().centers[0].site
+        model.observe(sites)
+        shares.reverse()
+        assert model.place().centers[0].site != first
 
 
 @pytest.mark.parametrize("phase", range(4))
