@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynclust_core.arrays import Flags, Floats, Ints, kernel, subroutine
+from dynclust_core.arrays import Flags, Floats, Ints, kernel, lengths, subroutine
 
 EARTH_RADIUS_M = 6_371_008.8
 _PER_DIAMETER = 1 / (2 * EARTH_RADIUS_M)
@@ -39,7 +39,7 @@ class Metric:
 
     def gaps(self, first: Floats, second: Floats) -> Floats:
         """Distances between matching rows."""
-        chords: Floats = np.sqrt(((first - second) ** 2).sum(axis=1))
+        chords = lengths(first - second)
         if self.geo:
             _bend(chords, len(chords))
         return chords

@@ -26,9 +26,10 @@ def courses(times: Floats, vectors: Floats, schedule: Schedule) -> Floats:
     last[has_one_leg] *= _at_most(fast, kept_up[has_one_leg])
     before[has_one_leg] = both[has_one_leg] = last[has_one_leg]
     # 1 on a steady course, and 0 after a jump. So a bad fix cannot give a wild velocity.
-    speeds = lengths(last) + lengths(before)
+    speed, speed_before = lengths(last), lengths(before)
+    speeds = speed + speed_before
     steady = (1 - lengths(last - before) / np.where(speeds > 0, speeds, 1))[:, None]
-    most = np.minimum(lengths(last), np.maximum(_FASTEST * lengths(before), fast))
+    most = np.minimum(speed, np.maximum(_FASTEST * speed_before, fast))
     slower = both * _at_most(most, lengths(both))
     velocities = np.stack([steady * last, steady * both, (1 - steady) * slower], axis=2)
     span, features = times[:, 0] - times[:, 2], []

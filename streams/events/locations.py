@@ -1,7 +1,7 @@
 """What decoding gives: locations as columns, and a rejection for each row that is not one."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,7 +69,7 @@ class Locations:
 
     @staticmethod
     def chain(parts: Sequence["Locations"]) -> "Locations":
-        columns = ([getattr(part, c.name) for part in parts] for c in fields(Locations))
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
         return Locations(*map(np.concatenate, columns))
 
     def rejection(self, index: int, reason: str, detail: str) -> Rejection:
