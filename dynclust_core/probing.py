@@ -1,10 +1,9 @@
 """What a map shows of a model. None of it changes what the model does next."""
 
-from numpy.typing import ArrayLike
-
 from dynclust_core.arrays import Floats, Points
 from dynclust_core.geometry.space import Place
 from dynclust_core.resuming import Resumable
+from dynclust_core.yardstick import Yardstick
 
 
 class Probed(Resumable):
@@ -14,12 +13,9 @@ class Probed(Resumable):
         places = list(map(space.place, ledger.hindsight.sites.tolist()))
         return [*space.fixed, *places] if ledger.hindsight.rounds else []
 
-    def cost_at(self, places: list[Place], clients: ArrayLike, weights: Floats) -> float:
-        parts = self._parts
-        return parts.objective.score(parts.space, parts.space.points(clients), weights, places)
-
-    def distances_to(self, places: list[Place], clients: ArrayLike) -> Floats:
-        return self._parts.space.reach(self._parts.space.points(clients), places)
+    @property
+    def yardstick(self) -> Yardstick:
+        return Yardstick(self._parts.space, self._parts.objective)
 
     def expected(self, at: float) -> tuple[Points, Floats, Floats] | None:
         """Points, the weight that is expected at each, and its distance from the centers."""

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from dynclust_core.arrays import Floats
+from dynclust_core.yardstick import p95
 from streams.errors import quoted
 from streams.events.geography import Geography
 from streams.events.remoteness import far_lists
@@ -33,7 +34,12 @@ def series_row(region: Region, step: Step) -> list[float]:
 
     The difference of two totals would not do: they fall whenever a better placement is found.
     """
-    return [*point(step), region.cost_at(step.best_fixed, step) if step.best_fixed else math.nan]
+    if not step.best_fixed:
+        return [*point(step), math.nan]
+    return [
+        *point(step),
+        region.model.yardstick.cost(step.best_fixed, step.positions, step.weights),
+    ]
 
 
 def extended(series: Floats, rows: Sequence[Sequence[float]]) -> Floats:
@@ -107,17 +113,17 @@ class Viewer:
                 break
             if step.before and step.before.centers and (total := float(step.weights.sum())):
                 missed = np.full(len(step.weights), step.message["previous"]["cost"] / total)
-                parts.insert(0, np.column_stack([region.distances(step), step.weights, missed]))
+                distances = region.model.yardstick.distances(step.places, step.positions)
+                parts.insert(0, np.column_stack([distances, step.weights, missed]))
         rows = np.concatenate([self._recent, *parts])[-max([_LEAST_CLIENTS, *map(len, parts)]) :]
         if not len(rows):
             return None
         self._recent = rows[-_LEAST_CLIENTS:].astype(np.float32)
-        distances, weights, missed = rows[rows[:, 0].argsort()].T
-        below = weights.cumsum()
-        if not below[-1]:
+        distances, weights, missed = rows.T
+        if not (total := float(weights.sum())):
             return None
         return {
-            "mean": float(distances @ weights / below[-1]),
-            "p95": float(distances[below.searchsorted(0.95 * below[-1])]),
-            **({} if self._within is None else {"inTime": float(1 - missed @ weights / below[-1])}),
+            "mean": float(distances @ weights / total),
+            "p95": p95(distances, weights),
+            **({} if self._within is None else {"inTime": float(1 - missed @ weights / total)}),
         }

@@ -1,17 +1,16 @@
 """How far clients were from the centers, and from today's sites, over a whole replay."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from dynclust_core.arrays import Floats, Points
+from dynclust_core.arrays import Floats
 from dynclust_core.geometry.build import Listing, make_space
 from dynclust_core.geometry.network import Network
 from dynclust_core.geometry.space import Needs, Place, Space, place_at
-from dynclust_core.objectives.base import Objective
 from dynclust_core.objectives.goal import Goal
+from dynclust_core.yardstick import Yardstick, p95
 from streams.events.geography import Geography, Sites
 from streams.rounds.region import Step
 from streams.settings import Settings
@@ -51,14 +50,15 @@ class Service:
 
     def figures(self) -> dict[str, float]:
         self._bin()
-        numbers = sorted(self.bins)
-        below = np.cumsum([self.bins[number] for number in numbers])
+        edges, weights = _EDGES[list(self.bins)], np.array(list(self.bins.values()))
         totals = {"cost": self.cost, "travelled": self.travelled}
-        if not numbers or not below[-1]:
+        if not (weight := float(weights.sum())):
             return totals | {"mean": 0.0, "p95": 0.0, "weight": 0.0}
-        p95 = float(_EDGES[numbers[np.searchsorted(below, 0.95 * below[-1])]])
-        weight = float(below[-1])
-        return totals | {"mean": self.distance / weight, "p95": p95, "weight": weight}
+        return totals | {
+            "mean": self.distance / weight,
+            "p95": p95(edges, weights),
+            "weight": weight,
+        }
 
 
 @dataclass
@@ -78,7 +78,7 @@ class Evaluation:
         self.regions: dict[str, Outcome] = {}
         self._settings, self._geography, self._baseline = settings, geography, baseline
         self._spaces: dict[int, Space] = {}
-        self._objectives: dict[tuple[str, bool], Objective] = {}
+        self._yardsticks: dict[tuple[str, bool], Yardstick] = {}
 
     def baseline_of(self, region: str) -> list[Place]:
         """A place for each of its vehicles."""
@@ -101,36 +101,20 @@ class Evaluation:
         outcome.has_weight |= bool(step.weights.any())
         if not (step.before and step.before.centers and len(step.weights)):
             return np.zeros(len(step.weights))
-        space, weights = self._space(step.region), step.weights
-        points = _points(space, step.positions)
-        outcome.ours.add(distances := space.reach(points, step.places), weights, previous["cost"])
+        positions, weights = step.positions, step.weights
+        distances = self.yardstick(step.region).distances(step.places, positions)
+        outcome.ours.add(distances, weights, previous["cost"])
         outcome.overflow += previous.get("overflow", 0.0)
         outcome.overflowing += bool(previous.get("overflow"))
         if outcome.baseline:
-            places = outcome.baseline_places
-            cost = self._objective(step.region, True).score(space, points, weights, places)
-            outcome.baseline.add(space.reach(points, places), weights, cost)
+            places, yardstick = outcome.baseline_places, self.yardstick(step.region, True)
+            cost = yardstick.cost(places, positions, weights)
+            outcome.baseline.add(yardstick.distances(places, positions), weights, cost)
         return distances
 
-    def cost_at(
-        self, region: str, places: Sequence[Place], positions: Floats, weights: Floats
-    ) -> float:
-        """Of a round, with centers on some of our own sites."""
-        space, objective = self._space(region), self._objective(region, False)
-        return objective.score(space, _points(space, positions), weights, list(places))
-
-    def _space(self, region: str) -> Space:
-        """Only to measure in. Regions that share their files share it."""
-        geography = self._geography.of(region)
-        if id(geography) not in self._spaces:
-            listing = Listing()
-            if geography.roads is not None and geography.sites is not None:
-                listing = Listing(site_ids=geography.sites.ids, distances=geography.roads.distances)
-            self._spaces[id(geography)] = make_space(1, geography.geo, listing, Needs())
-        return self._spaces[id(geography)]
-
-    def _objective(self, region: str, is_baselines: bool) -> Objective:
-        if (region, is_baselines) not in self._objectives:
+    def yardstick(self, region: str, is_baselines: bool = False) -> Yardstick:
+        """The region's model, which has one too, may be in another process."""
+        if (region, is_baselines) not in self._yardsticks:
             settings, space = self._settings.of(region), self._space(region)
             capacity: Any = settings.capacity
             if isinstance(capacity, str):
@@ -141,9 +125,15 @@ class Evaluation:
                 mine = range(len(sites.ids)) if by_roads else sites.of(region)
                 capacity = {sites.ids[site]: sites.capacities[site] for site in mine}
             goal = Goal(settings.p, settings.within, settings.busy, capacity)
-            self._objectives[region, is_baselines] = goal.objective(space)
-        return self._objectives[region, is_baselines]
+            self._yardsticks[region, is_baselines] = Yardstick(space, goal.objective(space))
+        return self._yardsticks[region, is_baselines]
 
-
-def _points(space: Space, positions: Floats) -> Points:
-    return space.points(positions[:, 0]) if isinstance(space, Network) else space.embed(positions)
+    def _space(self, region: str) -> Space:
+        """Only to measure in. Regions that share their files share it."""
+        geography = self._geography.of(region)
+        if id(geography) not in self._spaces:
+            listing = Listing()
+            if geography.roads is not None and geography.sites is not None:
+                listing = Listing(site_ids=geography.sites.ids, distances=geography.roads.distances)
+            self._spaces[id(geography)] = make_space(1, geography.geo, listing, Needs())
+        return self._spaces[id(geography)]

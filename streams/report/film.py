@@ -1,6 +1,5 @@
 """Some of a region's rounds, as the report plays them."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,7 +26,7 @@ class Film:
         self._stride, self._rounds = 1, 0
 
     @property
-    def best_fixed(self) -> Sequence[Place]:
+    def best_fixed(self) -> list[Place]:
         return self._last[0].best_fixed
 
     def add(self, step: Step, distances: Floats, baseline: float | None, most: int) -> None:

@@ -68,7 +68,8 @@ class Report:
                 while own[reached[name]]["point"][0] < began:
                     reached[name] += 1
                 point = own[reached[name]]["point"]
-                point[FIXED] = (point[FIXED] or 0) + self._evaluation.cost_at(name, places, *demand)
+                cost = self._evaluation.yardstick(name).cost(places, *demand)
+                point[FIXED] = (point[FIXED] or 0) + cost
         return frames
 
 

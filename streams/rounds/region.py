@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -56,7 +56,7 @@ class Step:
     strays: Remark | None
     are_strays: Callable[[Floats], Flags] | None = None  # Which of some positions, if any are.
     parts: Sequence[Part] = ()  # What the round was made of.
-    best_fixed: Sequence[Place] = ()  # As far as it was known before the round.
+    best_fixed: list[Place] = field(default_factory=list)  # As known before the round.
 
     @property
     def places(self) -> list[Place]:
@@ -148,16 +148,6 @@ class Region:
         began = calendar.start(number) / calendar.window
         rest = strays, are_strays, parts, best_fixed
         return Step(self.name, message, positions, weights, before, after, began, *rest)
-
-    def cost_at(self, places: Sequence[Place], step: Step) -> float:
-        """What that step's round would have cost with centers there."""
-        if not len(step.weights):
-            return 0.0
-        return self.model.cost_at(list(places), self._clients(step.positions), step.weights)
-
-    def distances(self, step: Step) -> Floats:
-        """From each of its positions to the nearest center."""
-        return self.model.distances_to(step.places, self._clients(step.positions))
 
     def expected(self, latest: Step) -> tuple[Floats, Floats, Floats]:
         """Positions and weights as in a step, for the round to come, and their distances."""
