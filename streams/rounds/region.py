@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import msgspec
@@ -24,7 +24,7 @@ from streams.events.vocabulary import axes
 from streams.rounds.open_rounds import Part
 from streams.rounds.remarks import Remark
 from streams.rounds.strays import Strays
-from streams.rounds.timing import NEVER, SECOND, Timing, utc_offset
+from streams.rounds.timing import NEVER, SECOND, Calendar, Timing, utc_offset
 from streams.settings import Settings
 
 SCHEMA = 1
@@ -87,7 +87,9 @@ class Region:
         self.strays = Strays(settings.geo, where.get("sites"))
         self.tally = Tally()
         self._settings, self._by_zone = settings, geography.roads is not None
-        self._best_fixed: list[Place] = []  # Kept through empty rounds, which cannot change it.
+        # Kept through empty rounds, which change neither.
+        self._best_fixed: list[Place] = []
+        self._centers: tuple[tuple[Center, ...], list[dict[str, Any]]] = (), []
 
     @property
     def is_awake(self) -> bool:
@@ -98,7 +100,7 @@ class Region:
         positions, weights, reports, strays, are_strays = self._demand(parts)
         clients, best_fixed = self._clients(positions), self._best_fixed or model.best_fixed()
         self._best_fixed = [] if parts else best_fixed
-        before, score = None, Score(None, None)
+        before, score, zone = None, Score(None, None), self._settings.timezone
         if tally.rounds:
             before = model.place()
             score = model.observe(clients, weights, self._local_seconds(number), reports)
@@ -112,13 +114,15 @@ class Region:
         tally.empty_streak = 0 if parts else tally.empty_streak + 1
         tally.last_round = number if parts else tally.last_round
         totals, names = model.totals, axes(self._settings.geo)
+        if after.centers is not self._centers[0]:
+            self._centers = after.centers, [_published(center, names) for center in after.centers]
         message: dict[str, Any] = {
             "schema": SCHEMA,
             "region": self.name,
             "round": number + 1,
-            "start": iso(calendar.start(number + 1)),
-            "end": iso(calendar.start(number + 2)),
-            "centers": [_published(center, names) for center in after.centers],
+            "start": _start(calendar, number + 1, zone).text,
+            "end": _start(calendar, number + 2, zone).text,
+            "centers": self._centers[1],
             "moved": after.moved,
             "travelled": after.travelled,
             "previous": {
@@ -195,8 +199,19 @@ class Region:
         return _Demand(positions[~stray], weights[~stray], reports, about, among)
 
     def _local_seconds(self, number: int) -> float:
-        start = self._calendar.start(number)
-        return (start + utc_offset(start, self._settings.timezone)) / SECOND
+        return _start(self._calendar, number, self._settings.timezone).local_seconds
+
+
+class _Start(NamedTuple):
+    text: str
+    local_seconds: float
+
+
+@lru_cache(maxsize=64)
+def _start(calendar: Calendar, number: int, zone: str) -> _Start:
+    """Each region asks for it in three rounds."""
+    micros = calendar.start(number)
+    return _Start(iso(micros), (micros + utc_offset(micros, zone)) / SECOND)
 
 
 def _published(center: Center, names: tuple[str, str]) -> dict[str, Any]:
