@@ -56,6 +56,15 @@ def generated(folder, rounds, clients=40, regions=1, seed=0):
     return path
 
 
+def pieces(folder, city):
+    """Three files of 3,000 events, from the start of the stream."""
+    head, *rows = gzip.decompress((DATA / "streams" / f"{city}.csv.gz").read_bytes()).splitlines()
+    paths = [folder / f"{city}-{i}.csv" for i in range(3)]
+    for i, path in enumerate(paths):
+        path.write_bytes(b"\n".join([head, *rows[3_000 * i :][:3_000]]))
+    return paths
+
+
 def compared(what, pairs):
     """Each pair is the release's seconds and cost, and then ours."""
     before, now = np.transpose(pairs, (1, 2, 0))
@@ -78,14 +87,11 @@ def library(folder, released):
 
 def replay(folder, released):
     """Less what a file of one round takes, which is starting up."""
-    calls = gzip.decompress((DATA / "streams" / "seattle_fire.csv.gz").read_bytes()).splitlines(
-        True
-    )
-    weeks = [folder / f"week-{i}.csv" for i in range(3)]
-    for i, week in enumerate(weeks):
-        week.write_bytes(b"".join([calls[0], *calls[1 + 3_000 * i :][:3_000]]))
-    small = [generated(folder, 5_000, seed=seed) for seed in range(3)]
-    for what, paths in (("replay of 40 clients", small), ("replay of sparse calls", weeks)):
+    for what, paths in (
+        ("replay of 40 clients", [generated(folder, 5_000, seed=seed) for seed in range(3)]),
+        ("replay of sparse calls", pieces(folder, "seattle_fire")),
+        ("replay of sparse trips", pieces(folder, "bergen_bikes")),
+    ):
         pairs = []
         for path in paths:
             runs = [
