@@ -10,6 +10,8 @@ from tests.deploy.test_files import DEPLOY, run
 from tests.support.live import until
 from tests.support.samples import events
 
+PANELS = json.loads((DEPLOY / "grafana/dashboards/dynclust.json").read_text())["panels"]
+
 
 def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(tool, live, tmp_path):
     program, address = tool("prometheus"), f"127.0.0.1:{free_port()}"
@@ -35,8 +37,7 @@ def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(too
         ):
             return any(row["value"][1] != "NaN" for row in json.load(answer)["data"]["result"])
 
-    panels = json.loads((DEPLOY / "grafana/dashboards/dynclust.json").read_text())["panels"]
-    queries = [target["expr"] for panel in panels for target in panel["targets"]]
+    queries = [target["expr"] for panel in PANELS for target in panel["targets"]]
     # An alert on a metric that does not exist would never fire.
     queries += set(
         re.findall(r"(?:dynclust|process)_\w+", (DEPLOY / "prometheus/alerts.yml").read_text())
@@ -51,3 +52,13 @@ def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(too
         finally:
             prometheus.terminate()
     run(tool("promtool"), "check", "metrics", input=worker.get("/metrics")[1])
+
+
+def test_no_figure_on_the_dashboard_stays_green_once_its_data_is_gone():
+    """Grafana shows the last value in a query's range, and gives no value the lowest colour."""
+    figures = [panel for panel in PANELS if panel["type"] == "stat"]
+    assert len(figures) >= 6
+    for panel in figures:
+        assert all(target.get("instant") for target in panel["targets"]), panel["title"]
+        (absent,) = (each["options"] for each in panel["fieldConfig"]["defaults"]["mappings"])
+        assert (absent["match"], absent["result"]["color"]) == ("null+nan", "orange")
