@@ -4,6 +4,9 @@ metadata:
   name: dynclust
 spec:
   replicas: 2
+  # One worker makes way for its successor, so a rollout needs no room for a third.
+  strategy:
+    rollingUpdate: {maxUnavailable: 1, maxSurge: 0}
   selector:
     matchLabels:
       app.kubernetes.io/name: dynclust

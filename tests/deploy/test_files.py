@@ -47,9 +47,11 @@ def test_the_manifests_build_and_fit_the_kubernetes_schemas(tool, tmp_path):
     assert run(tool("kubernetes-validate"), "--strict", tmp_path / "all.yaml").count("passed") == 4
     kinds = {item["kind"]: item for item in yaml.safe_load_all(built)}
     assert accepted(kinds["ConfigMap"]["data"]).log_format == "json"
+    assert kinds["Deployment"]["spec"]["strategy"]["rollingUpdate"]["maxSurge"] == 0
     (worker,) = kinds["Deployment"]["spec"]["template"]["spec"]["containers"]
     # Only a pod's start may wait for Kafka. Later its map and API must stay in the Service.
     probes = {kind: worker[f"{kind}Probe"]["httpGet"]["path"] for kind in ("liveness", "readiness")}
+    assert worker["startupProbe"]["httpGet"]["path"] == "/readyz"
     assert set(probes.values()) == {"/healthz"} and "example.com" in worker["image"]
 
 
