@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 import os
 import signal
 import threading
@@ -10,12 +11,15 @@ from typing import Any
 
 from streams.cli.stops import stop_signals
 
+_log = logging.getLogger(__name__)
+
 
 def run_until_stopped(work: Coroutine[Any, Any, None], most_seconds: float | None = None) -> None:
     """A signal cancels the work once. Its cleanup then runs to the end, or for `most_seconds`."""
 
     def stop(task: asyncio.Task[None]) -> None:
         if not task.cancelling() and task.cancel() and most_seconds is not None:
+            _log.info("Stopping, which can take %g s", most_seconds)
             deadline = threading.Timer(most_seconds, os._exit, [0])
             deadline.daemon = True
             deadline.start()
