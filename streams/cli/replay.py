@@ -98,7 +98,8 @@ def _verdict(
     played = [result for _, found in findings for result in found.calls.get(region, ())]
     calls = account(region, played, work, settings, geography) if work and played else None
     outcome = trial.evaluation.regions[region]
-    return Verdict(settings.of(region), geography.of(region), last["totals"], outcome, sizes, calls)
+    own = settings.of(region), geography.of(region)
+    return Verdict(*own, last["totals"], len(last["centers"]), outcome, sizes, calls)
 
 
 def _work(arguments: argparse.Namespace) -> Work | None:

@@ -66,6 +66,8 @@ class Outcome:
     ours: Service
     baseline: Service | None
     baseline_places: list[Place]
+    is_unlisted: bool  # There is a baseline, with no site for this region.
+    unscored: int = 0  # Clients who came before any placement.
     overflow: float = 0.0  # The weight beyond all capacity, and the rounds that had any.
     overflowing: int = 0
     has_weight: bool = False
@@ -95,12 +97,16 @@ class Evaluation:
         """Returns the distance of each of its positions, which is 0 where no centers stood."""
         if step.before is None:  # A new region, or one that was forgotten and starts again.
             places = self.baseline_of(step.region)
-            self.regions[step.region] = Outcome(Service(), Service() if places else None, places)
+            today, is_unlisted = Service() if places else None, bool(self._baseline) and not places
+            self.regions[step.region] = Outcome(Service(), today, places, is_unlisted)
         outcome, previous = self.regions[step.region], step.message["previous"]
         outcome.ours.travelled = step.message["totals"]["travelled"]
         outcome.has_weight |= bool(step.weights.any())
-        if not (step.before and step.before.centers and len(step.weights)):
+        if not (step.before and step.before.centers):
+            outcome.unscored += previous["clients"]
             return np.zeros(len(step.weights))
+        if not len(step.weights):
+            return np.zeros(0)
         positions, weights = step.positions, step.weights
         distances = self.yardstick(step.region).distances(step.places, positions)
         outcome.ours.add(distances, weights, previous["cost"])

@@ -78,7 +78,9 @@ def _region(name: str, frames: list[dict[str, Any]], verdict: Verdict) -> dict[s
     baseline, places = outcome.baseline, outcome.baseline_places
     return {
         "name": name,
-        "verdict": [*verdict.sentences(), *(f"Note that {text}." for text in verdict.overflow())],
+        "verdict": verdict.sentences(),
+        "warnings": [f"Note that {text}." for text in verdict.warnings()],
+        "placed": verdict.placed,
         "frames": frames,
         "totals": verdict.totals,
         "ours": ours,
@@ -87,7 +89,7 @@ def _region(name: str, frames: list[dict[str, Any]], verdict: Verdict) -> dict[s
         and {
             **baseline.figures(),
             "sites": [[place.label, *(place.position or ())] for place in places],
-            "isBeaten": verdict.is_worth_it(baseline.cost, ours),
+            "isBeaten": verdict.beats_today(),
         },
         "sizes": sorted(verdict.sizes, key=lambda size: size["k"]),
         "overflow": [outcome.overflow, outcome.overflowing],

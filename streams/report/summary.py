@@ -12,15 +12,17 @@ _REGIONS_LISTED = 10
 
 def summary(settings: Settings, verdicts: dict[str, Verdict]) -> Iterator[str]:
     for region, verdict in islice(verdicts.items(), _REGIONS_LISTED):
-        totals = verdict.totals
+        totals, unscored = verdict.totals, verdict.outcome.unscored
         yield (
             f"region {quoted(region)}: {totals['rounds']:,} rounds scored, {totals['clients']:,} "
-            f"clients, {totals['moves']:,} moves"
+            f"clients ({unscored:,} before the first placement), {totals['moves']:,} moves"
         )
         calls = verdict.calls.lines() if verdict.calls else ()
         yield from (f"  {line}" for line in (*verdict.sentences(), *_costs(verdict), *calls))
-    if len(verdicts) > _REGIONS_LISTED:
-        yield f"and {len(verdicts) - _REGIONS_LISTED:,} more regions"
+    if rest := list(verdicts)[_REGIONS_LISTED:]:
+        yield f"and {len(rest):,} more region{'s' * (len(rest) > 1)}"
+    if warned := [region for region in rest if any(verdicts[region].warnings())]:
+        yield f"warning: there are warnings for {listing(warned)}, which --report shows"
     if unused := [region for region in settings.regions if region not in verdicts]:
         yield (
             f"warning: --config has settings for {listing(unused)}, but no event was served there. "
@@ -38,8 +40,9 @@ def _costs(verdict: Verdict) -> Iterator[str]:
         why = "; the best fixed placement's is more, as it is an estimate and keeps to the settings"
         today, fixed = outcome.baseline.cost, totals["static_cost"]
         looks_lower = today < fixed and cost(today) != cost(fixed)
-        yield f"the baseline's cost {cost(today)}{why * looks_lower}"
+        mean = verdict.distance(outcome.baseline.figures()["mean"])
+        yield f"the baseline's mean distance {mean}, cost {cost(today)}{why * looks_lower}"
     for size in verdict.sizes[1:]:
         mean, travel = verdict.distance(size["mean"]), verdict.distance(size["travelled"])
         yield f"k = {size['k']}: mean distance {mean}, cost {cost(size['cost'])}, travel {travel}"
-    yield from (f"warning: {text}" for text in verdict.overflow())
+    yield from (f"warning: {text}" for text in verdict.warnings())

@@ -14,6 +14,8 @@ from streams.settings import Settings
 from streams.units import Unit, cost_unit, distance_unit, rounded, spell
 
 _ESTIMATE_ERROR = 0.01  # Of the best fixed placement's cost.
+# A baseline is in doubt where its mean distance is so many times our 95th percentile.
+_DOUBTFUL = 4
 _NO_GAIN = "The travel gains nothing"
 
 Figures = dict[str, float]
@@ -24,6 +26,7 @@ class Verdict:
     settings: Settings
     geography: Geography
     totals: dict[str, Any]
+    placed: int  # Fewer than k, where the sites hold no more.
     outcome: Outcome
     sizes: list[Figures]  # For each fleet size. The first is that of all else here.
     calls: Account | None
@@ -42,7 +45,14 @@ class Verdict:
             return [f"Only the first round has clients, and it has no placement. {cure}."]
         return [self._service(), *self._comparisons(), *self._caveats()]
 
-    def overflow(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
+        if self.outcome.is_unlisted:
+            yield "--baseline has no site for this region. Check how its regions are spelt"
+        if (today := self.outcome.baseline) and self._is_baseline_doubtful():
+            yield (
+                f"today's sites are {self.distance(today.figures()['mean'])} from the clients on "
+                "average, which is implausibly far. Check that --baseline lists the right ones"
+            )
         if rounds := self.outcome.overflowing:
             yield (
                 f"demand passed all capacity in {rounds:,} rounds, by a weight of "
@@ -54,9 +64,23 @@ class Verdict:
         price = self.settings.move_cost or float(self.settings.within is None)
         return rival - ours["cost"] > price * ours["travelled"]
 
+    def beats_today(self) -> bool:
+        """Not by having more centers, or against the wrong sites."""
+        today, count = self.outcome.baseline, len(self.outcome.baseline_places)
+        if today is None or self.placed > count or self._is_baseline_doubtful():
+            return False
+        return self.is_worth_it(today.cost, self.sizes[0])
+
+    def _is_baseline_doubtful(self) -> bool:
+        if not (today := self.outcome.baseline):
+            return False
+        # Over an area, distances fall with the root of the number of centers.
+        fewer = math.sqrt(max(self.placed / len(self.outcome.baseline_places), 1))
+        return today.figures()["mean"] > _DOUBTFUL * fewer * self.sizes[0]["p95"] > 0
+
     def _service(self) -> str:
         settings, ours, today = self.settings, self.sizes[0], self.outcome.baseline
-        lead = f"With {_centers(settings.k)} placed every {spell_duration(settings.window)},"
+        lead = f"With {_centers(self.placed)} placed every {spell_duration(settings.window)},"
         if settings.within is not None:
             center = "a free center" if settings.busy else "a center, busy or not,"
             theirs = f", against today's {_reached(today.figures())}" if today else ""
@@ -89,15 +113,23 @@ class Verdict:
         yield f"{lead} {_against(like['cost'], today.cost)} today's {_centers(count)}" + (
             self._balance(today.cost, like)
         )
-        yield from self._advice(today.cost, like)
-        it = "It costs" if like is ours else f"With {self.settings.k}, it costs"
-        yield f"{it} {_against(ours['cost'], fixed, _ESTIMATE_ERROR)} {best}."
+        it = "It costs" if like is ours else f"With {self.placed}, it costs"
+        second = f"{it} {_against(ours['cost'], fixed, _ESTIMATE_ERROR)} {best}"
+        is_alike = count in (like["k"], self.placed)
+        if is_alike and not self._is_baseline_doubtful():
+            yield from (f"{second}.", *self._advice(today.cost, like))
+        else:  # Today's says little about whether moving pays.
+            yield from (second + self._balance(fixed, ours), *self._advice(fixed, ours))
+        if not is_alike:
+            yield f"Today's fleet is of another size. To compare like with like, give --k {count}."
 
     def _balance(self, rival: float, ours: Figures) -> str:
         saving = rival - ours["cost"]
         kind = "saving" if saving >= 0 else "loss"
         travel = self.distance(ours["travelled"])
-        return f": a {kind} of {self.cost(abs(saving))}, while the centers travel {travel}."
+        amount = self.cost(abs(saving))
+        balance = f": a {kind} of {amount}" if amount != self.cost(0) else ""
+        return f"{balance}, while the centers travel {travel}."
 
     def _advice(self, rival: float, ours: Figures) -> Iterator[str]:
         if self.is_worth_it(rival, ours):

@@ -74,7 +74,7 @@ def test_a_baseline_of_the_same_places_costs_the_same(cli, calls, flags):
     both = "--sites sites.csv --baseline sites.csv --k 4"
     lines = cli("replay", "in.jsonl", *both.split(), *flags.split())[2].splitlines()
     ours, theirs = (line for line in lines if "cost " in line)
-    assert ours.split(";")[0].strip() == theirs.removeprefix("  the baseline's ")
+    assert ours.split(";")[0].strip() == theirs.split(", ")[1]
     assert "about the same as today's" in "".join(lines)
 
 

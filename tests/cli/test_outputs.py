@@ -201,6 +201,52 @@ def test_the_verdict_names_its_case(cli, rows, flags, said):
     assert said in cli("replay", "in.csv", "--metric", "plane", "--k", 1, *flags)[2]
 
 
+def town(*regions):
+    """Each round has a client at either end of a street, 1,112 m long, and one in its middle."""
+    rows = (
+        f"{START + 60 * n},{59.9 + step / 200},10.7,{region}\n"
+        for n in range(10)
+        for step in range(3)
+        for region in regions
+    )
+    Path("in.csv").write_text("ts,lat,lon,region\n" + "".join(rows))
+
+
+@pytest.mark.parametrize(
+    ("sites", "k", "mean", "said"),
+    [
+        ("a,59.905,10.7", 1, "371 m", None),
+        ("a,59.205,10.7", 1, "77.8 km", "implausibly far"),
+        ("a,59.905,10.7", 2, "371 m", "like with like, give --k 1"),
+    ],
+)
+def test_a_baseline_that_flatters_is_pointed_out(cli, sites, k, mean, said):
+    town("r")
+    Path("today.csv").write_text(f"id,lat,lon\n{sites}")
+    err = cli("replay", "in.csv", "--k", k, "--baseline", "today.csv")[2]
+    assert f"the baseline's mean distance {mean}," in err
+    assert re.findall("implausibly far|like with like, give --k .", err) == [said] * bool(said)
+
+
+@pytest.mark.parametrize(
+    ("unlisted", "said"), [("a", "no site for this region"), ("k", "warnings for k,")]
+)
+def test_a_region_that_the_baseline_lacks_is_named(cli, unlisted, said):
+    town(*"abcdefghijk")
+    rows = (f"{r},59.905,10.7,{r}\n" for r in "abcdefghijk" if r != unlisted)
+    Path("today.csv").write_text("id,lat,lon,region\n" + "".join(rows))
+    err = cli("replay", "in.csv", "--k", 1, "--baseline", "today.csv")[2]
+    assert said in err and err.count("warning: --baseline") + err.count("warnings for") == 1
+
+
+def test_the_summary_counts_the_centers_placed_and_the_clients_not_scored(cli):
+    town("r")
+    Path("sites.csv").write_text("id,lat,lon\na,59.9,10.7\nb,59.91,10.7")
+    err = cli("replay", "in.csv", "--k", 3, "--sites", "sites.csv")[2]
+    assert "9 rounds scored, 30 clients (3 before the first placement)" in err
+    assert "With 2 centers placed" in err and "hindsight, while the centers travel 0 m" in err
+
+
 def test_where_travel_is_the_larger_the_advice_works(cli, calls):
     command = ["replay", "in.jsonl"]
     (_, free, advised), (_, priced, content) = cli(*command), cli(*command, "--move-cost", 1)

@@ -43,6 +43,27 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     check_phone_and_dark(page)
 
 
+@pytest.mark.parametrize(
+    ("sites", "is_green", "warnings"),
+    [
+        (["60,10.7", "60,10.8"], True, 0),
+        (["60,10.7"], False, 0),
+        (["59,10.7", "59,10.8"], False, 1),
+    ],
+)
+def test_only_a_fair_saving_is_green(placements, page, sites, is_green, warnings):
+    lines = (f"{START + 15 * n},{59.9 + n % 4 * 0.02},10.7\n" for n in range(80))
+    Path("in.csv").write_text("ts,lat,lon\n" + "".join(lines))
+    Path("today.csv").write_text("\n".join(["lat,lon", *sites]))
+    flags = "--k 2 --baseline today.csv --allow-far-sites --report r.html"
+    placements("in.csv", *flags.split())
+    open_report(page)
+    tile = page.locator("#figures > *", has_text="Cost against today's")
+    expect(tile).to_contain_text("2 centers against 1" if len(sites) == 1 else "a saving of")
+    expect(tile.locator(".good")).to_have_count(int(is_green))
+    expect(page.locator("#verdict mark")).to_have_count(warnings)
+
+
 def test_the_report_meets_today_at_its_size_and_draws_sites_that_it_only_names(placements, page):
     lines = (f"{START + 20 * n},{'nns'[n % 3]}\n" for n in range(30))
     Path("in.csv").write_text("ts,zone\n" + "".join(lines))

@@ -19,7 +19,7 @@ function drawFigures() {
   const isWorthIt = totals.static_cost - totals.cost > (DATA.within === null ? totals.travelled : 0);
   byId("figures").replaceChildren(
     ...(DATA.within === null ? [] : [inTime]),
-    figure("Mean distance", distance(service?.mean), "from the latest clients to their nearest center"),
+    figure("Mean distance", distance(service?.mean), "to the nearest center, over the latest rounds"),
     figure("95th percentile", distance(service?.p95), "of those distances"),
     figure("Last round's cost", spellCost(previous.cost), [`for ${plural(previous.clients, "client")}`, ...oddities].join(", ")),
     figure("Centers moved", `${placement.moved} of ${placement.centers.length}`, `${distance(placement.travelled)} travelled`),

@@ -54,14 +54,18 @@ function showFigures() {
   const today = (name) => (baseline ? `today ${distance(baseline[name])}` : "to the nearest center");
   // Where centers fill up, not everyone is served by the nearest.
   const isSplit = DATA.capacity !== null, asSplit = (s) => distance(s.cost / s.weight);
-  const saving = (other) => `${other < totals.cost ? "a loss" : "a saving"} of ${spellCost(Math.abs(other - totals.cost))}`;
+  const saving = (other) => {
+    const amount = spellCost(Math.abs(other - totals.cost));
+    return amount === spellCost(0) ? "no difference" : `${other < totals.cost ? "a loss" : "a saving"} of ${amount}`;
+  };
+  const fleets = baseline && baseline.sites.length !== region.placed ? `, with ${plural(region.placed, "center")} against ${baseline.sites.length}` : "";
   const figures = [
     DATA.within !== null && figure(DATA.busy ? "A free center in reach" : "A center in reach", reached(ours), baseline ? `today ${reached(baseline)}` : "of the clients"),
     isSplit && figure("Mean to a center with room", asSplit(ours), baseline ? `today ${asSplit(baseline)}` : "within capacities"),
     figure(isSplit ? "Mean to the nearest" : "Mean distance", distance(ours.mean), today("mean")),
     !isSplit && figure("95th percentile", distance(ours.p95), today("p95")),
     overflowing && figure("Over all capacity", rounded(excess), `in weight, over ${plural(overflowing, "round")}`, "bad"),
-    baseline && comparison("Cost against today's", totals.cost, baseline.cost, saving(baseline.cost), baseline.isBeaten),
+    baseline && comparison("Cost against today's", totals.cost, baseline.cost, saving(baseline.cost) + fleets, baseline.isBeaten),
     comparison("Against the best fixed", totals.cost, totals.static_cost, saving(totals.static_cost), region.beatsFixed, ESTIMATE_ERROR),
     figure("The centers' travel", distance(totals.travelled), `${plural(totals.moves, "move")} in ${plural(totals.rounds, "round")}`),
   ];
@@ -84,7 +88,7 @@ function choose(index) {
   const { frames, verdict: [lead, ...rest] } = region;
   map.enter(region.name);
   byId("about").textContent = `${DATA.file.name}: ${plural(DATA.file.rows, "row")}; ${objective()}`;
-  byId("verdict").replaceChildren(html("strong", {}, lead), rest.join(" "));
+  byId("verdict").replaceChildren(html("strong", {}, lead), rest.join(" "), ...region.warnings.map((text) => html("mark", {}, text)));
   showFigures();
   showCalls();
   showTables();
