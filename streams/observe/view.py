@@ -66,7 +66,7 @@ class Viewer:
         """`steps` are the region's latest."""
         step = steps[-1]
         moved, expected = origins(step.before, step.after), region.expected(step)
-        self._review(steps, is_weightless=not len(expected[0]))
+        self._review(steps, *expected[:2])
         shown: dict[str, Any] = {
             "v": VERSION,
             "placement": step.message,
@@ -80,17 +80,22 @@ class Viewer:
         }
         return msgspec.json.encode(shown)
 
-    def _review(self, steps: Sequence[Step], is_weightless: bool) -> None:
+    def _review(self, steps: Sequence[Step], expected: Floats, weights: Floats) -> None:
         """A worker goes on with far sites, since the events may be what is wrong."""
-        if self._may_be_far and len(demand := np.concatenate([s.positions for s in steps])):
-            self._check_sites(demand)
+        if self._may_be_far:
+            demand = [step.positions for step in steps]
+            if steps[0].before and not len(self._positions):  # It has not seen the rounds before.
+                demand.insert(0, expected[np.argsort(weights)[-_LEAST_POSITIONS:]])
+            if demand := [part for part in demand if len(part)]:
+                self._check_sites(demand)
         self.warnings = {"sites": f"{self._far_sites}."} if self._far_sites else {}
-        if is_weightless and steps[-1].message["totals"]["clients"]:
+        if not len(expected) and steps[-1].message["totals"]["clients"]:
             self.warnings["weights"] = f"In the region {quoted(steps[-1].region)}, {WEIGHTLESS}."
 
-    def _check_sites(self, demand: Floats) -> None:
+    def _check_sites(self, demand: list[Floats]) -> None:
         is_early = len(self._positions) < _LEAST_POSITIONS
-        latest = np.concatenate([self._positions, demand])[-max(len(demand), _LEAST_POSITIONS) :]
+        count = max(len(demand[-1]), _LEAST_POSITIONS)
+        latest = np.concatenate([self._positions, *demand])[-count:]
         self._positions, self._unchecked = latest[-_LEAST_POSITIONS:].copy(), self._unchecked + 1
         if is_early or self._far_sites or self._unchecked >= _CHECK_EVERY:
             problem, self._unchecked = self._far(latest), 0

@@ -28,8 +28,10 @@ def test_the_start_a_mistyped_topic_and_the_first_of_everything(live, tmp_path):
     again = live.worker(*flags)
     until(lambda: "Caught up" in again.log)
     assert "Catching up, with 3,0" in again.log and "Made" not in again.log
-    far = [event | {"lat": 40.8, "lon": -74} for event in events(300, 600, start=START + 200)]
-    live.send(ending(far)[0])
+    live.send(ending(events(100, 100, start=START + 200))[0])
+    until(lambda: "far.csv lies" in again.log)
+    near = [event | {"lat": 40.8, "lon": -74} for event in events(300, 600, start=START + 400)]
+    live.send(ending(near)[0])
     until(lambda: "the sites are no longer far" in again.log)
 
 

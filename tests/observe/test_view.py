@@ -12,14 +12,15 @@ from tests.support.oracles import haversine
 from tests.support.samples import START, convoy, decoder, events, records
 
 
-def watched(messages, site=None, **given):
+def watched(messages, site=None, restart=None, **given):
     """Each round's step and view, and the step of a region that nobody looks at."""
     settings, found = Settings(k=3, **given), decoder(**given).decode(records(messages))[0]
     sites = site and Sites(["a"], np.array([site]), [False], [None])
     geography = Geography(settings.geo, sites=sites)
     region, viewer, series = None, Viewer("r", settings, geography), NO_SERIES
-    for alone in replay([found], settings, geography, lambda _: None):
+    for number, alone in enumerate(replay([found], settings, geography, lambda _: None)):
         region = region or Region(alone.region, settings, geography)
+        viewer = Viewer("r", settings, geography) if number == restart else viewer
         step = region.close(alone.message["previous"]["round"], alone.parts)
         series = extended(series, [series_row(region, step)])
         yield step, json.loads(viewer.view(region, [step], series)), alone
@@ -72,6 +73,27 @@ def test_small_rounds_on_the_plane_add_up_to_show_far_sites():
     sent = [{"ts": START + 20 * i, "x": 1 + i % 5, "y": 1 + i % 7} for i in range(30)]
     said = [bool(view["warnings"]) for _, view, _ in watched(sent, (9e3, 5e3), metric="plane")]
     assert said == [False] * 3 + [True] * 7
+
+
+@pytest.mark.parametrize("restart", [12, 13], ids=["a round of three", "an empty round"])
+@pytest.mark.parametrize(("site", "is_far"), [((9e3, 5e3), True), ((3, 3), False)])
+def test_a_new_worker_goes_on_with_the_warning_about_sites(restart, site, is_far):
+    sent = [{"ts": START + 20 * i, "x": 1 + i % 5, "y": 1 + i % 7} for i in (*range(39), 50)]
+    rounds = list(watched(sent, site, restart, metric="plane"))
+    assert [len(step.positions) for step, _, _ in rounds[12:14]] == [3, 0]
+    assert {bool(view["warnings"]) for _, view, _ in rounds[3:]} == {is_far}
+
+
+@pytest.mark.parametrize("ends_far", [True, False])
+def test_a_view_of_many_rounds_judges_the_sites_by_the_last(ends_far):
+    settings, sent = Settings(k=3, keep_strays=True), anonymous(1_200, 1_200)
+    sent = [e | {"lat": e["lat"] - 20 * ((e["ts"] >= START + 1_140) == ends_far)} for e in sent]
+    geography = Geography(True, sites=Sites(["a"], np.array([(59.9, 10.7)]), [False], [None]))
+    found, region = decoder().decode(records(sent))[0], Region("oslo", settings, geography)
+    closed = replay([found], settings, geography, lambda _: None)
+    steps = [region.close(step.message["previous"]["round"], step.parts) for step in closed]
+    view = json.loads(Viewer("oslo", settings, geography).view(region, steps, NO_SERIES))
+    assert bool(view["warnings"]) == ends_far
 
 
 def test_the_fixed_line_is_what_one_placement_paid():
