@@ -31,4 +31,6 @@ def p95(distances: Floats, weights: Floats) -> float:
     >>> p95(np.array([9.0, 1.0, 5.0]), np.array([1.0, 18.0, 1.0]))
     5.0
     """
-    return float(np.quantile(distances, 0.95, weights=weights, method="inverted_cdf"))
+    order = distances.argsort()  # On a round's few clients, `np.quantile` is far slower.
+    sums = weights[order].cumsum(dtype=np.float64)
+    return float(distances[order[(sums / sums[-1]).searchsorted(0.95)]])

@@ -4,6 +4,8 @@ The best center often lies where no client does, above all at p = inf.
 """
 
 import sys
+from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -18,6 +20,7 @@ _BETWEEN = 64
 _FAVOURITES = 48
 _ADDED_BEFORE_REDRAW = 48
 _NEIGHBOURS = 12
+_PAGE = 32  # Names.
 _SKIPPED = 1_000_000  # More sites than a few dozen rounds can draw.
 
 
@@ -113,22 +116,28 @@ class LearnedSurface(Surface):
 
     def _offer(self, keep: Ints, drawn: Floats) -> SiteChange:
         """A position that is a site already keeps its label and its usage."""
-        old, known = self._vectors, {key: site for site, key in enumerate(_keys(self.positions))}
-        wanted = dict.fromkeys(_keys(np.concatenate([self.positions[keep], drawn])))
-        sites = np.array([known.get(key, -1) for key in wanted])
-        new = iter(self._names(np.count_nonzero(sites < 0)))
-        self.labels = [next(new) if site < 0 else self.labels[site] for site in sites.tolist()]
-        self.usage = np.append(self.usage, 0.0)[sites]
-        self.positions = (
-            np.array(list(wanted), np.complex128).view(np.float64).reshape(-1, 2).copy()
-        )
-        parents = self._metric.nearest(self._vectors, old)[0]
-        return SiteChange(parents, self._metric.nearest(old, self._vectors)[0])
+        old, count = self._vectors, len(self.labels)
+        pool = np.concatenate([self.positions, drawn])
+        firsts = _firsts(pool)
+        wanted = np.concatenate([firsts[keep], firsts[count:]])  # Rows of the pool.
+        wanted = wanted[np.sort(np.unique(wanted, return_index=True)[1])]
+        is_new = wanted >= count
+        labels = self.labels + self._names(np.count_nonzero(is_new))
+        named = np.where(is_new, count - 1 + np.cumsum(is_new), wanted)
+        self.labels = list(map(labels.__getitem__, named.tolist()))
+        self.usage = np.append(self.usage, 0.0)[np.minimum(wanted, count)]
+        self.positions = pool[wanted]
+        parents, successors = wanted.copy(), np.full(count, -1)
+        successors[wanted[~is_new]] = np.flatnonzero(~is_new)
+        is_gone = successors < 0
+        successors[is_gone] = self._metric.nearest(old[is_gone], self._vectors)[0]
+        parents[is_new] = self._metric.nearest(self._vectors[is_new], old)[0]
+        return SiteChange(parents, successors)
 
     def _names(self, count: int | np.intp) -> list[str]:
-        """Interned, as thousands of regions count through the same numbers."""
         first, self.named = self.named, self.named + int(count)
-        return [sys.intern(str(number)) for number in range(first, self.named)]
+        pages = range(first // _PAGE, -(-self.named // _PAGE))
+        return list(chain.from_iterable(map(_page_of_names, pages)))[first % _PAGE :][:count]
 
     def _between(self, centers: Ints, rng: np.random.Generator) -> Floats:
         """Points in triangles of an anchor, the center nearest to it, and another anchor."""
@@ -149,7 +158,15 @@ class LearnedSurface(Surface):
         return between
 
 
-def _keys(positions: Floats) -> list[complex]:
-    """Quicker to make and to hash than pairs."""
-    keys: list[complex] = np.ascontiguousarray(positions).view(np.complex128)[:, 0].tolist()
-    return keys
+def _firsts(positions: Floats) -> Ints:
+    """For each row, the first that has the same position."""
+    keys = np.ascontiguousarray(positions).view(np.complex128)[:, 0]
+    _, firsts, index = np.unique(keys, return_index=True, return_inverse=True)
+    found: Ints = firsts[index]
+    return found
+
+
+@lru_cache(maxsize=256)
+def _page_of_names(page: int) -> tuple[str, ...]:
+    """Shared, as thousands of regions count through the same numbers."""
+    return tuple(sys.intern(str(number)) for number in range(page * _PAGE, (page + 1) * _PAGE))

@@ -23,6 +23,7 @@ from dynclust_core.hedge import Hedge
 from dynclust_core.objectives.goal import norm_of
 from dynclust_core.rounding.charikar_li import _bundle, cap
 from dynclust_core.search import descend, fill, swapped
+from dynclust_core.yardstick import p95
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 
@@ -182,3 +183,32 @@ def test_bundles_share_a_site_by_nearness(rng):
     found = np.zeros((3, 7))
     np.add.at(found, (owners, sites), masses)
     assert found == pytest.approx(expected, abs=1e-9)
+
+
+@given(generators, st.integers(1, 60), st.booleans())
+def test_the_95th_percentile_is_numpys(rng, count, is_even):
+    distances = rng.integers(30, size=count).astype(float)
+    weights = np.ones(count) if is_even else np.append(rng.integers(4, size=count - 1), 0.5)
+    expected = np.quantile(distances, 0.95, weights=weights, method="inverted_cdf")
+    assert p95(distances, weights) == expected
+
+
+@given(generators)
+def test_sites_that_are_drawn_again_keep_their_labels_and_follow_the_nearest(rng):
+    space, known, named = make_space(2, False, Listing(), Needs()), {}, 0
+    for _ in range(6):
+        old, drawn = space.positions, rng.integers(9, size=(rng.integers(1, 70), 2)).astype(float)
+        keep = np.flatnonzero(rng.random(len(old)) < 0.3)
+        change = space._offer(keep, drawn)
+        wanted = dict.fromkeys(map(tuple, [*old[keep].tolist(), *drawn.tolist()]))
+        for position in wanted:
+            wanted[position] = known.get(position, (str(named), 0))
+            named += position not in known
+        assert space.positions.tolist() == list(map(list, wanted))
+        assert list(zip(space.labels, space.usage, strict=True)) == list(wanted.values())
+        if len(old):
+            gaps = cdist(old, space.positions)
+            assert (gaps[np.arange(len(old)), change.successors] == gaps.min(axis=1)).all()
+            assert (gaps[change.parents, np.arange(len(wanted))] == gaps.min(axis=0)).all()
+        space.usage = rng.random(len(wanted))
+        known = dict(zip(wanted, zip(space.labels, space.usage, strict=True), strict=True))
