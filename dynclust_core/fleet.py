@@ -10,7 +10,7 @@ from scipy.optimize import linear_sum_assignment
 
 from dynclust_core.arrays import Floats, Ints
 from dynclust_core.geometry.drawing import Listener
-from dynclust_core.geometry.space import Place, Space
+from dynclust_core.geometry.space import Demand, Place, Space
 from dynclust_core.learners.base import Learner, NextRound, Price
 from dynclust_core.ranks import ranked
 from dynclust_core.results import Center, Placement
@@ -33,6 +33,7 @@ class Fleet(Listener):
         # The stretch of the clock for which nothing would move, while no client comes.
         self.settled: int | None = None
         self.rounds_stayed = 0  # For that reason.
+        self._foreseen: tuple[float, Demand] | None = None  # What they were ranked for, and when.
 
     @property
     def placement(self) -> Placement:
@@ -72,6 +73,7 @@ class Fleet(Listener):
 
     def end_round(self, has_news: bool) -> None:
         self.is_placed, self.settled = False, None if has_news else self.settled
+        self._foreseen = None
 
     def rank(self, coming: NextRound) -> None:
         centers = list(self.placement.centers)
@@ -79,6 +81,13 @@ class Fleet(Listener):
         is_fixed = [center.id in on_fixed for center in centers]
         found = ranked(centers, self.places, is_fixed, coming)
         self._placement = Placement(found, self.placement.moved, self.placement.travelled)
+        self._foreseen = coming.at, Demand(coming.gathered.points, coming.weights)
+
+    def foreseen(self, coming: NextRound) -> Demand:
+        """The weight that is expected in the round."""
+        if self._foreseen and self._foreseen[0] == coming.at:
+            return self._foreseen[1]
+        return Demand(coming.gathered.points, coming.weights)
 
     def sites_in_use(self) -> Ints:
         return _sites_of(self._space, self.places)

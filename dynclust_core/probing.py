@@ -22,5 +22,5 @@ class Probed(Resumable):
         coming = self._parts.next_round(self._middle(at))
         if not coming.has_history:
             return None
-        points = coming.gathered.points
-        return points, coming.weights, coming.space.reach(points, self._parts.fleet.places)
+        demand, places = self._parts.fleet.foreseen(coming), self._parts.fleet.places
+        return demand.points, demand.weights, coming.space.reach(demand.points, places)
