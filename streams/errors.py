@@ -31,6 +31,14 @@ def shown(name: str) -> str:
     return name if re.fullmatch(r"[\w ./@#+$-]{1,80}", name) else quoted(name)
 
 
+def counted(count: int, noun: str) -> str:
+    """
+    >>> counted(1, "node"), counted(1_200, "more region")
+    ('1 node', '1,200 more regions')
+    """
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def listing(names: Iterable[str]) -> str:
     texts = list(map(shown, names))
     if len(texts) > 12:

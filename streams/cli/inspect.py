@@ -12,7 +12,7 @@ import numpy as np
 from dynclust_core.arrays import Ints
 from streams.cli.logs import start_logging
 from streams.cli.surveying import surveyed
-from streams.errors import quoted
+from streams.errors import counted, quoted
 from streams.events.fetched import Fetched
 from streams.events.geography import Geography
 from streams.events.locations import DEFAULT_REGION, Locations
@@ -82,7 +82,7 @@ def _of_topic(
     reading.notes += survey.notes()
     reading.span = (int(found.micros[0]), int(found.micros[-1])) if len(found) else None
     count = sum(map(len, partitions.values()))
-    yield from reading.lines(f"{topic}, its newest {count:,} record{'s' * (count != 1)}", "events")
+    yield from reading.lines(f"{topic}, its newest {counted(count, 'record')}", "events")
     if len(found):
         yield from _events("newest", found[-_EVENTS_SHOWN:], has_times=True)
         lines = [*_delays(np.concatenate(delays), settings), *survey.presence()]

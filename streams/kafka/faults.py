@@ -2,7 +2,7 @@
 
 from aiokafka import TopicPartition, errors
 
-from streams.errors import Failure
+from streams.errors import Failure, counted
 
 TOO_LARGE = (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError)
 SLOW_TRANSACTIONS = (
@@ -89,6 +89,6 @@ def no_coordinator(is_of_transactions: bool, nodes: int) -> str:
         log, prefix = "transaction log, __transaction_state", "transaction.state.log"
         also = f" and {prefix}.min.isr"
     return (
-        f"Kafka cannot make or reach its {log}. It has {nodes} node{'s' * (nodes != 1)} up. Start "
+        f"Kafka cannot make or reach its {log}. It has {counted(nodes, 'node')} up. Start "
         f"more, or set {prefix}.replication.factor{also} on the brokers to no more than that"
     )

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from streams.errors import listing, quoted
+from streams.errors import counted, listing, quoted
 from streams.report.verdict import Verdict
 from streams.settings import Settings
 
@@ -20,7 +20,7 @@ def summary(settings: Settings, verdicts: dict[str, Verdict]) -> Iterator[str]:
         calls = verdict.calls.lines() if verdict.calls else ()
         yield from (f"  {line}" for line in (*verdict.sentences(), *_costs(verdict), *calls))
     if rest := list(verdicts)[_REGIONS_LISTED:]:
-        yield f"and {len(rest):,} more region{'s' * (len(rest) > 1)}"
+        yield f"and {counted(len(rest), 'more region')}"
     if warned := [region for region in rest if any(verdicts[region].warnings())]:
         yield f"warning: there are warnings for {listing(warned)}, which --report shows"
     if unused := [region for region in settings.regions if region not in verdicts]:

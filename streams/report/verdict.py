@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from streams.calls.account import Account
+from streams.errors import counted
 from streams.events.geography import Geography
 from streams.report.evaluation import Outcome
 from streams.rounds.wording import WEIGHTLESS
@@ -165,7 +166,7 @@ def _against(cost: float, rival: float, error: float = 0.0005) -> str:
 
 
 def _centers(count: int) -> str:
-    return f"{count:,} center{'s' * (count != 1)}"
+    return counted(count, "center")
 
 
 def _reached(figures: Figures) -> str:
