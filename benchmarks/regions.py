@@ -1,11 +1,13 @@
 """A worker with many regions of 40 clients, against a real broker on this machine.
 
-python -m benchmarks.regions [many|checkpoints|backlog]...
+python -m benchmarks.regions [many|paired|checkpoints|backlog]...
 """
 
 import signal
 import time
 from itertools import islice
+
+import numpy as np
 
 from benchmarks.round_cases import towns
 from benchmarks.workers import (
@@ -64,15 +66,35 @@ def many(live, folder, regions=5_000, rounds=36):
         print(f"ready after {how.name}: {took:.0f} s, {peak_mb(running):.0f} MB", flush=True)
 
 
-def checkpoints(live, folder, regions=20, rounds=192):
-    """Each round is committed before the next is sent, as on a live feed."""
+def side_by_side(live, folder, regions, rounds):
+    """The release's worker and ours with their names, and their CPU seconds after each round.
+
+    Each round is committed before the next is sent, as on a live feed.
+    """
     live.create(live.input, 4)
     both = [newcomer(live, *PATIENT, source=source) for source in (release(folder), ROOT)]
-    events = calls(range(rounds + 1), regions)
+    events, used = calls(range(rounds + 1), regions), []
     for number in range(rounds + 1):
         produce(live, islice(events, 40 * regions))
         for running, _ in both:
-            until(lambda r=running, n=number: not n or has_placed(r.ready(), n, regions))
+            running.ready()
+            until(lambda r=running, n=number: not n or has_placed(r, n, regions))
+        used.append([cpu_seconds(running) for running, _ in both])
+    return both, np.array(used)
+
+
+def paired(live, folder, regions=300, rounds=32):
+    used = side_by_side(live, folder, regions, rounds)[1]
+    for first, last in ((0, 16), (16, rounds)):
+        before, now = (used[last] - used[first]) / (last - first) / regions * 1e3
+        print(
+            f"rounds {first + 1} to {last}: {now:.1f} ms for each region, and {before:.1f} with "
+            f"{RELEASED}, or {before / now:.1f} times as much"
+        )
+
+
+def checkpoints(live, folder, regions=20, rounds=192):
+    both = side_by_side(live, folder, regions, rounds)[0]
     for who, (_, name) in zip((RELEASED, "now"), both, strict=True):
         written = sum(len(record.value or b"") for record in live.read(f"{name}-state"))
         state, views = (bytes_on_disk(folder, f"{name}-{role}") for role in ("state", "views"))
@@ -99,4 +121,4 @@ def backlog(live, folder, regions=100, rounds=120):
 
 
 if __name__ == "__main__":
-    main(many, checkpoints, backlog)
+    main(many, paired, checkpoints, backlog)
