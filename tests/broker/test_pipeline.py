@@ -35,7 +35,7 @@ def test_the_demo_streams_oslo_as_replay_does(partitions, tmp_path):
         tmp_path / "out",
         env=os.environ | {"TMPDIR": str(scratch)},
     )
-    assert demo.returncode == 0, demo.stderr
+    assert demo.returncode == 0 and "--input-topic" not in demo.stderr, demo.stderr
     assert (tmp_path / "out").read_text() == dynclust("replay", *flags).stdout != ""
     assert demo.stdout.startswith("The map is at http://127.0.0.1:")
     assert not list(scratch.iterdir())
