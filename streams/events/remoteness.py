@@ -10,6 +10,8 @@ from streams.events.locations import DEFAULT_REGION
 from streams.settings import Settings
 from streams.units import Unit, spell
 
+IF_MEANT = "If it is meant to be so far, add --allow-far-sites"
+
 _LEAST_METRES = 100_000
 # Times the demand's radius; and the list's, since data centres are far from every client.
 _DEMAND_RADII, _PLANE_RADII, _OWN_RADII = 10, 25, 2
@@ -43,10 +45,7 @@ def _problem(
     could_swap = not geo or np.nanmax(np.abs(places)) <= 90
     if could_swap and not _remoteness(places[:, ::-1], demand, geo):
         cure = "Its two coordinates look swapped, or else the events' are"
-    return (
-        f"{path} lies {gap} or more from nine in ten clients{whose}. {cure}. If it is meant to be "
-        "so far, add --allow-far-sites"
-    )
+    return f"{path} lies {gap} or more from nine in ten clients{whose}. {cure}. {IF_MEANT}"
 
 
 def _remoteness(places: Floats, demand: Floats, geo: bool) -> str | None:

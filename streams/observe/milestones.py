@@ -17,6 +17,7 @@ _log = logging.getLogger(__name__)
 # Each silence that is told must be twice as long as the last, or a sparse feed would fill the log.
 _LONGEST_PAUSE, _FORGOTTEN_AFTER = 6 * 3_600.0, 86_400.0
 _SETTLING_SECONDS = 20
+_LEAST_WRONG_ZONE = 1_500  # Seconds. A wrong zone is off by half an hour or more.
 _CLEAR_SECONDS = 5  # Longer than a backlog takes to pass from one stage to the next.
 
 
@@ -75,10 +76,14 @@ class Milestones:
             self._timely_at = now
         elif now > self._timely_at + _SETTLING_SECONDS and not self._has_told_age:
             self._has_told_age = True
+            cause = "if those are not history, check --timezone"
+            if age < _LEAST_WRONG_ZONE:
+                cause = "either those come late, or none has come since an outage"
             _log.info(
                 "The newest placement is for a round that ended %s ago. Rounds follow the times "
-                "in the events: if those are not history, check --timezone",
+                "in the events: %s",
                 spell_age(age),
+                cause,
             )
 
     def _watch_silence(self, pulse: Pulse, now: float) -> None:

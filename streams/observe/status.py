@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from streams.events.remoteness import IF_MEANT
 from streams.observe.board import Board, Shown
 from streams.settings import Settings
 from streams.units import spell_age
@@ -42,7 +43,10 @@ def status(board: Board, settings: Settings, region: str | None, now: float) -> 
 
 def _problems(board: Board, settings: Settings, shown: Shown | None, now: float) -> Iterator[str]:
     pulse = board.pulse
-    if not (accepted_at := pulse.latest.accepted_at):
+    accepted_at = pulse.latest.accepted_at
+    if not accepted_at and board.regions:  # Format 1 did not keep it, or Kafka has not answered.
+        yield "It is not known when the last event was accepted."
+    elif not accepted_at:
         yield f"No event has been accepted from the topic {settings.input_topic} yet."
     elif now - accepted_at > long_silence(settings):
         yield f"No event has been accepted for {spell_age(now - accepted_at)}."
@@ -50,7 +54,10 @@ def _problems(board: Board, settings: Settings, shown: Shown | None, now: float)
         yield "No round has closed yet."
     if shown and is_overdue(shown, board, settings, now):
         yield f"This placement is for a round that ended {spell_age(now - shown.end)} ago."
-    yield from shown.warnings if shown else ()
+    for warning in shown.warnings if shown else ():
+        # A view lasts until its region's next round, and so can be older than the settings.
+        if not (settings.allow_far_sites and IF_MEANT in warning):
+            yield warning
     if pulse.arrears:
         yield f"Catching up, with {pulse.arrears}."
     late, rejected = pulse.shares or (0.0, 0.0)

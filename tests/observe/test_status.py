@@ -6,6 +6,7 @@ from collections import Counter
 
 import pytest
 
+from streams.events.remoteness import IF_MEANT
 from streams.events.times import iso
 from streams.observe.board import Board
 from streams.observe.milestones import Milestones
@@ -65,13 +66,34 @@ def test_a_run_of_rejections_is_not_diluted_by_what_came_before():
     assert status(board, Settings(), "r", NOW)["problems"] == []
 
 
-def test_old_placements_are_logged_once(caplog):
+def test_placements_from_before_an_upgrade_are_not_said_to_have_had_no_event():
+    board = board_after()
+    board.pulse = Pulse()
+    board.pulse.add(Reading(0, 250))
+    assert status(board, Settings(), "r", NOW)["problems"] == [
+        "It is not known when the last event was accepted."
+    ]
+    board.regions.clear()
+    assert "yet" in status(board, Settings(), "r", NOW)["problems"][0]
+
+
+def test_allowing_far_sites_ends_their_warning_before_the_next_round():
+    board, said = board_after(), (f"far.csv lies 900 km away. {IF_MEANT}.", "No weight.")
+    board.regions["r"] = board.regions["r"]._replace(warnings=said)
+    assert status(board, Settings(), "r", NOW)["problems"] == list(said)
+    assert status(board, Settings(allow_far_sites=True), "r", NOW)["problems"] == ["No weight."]
+
+
+@pytest.mark.parametrize(
+    ("old", "said"), [(9 * 86_400, "9 days"), (3_600, "60 min"), (330, "5 min")]
+)
+def test_old_placements_are_logged_once(caplog, old, said):
     caplog.set_level(logging.INFO, "streams")
-    milestones, board = Milestones(Settings(), NOW), board_after(old=9 * 86_400)
+    milestones, board = Milestones(Settings(), NOW), board_after(old=old)
     for t in range(60):
         milestones.watch(board, NOW + t)
     (line,) = caplog.messages
-    assert "ended 9 days ago" in line
+    assert f"ended {said} ago" in line and ("--timezone" in line) == (old >= 1_800)
 
 
 def test_a_new_deployment_is_not_well_yet():

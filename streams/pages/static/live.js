@@ -84,7 +84,7 @@ function showStatus({ waiting, error, status }) {
   const well = DATA.isPlayback ? "Demo: playing past events" : "Live";
   setStatus(faults.length ? "bad" : problems.length ? "warn" : "good", [...faults, ...problems].join(" ") || well);
   const vitals = {
-    "Last event": eventAge === null ? "none" : `${age(eventAge)} ago`,
+    "Last event": eventAge === null ? (placementAge === null ? "none" : "–") : `${age(eventAge)} ago`,
     "Placement's age": age(placementAge),
     "Events a second": rate === null ? "–" : rounded(rate),
     "Lag": lag === null ? "–" : plural(lag, "record"),
