@@ -22,11 +22,10 @@ from streams.events.geography import Geography
 from streams.events.vocabulary import axes
 from streams.files.location_file import LocationFile, read_locations
 from streams.files.places import read_geography
-from streams.kafka.admin import ensure
+from streams.kafka.admin import ensure_input
 from streams.kafka.cluster import open_cluster
 from streams.kafka.connection import Connection
 from streams.kafka.sender import open_sender
-from streams.kafka.topics import input_plan
 from streams.kafka.worker import Worker
 from streams.local.broker import Broker, free_port
 from streams.local.traffic import send_city
@@ -102,9 +101,7 @@ class _Demo:
         worker.board.is_playback = True
         async with open_cluster(Connection(settings), None) as cluster:
             # A worker that had to make it would warn of a mistyped name.
-            await ensure(
-                cluster, {settings.input_topic: input_plan(settings)}, settings.replication
-            )
+            await ensure_input(cluster, settings)
         pages = http.application(settings, self._geography, worker.board, worker.metrics)
         async with http.serve(pages, *settings.http) as address:
             working = asyncio.create_task(worker.run())

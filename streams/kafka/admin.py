@@ -14,7 +14,8 @@ from aiokafka.protocol.admin import (
 
 from streams.errors import Failure, UsageError
 from streams.kafka.cluster import Cluster, check
-from streams.kafka.topics import Plan
+from streams.kafka.topics import Plan, input_plan
+from streams.settings import Settings
 
 _log = logging.getLogger(__name__)
 
@@ -45,6 +46,12 @@ async def ensure(cluster: Cluster, plans: Mapping[str, Plan], replication: int |
         await _create(cluster, name, plans[name], replication)
         await cluster.patiently(cluster.topic, name)
     return missing
+
+
+async def ensure_input(cluster: Cluster, settings: Settings) -> bool:
+    """Whether the input topic had to be made."""
+    plans = {settings.input_topic: input_plan(settings)}
+    return bool(await ensure(cluster, plans, settings.replication))
 
 
 async def _create(cluster: Cluster, name: str, plan: Plan, replication: int | None) -> None:

@@ -73,7 +73,7 @@ async def _make_input(cluster: Cluster, settings: Settings, topics: Topics, is_s
                 return
         if not (is_start and settings.skip_lost_records):
             raise deleted_input(settings)
-    if await admin.ensure(cluster, {topics.input: input_plan(settings)}, settings.replication):
+    if await admin.ensure_input(cluster, settings):
         guess = await _guess(cluster, topics)
         _log.warning(
             "Made the input topic %s, which did not exist. %s %s",

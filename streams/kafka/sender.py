@@ -18,12 +18,11 @@ from streams.events.locations import DEFAULT_REGION, Locations
 from streams.events.times import iso
 from streams.events.vocabulary import NATIVE_MARK, axes, named_fields
 from streams.files.location_file import LocationFile
-from streams.kafka.admin import ensure
+from streams.kafka.admin import ensure_input
 from streams.kafka.cluster import open_cluster
 from streams.kafka.connection import Connection
 from streams.kafka.faults import hopeless, refused_write
 from streams.kafka.internals.client import abandon_producer
-from streams.kafka.topics import input_plan
 from streams.progress import progress
 from streams.settings import Settings
 
@@ -128,7 +127,7 @@ async def open_sender(settings: Settings) -> AsyncIterator[Sender]:
         async with open_cluster(connection, _PATIENCE_SECONDS) as cluster:
             if topic not in await cluster.patiently(cluster.names):
                 _log.warning("Kafka shows no topic %s, so making it", topic)
-            await ensure(cluster, {topic: input_plan(settings)}, settings.replication)
+            await ensure_input(cluster, settings)
             partitions = await cluster.patiently(cluster.partitions, topic)
             # The producer would wait for ever on a leader that it cannot reach.
             await cluster.patiently(cluster.bounds, partitions)
