@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dynclust_core import checks
+from dynclust_core.fleet.centers import places_of
 from dynclust_core.forecast.savings import Savings
 from dynclust_core.forecast.seen import seen_round
 from dynclust_core.forecast.tracks.reports import Reports
@@ -126,7 +127,7 @@ class Model:
     def best_fixed(self) -> tuple[Center, ...]:
         """The best placement that never moves, as far as it is known. At first there is none."""
         space, hindsight = self._parts.space, self._parts.ledger.hindsight
-        places = [*space.fixed, *map(space.place, hindsight.sites.tolist())]
+        places = space.places_with_fixed(hindsight.sites)
         return tuple(Center(i, *place) for i, place in enumerate(places) if hindsight.rounds)
 
     def place(self, at: float | None = None) -> Placement:
@@ -261,7 +262,7 @@ class Model:
             tangent = parts.opening.learn(seen)  # Algorithm 2
             planned = parts.fleet.places
             if not learner.heeds_forecast and len(learner.plan):
-                planned = [*space.fixed, *map(space.place, learner.plan.tolist())]
+                planned = space.places_with_fixed(learner.plan)
             savings = Savings(space, planned, learner.plan, parts.rounds)
             parts.forecast.learn(seen, booked, savings, at)
             if cost is not None:
@@ -276,7 +277,7 @@ class Model:
         return fractional_cost
 
     def _places(self, centers: Sequence[Center]) -> list[Place]:
-        places = [Place(center.site, center.position) for center in centers]
+        places = places_of(centers)
         by_table = self._arguments["distances"] is not None
         if not places or not (by_table or all(place.position for place in places)):
             raise ValueError("centers must not be empty, and with no table each needs a position")

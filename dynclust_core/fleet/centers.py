@@ -39,7 +39,7 @@ class Fleet(Listener):
 
     @placement.setter
     def placement(self, placement: Placement) -> None:
-        self._placement, self.places = placement, _places(placement.centers)
+        self._placement, self.places = placement, places_of(placement.centers)
 
     @property
     def is_ranked(self) -> bool:
@@ -52,7 +52,7 @@ class Fleet(Listener):
     def standing(self) -> Ints:
         """The sites of the centers that may move."""
         movable = _parted(self._space.fixed, self.placement.centers)[1]
-        return _sites_of(self._space, _places(movable))
+        return _sites_of(self._space, places_of(movable))
 
     def dispatch(self, coming: NextRound, learner: Learner) -> None:
         before = self.placement
@@ -91,8 +91,7 @@ class Fleet(Listener):
         return _sites_of(self._space, self.places)
 
     def _stands_at(self, sites: Ints) -> bool:
-        space = self._space
-        return sorted(self.places) == sorted([*space.fixed, *map(space.place, sites.tolist())])
+        return sorted(self.places) == sorted(self._space.places_with_fixed(sites))
 
 
 def _next_placement(
@@ -101,7 +100,7 @@ def _next_placement(
     """A learner's `wish`, as far as `max_moves` allows. The centers keep their ranks."""
     space = coming.space
     on_fixed, others = _parted(space.fixed, before.centers)
-    movable = _places(others)
+    movable = places_of(others)
     rows, columns, trips = _assign(space, movable, wish)
     sites = wish
     moves = sum(movable[r] != space.place(wish[c]) for r, c in zip(rows, columns, strict=True))
@@ -119,13 +118,13 @@ def _next_placement(
     unused = (number for number in count() if number not in taken)
     centers = [
         Center(old.id, *place, old.rank) if old else Center(next(unused), *place)
-        for old, place in zip(olds, space.fixed + list(map(space.place, sites)), strict=True)
+        for old, place in zip(olds, space.places_with_fixed(sites), strict=True)
     ]
     moved = sum(old not in (None, new) for old, new in zip(olds, centers, strict=True))
     return Placement(tuple(sorted(centers, key=lambda c: c.id)), moved, float(trips.sum()))
 
 
-def _places(centers: Sequence[Center]) -> list[Place]:
+def places_of(centers: Sequence[Center]) -> list[Place]:
     return [Place(center.site, center.position) for center in centers]
 
 
@@ -133,7 +132,7 @@ def _parted(
     fixed: Sequence[Place], centers: Sequence[Center]
 ) -> tuple[list[Center | None], list[Center]]:
     """The center on each fixed site, if it has one yet, and the others."""
-    others, places = list(centers), _places(centers) if fixed else []
+    others, places = list(centers), places_of(centers) if fixed else []
     on_fixed: list[Center | None] = []
     for place in fixed:
         if place in places:

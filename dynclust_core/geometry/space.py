@@ -83,6 +83,10 @@ class Space(ABC):
     def place(self, site: int) -> Place:
         return place_at(self.labels, self.positions, site)
 
+    def places_with_fixed(self, sites: Ints) -> list[Place]:
+        """Of a whole placement, given its chosen sites. The fixed ones come first."""
+        return [*self.fixed, *map(self.place, sites.tolist())]
+
     @property
     def room(self) -> int:
         """For how many centers, beside the fixed ones."""

@@ -101,9 +101,11 @@ class Combiner(Learner):
         if not (coming.price and len(before)) or before.tolist() == sites.tolist():
             return False
         trips = coming.space.trips_from(before, sites)
-        pay = [i == number or not (number or len(e.sites)) for i, e in enumerate(self.learners)]
+        pays = np.arange(len(self.learners)) == number
+        if number == 0:
+            pays |= [not len(learner.sites) for learner in self.learners]
         price = coming.price * trips[linear_sum_assignment(trips)].sum()
-        self.hedge.losses = self.hedge.losses + price * np.array(pay)
+        self.hedge.losses = self.hedge.losses + price * pays
         return True
 
     def _draw(self, odds: Floats, rng: np.random.Generator) -> None:

@@ -1,6 +1,7 @@
 """Passwords, and which addresses are safe without one or without TLS."""
 
 import ipaddress
+import ssl
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -45,3 +46,11 @@ def check_private(url: str, flag: str, settings: KafkaSettings) -> None:
             f"{flag} {url} would get its password in the clear. Use https, or allow that with "
             "--no-tls, beside --tls if Kafka needs TLS."
         )
+
+
+def trusting(authority: str | None, named: str) -> ssl.SSLContext:
+    """That PEM file, or else the system's authorities. `named` is how an error speaks of it."""
+    try:
+        return ssl.create_default_context(cafile=authority)
+    except OSError as error:
+        raise UsageError(f"Cannot load {named} as a PEM certificate: {error.strerror}.") from None

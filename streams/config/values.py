@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 import msgspec
 
-from streams.support.durations import LONGEST_SECONDS, seconds_in
+from streams.support.durations import COUNTED_UNITS, LONGEST_SECONDS, seconds_in
 
 
 class Kind(NamedTuple):
@@ -101,7 +101,7 @@ def _time_of_day(text: str) -> int:
 
 
 def _time_format(text: str) -> Any:
-    if text.lower() in ("seconds", "minutes", "hours", "days", "excel"):
+    if text.lower() in (*COUNTED_UNITS, "excel"):
         return text.lower()
     is_whole = "%" in text and ("%p" in text or "%I" not in text)
     with contextlib.suppress(re.error):

@@ -4,6 +4,7 @@ import math
 import re
 
 LONGEST_SECONDS = 366 * 86_400
+COUNTED_UNITS = ("seconds", "minutes", "hours", "days")  # As --time-format names them.
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3_600, "d": 86_400}
 _PART = r"(\d+(?:\.\d+)?)\s*(ms|s|m|h|d)\s*"
 

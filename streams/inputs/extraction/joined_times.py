@@ -18,6 +18,7 @@ from streams.inputs.extraction.times import (
     unix_micros,
 )
 from streams.inputs.extraction.values import is_blank, name, number, unboxed
+from streams.support.durations import COUNTED_UNITS
 
 _CLOCK_IN_TEXT = re.compile(
     r"(?:(?<=\d)T|,?\s+)(\d\d?):(\d\d)(?::(\d\d))?(?:[.,]\d+)?\s*([ap]\.?m\.?)?.*", re.I
@@ -26,7 +27,6 @@ _DIGITS = re.compile(r"(\d{1,6})(?:[.,]0)?|(\d{3,6})[.,]00|([1-9]\d{0,2})[.,'\u2
 _HAS_CLOCK = r":|\dT\d|\d\s*[ap]\.?m|\s\d\d?\.\d\d$"
 _SUFFIX = re.compile(r"[ap]\.?m\.?|(?:utc|gmt)?[-+]\d\d:?\d\d", re.I)
 _OPEN_END = re.compile(r"[T ]\d\d?[:.][\d:.,]+\s*(?:[ap]\.?m\.?)?\s*$", re.I)
-UNITS = ("seconds", "minutes", "hours", "days")
 # A spreadsheet counts days from 30 December 1899. These are 1990 and 2050.
 SERIAL_START, SERIALS = datetime(1899, 12, 30), range(32_874, 54_789)
 
@@ -42,7 +42,7 @@ def formatted(value: Any, layout: str) -> Any:
     with contextlib.suppress(ValueError, OverflowError, re.error):
         if layout == "excel":
             return (SERIAL_START + timedelta(seconds=round(count_of(value) * 86_400))).isoformat()
-        if layout in UNITS:
+        if layout in COUNTED_UNITS:
             return timedelta(**{layout: count_of(value)}).total_seconds()
         text = name(value) or ""
         text = text.zfill(len(SERIAL_START.strftime(layout))) if text.isdigit() else text

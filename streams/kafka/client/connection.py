@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, errors
 from aiokafka.protocol.metadata import MetadataRequest
 
 from streams.config import values
-from streams.config.credentials import is_loopback, password
+from streams.config.credentials import is_loopback, password, trusting
 from streams.config.settings import KafkaSettings
 from streams.kafka.client.health import Health
 from streams.kafka.client.timeouts import USUAL, Timeouts
@@ -164,12 +164,7 @@ def _tls(settings: KafkaSettings) -> ssl.SSLContext | None:
     is_local = all(is_loopback(values.ADDRESS(b)[0]) for b in settings.broker.split(","))
     if not (settings.tls or is_implied or (_guards_a_secret(settings) and not is_local)):
         return None
-    try:
-        context = ssl.create_default_context(cafile=settings.tls_ca)
-    except OSError as error:
-        raise UsageError(
-            f"Cannot load --tls-ca {settings.tls_ca} as a PEM certificate: {error.strerror}."
-        ) from None
+    context = trusting(settings.tls_ca, f"--tls-ca {settings.tls_ca}")
     try:
         if settings.tls_cert:
             context.load_cert_chain(

@@ -3,7 +3,6 @@
 import importlib
 import os
 import re
-import ssl
 import threading
 import time
 from collections.abc import Callable
@@ -14,7 +13,7 @@ import httpx
 import msgspec
 from aiokafka.abc import AbstractTokenProvider
 
-from streams.config.credentials import check_private
+from streams.config.credentials import check_private, trusting
 from streams.config.settings import KafkaSettings
 from streams.support.background import in_thread
 from streams.support.errors import UsageError
@@ -80,12 +79,7 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
 
 def _client_credentials(settings: KafkaSettings, secret: Callable[[], str | None]) -> _Fetch:
     """RFC 6749, section 4.4."""
-    try:
-        trusted = ssl.create_default_context(cafile=settings.oauth_ca)
-    except OSError as error:
-        raise UsageError(
-            f"Cannot load --oauth-ca as a PEM certificate: {error.strerror}."
-        ) from None
+    trusted = trusting(settings.oauth_ca, "--oauth-ca")
     url, scope = str(settings.oauth_token_url), settings.oauth_scope
     check_private(url, "--oauth-token-url", settings)
     form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})

@@ -2,14 +2,14 @@
 
 import zlib
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dynclust_core import Center
-from dynclust_core.geometry.space import Place
+from dynclust_core.fleet.centers import places_of
 from dynclust_core.numerics.arrays import Floats
 from streams.config.settings import RegionParams, Settings
 from streams.inputs.geography import Geography
@@ -100,7 +100,7 @@ class Simulation:
             for fleet in fleets.values():
                 fleet.miss(int(strays.sum()))
         for way, order in ((BY_RANK, sorted(centers, key=lambda c: c.rank)), (OWN_POSTS, centers)):
-            fleets[way].stand(start / SECOND, _places(order))
+            fleets[way].stand(start / SECOND, places_of(order))
         for micros, position in due:
             share = 1.0 if self._work.is_fixed else self._draws[region].exponential()
             for fleet in fleets.values():
@@ -121,7 +121,7 @@ class Simulation:
             fleets = {way: Vehicles(count, travel, way == BY_RANK) for way in (BY_RANK, OWN_POSTS)}
             if places := self._baseline(region):
                 fleets[BASELINE] = Vehicles(len(places), travel, by_rank=False)
-                fleets[BASELINE].stand(at, _places(places))
+                fleets[BASELINE].stand(at, places_of(places))
             # Every fleet, of every size, gets the same jobs.
             self._draws[region] = np.random.default_rng(
                 [settings.seed, zlib.crc32(region.encode())]
@@ -135,7 +135,3 @@ class Simulation:
         if geography.roads is None or geography.sites is None:
             return Straight(speed, geography.geo)
         return ByTable(speed, geography.roads.distances, geography.sites.ids)
-
-
-def _places(centers: Sequence[Center]) -> list[Place]:
-    return [Place(center.site, center.position) for center in centers]
