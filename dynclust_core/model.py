@@ -3,7 +3,7 @@
 `place` commits to a round's centers before `observe` shows its clients, so a score is never
 flattered by hindsight. Every random draw depends only on the seed and the round, so the same rounds
 give the same placements, with or without a `save` and `restore` between them. The methods that only
-look (`forecast`, `evaluate`, `distances`, `best_fixed`) change nothing that the model does next.
+look (`forecast`, `advise`, `evaluate`, `distances`, `best_fixed`) change nothing that it does next.
 """
 
 import copy
@@ -22,6 +22,8 @@ from dynclust_core.forecast.tracks.reports import Reports
 from dynclust_core.geometry.build import Listing, make_space
 from dynclust_core.geometry.space import Place
 from dynclust_core.learners import NAMES
+from dynclust_core.moves.adviser import USUAL_SPEED, Adviser, Driving
+from dynclust_core.moves.vehicles import Move, Vehicle
 from dynclust_core.numerics.arrays import Floats
 from dynclust_core.objectives.goal import Goal
 from dynclust_core.observation import Observation, checked_round
@@ -62,6 +64,9 @@ class Model:
         capacity: The most weight that a center serves in a round, for all or for each listed site.
             A round costs the total distance of its cheapest split.
         slots: How many centers may stand on a listed site, for all or for each. By default, one.
+        speed: Of a vehicle, in units of distance a second. By default 30 km/h, were they metres.
+        drive_cost: How dear a free vehicle's driving is, as a multiple of the usual.
+        max_drive: The longest move that `advise` gives, in seconds.
     """
 
     def __init__(
@@ -85,6 +90,9 @@ class Model:
         busy: float = 0.0,
         capacity: ArrayLike | None = None,
         slots: ArrayLike | None = None,
+        speed: float = USUAL_SPEED,
+        drive_cost: float = 1.0,
+        max_drive: float | None = None,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         self._arguments = {n: v if n == "distances" else copy.copy(v) for n, v in given.items()}
@@ -96,7 +104,12 @@ class Model:
         is_auto = isinstance(move_cost, str) and checks.choice("move_cost", move_cost, ("auto",))
         price = None if is_auto else checks.number("move_cost", move_cost, 0)
         geo = checks.choice("metric", metric, ("geo", "plane")) == "geo"
-        space = make_space(k, geo, Listing(sites, site_ids, fixed, distances, slots), goal.needs)
+        listing = Listing(*(self._arguments[name] for name in Listing._fields))
+        space, driving = (
+            make_space(k, geo, listing, goal.needs),
+            Driving.checked(speed, drive_cost, max_drive),
+        )
+        self._adviser = Adviser(geo, listing, goal.within, driving)
         room = space.room + len(space.fixed)
         if space.ids and room < k and not (goal.is_the_papers and slots is None):
             warnings.warn(f"k is {k}, but the sites have slots for {room} centers", stacklevel=2)
@@ -204,6 +217,14 @@ class Model:
             return Forecast(parts.space.clients_at(parts.space.points([])), np.zeros(0))
         demand = parts.fleet.foreseen(coming)
         return Forecast(parts.space.clients_at(demand.points), demand.weights.copy())
+
+    def advise(self, vehicles: Iterable[Vehicle], at: float | None = None) -> list[Move]:
+        """Where free vehicles should drive at the time `at`. Only goals that change are returned.
+
+        It places the vehicles that it is given, whatever k is, for the demand that it expects from
+        then on. Before any client it has no advice.
+        """
+        return self._adviser.advise(vehicles, self.forecast(at), at)
 
     def evaluate(
         self, centers: Sequence[Center], clients: ArrayLike, weights: ArrayLike | None = None

@@ -31,6 +31,21 @@ def make_space(k: int, geo: bool, listing: Listing, needs: Needs) -> Space:
         if site_ids is not None or len(fixed) or slots is not None:
             raise ValueError("site_ids, fixed and slots need sites or distances")
         return LearnedSurface(Metric(geo), k, needs)
+    ids, positions, table, pinned, slots = checked_sites(geo, listing)
+    if len(pinned) > k:
+        raise ValueError(f"fixed names {len(pinned)} sites, more than k = {k}")
+    offer = _offer(k, ids, positions, pinned, np.minimum(slots, k), needs.stacks)
+    if table is not None:
+        return Network(table, offer)
+    is_long = len(offer.labels) > LONG and not needs.tables
+    return (LongList if is_long else Surface)(Metric(geo), k, offer, needs)
+
+
+def checked_sites(
+    geo: bool, listing: Listing
+) -> tuple[list[str], Floats | None, Floats | None, Ints, Ints]:
+    """The sites' ids, their positions and table, the fixed ones' numbers, and the slots."""
+    sites, site_ids, fixed, distances, slots = listing
     positions = None if sites is None else checks.positions("sites", sites, geo).copy()
     table = None if distances is None else checks.distances(distances)
     count = table.shape[1] if table is not None else len(sites)
@@ -39,17 +54,10 @@ def make_space(k: int, geo: bool, listing: Listing, needs: Needs) -> Space:
     ids = [str(label) for label in (range(count) if site_ids is None else site_ids)]
     if len(ids) != count or len(set(ids)) != count:
         raise ValueError(f"site_ids must be {count} different names, one for each site")
-    pinned = np.unique(checks.indices("fixed", fixed, count))
-    if len(pinned) > k:
-        raise ValueError(f"fixed names {len(pinned)} sites, more than k = {k}")
-    room = np.minimum(checks.slots(slots, count), k)
+    pinned, room = np.unique(checks.indices("fixed", fixed, count)), checks.slots(slots, count)
     if not room[pinned].all():
         raise ValueError("a fixed site needs at least one of slots")
-    offer = _offer(k, ids, positions, pinned, room, needs.stacks)
-    if table is not None:
-        return Network(table, offer)
-    is_long = len(offer.labels) > LONG and not needs.tables
-    return (LongList if is_long else Surface)(Metric(geo), k, offer, needs)
+    return ids, positions, table, pinned, room
 
 
 def _offer(

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from dynclust_core.geometry.space import Place
-from streams.planning.calls.travel import ByTable, Straight
+from dynclust_core.moves.travel import ByTable, Straight
 from streams.planning.calls.vehicles import Call, Vehicles
 from tests.support.samples import START, events
 

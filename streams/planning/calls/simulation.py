@@ -10,11 +10,11 @@ import numpy as np
 
 from dynclust_core import Center
 from dynclust_core.fleet.centers import places_of
+from dynclust_core.moves.travel import ByTable, Straight, Travel
 from dynclust_core.numerics.arrays import Floats
 from streams.config.settings import RegionParams, Settings
 from streams.inputs.geography import Geography
 from streams.inputs.locations import Locations
-from streams.planning.calls.travel import ByTable, Straight, Travel
 from streams.planning.calls.vehicles import Call, Figures, Vehicles
 from streams.regions.result import RoundResult
 from streams.support.errors import UsageError

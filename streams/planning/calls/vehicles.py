@@ -14,10 +14,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dynclust_core.geometry.space import Place
+from dynclust_core.moves.travel import LONGEST, Travel
 from dynclust_core.numerics.arrays import Floats
-from streams.planning.calls.travel import NO_WAY, Travel
-
-_LONGEST = NO_WAY / 1e3  # Of drives. A vehicle between two spots has a part of the no way of one.
 
 
 class Call(NamedTuple):
@@ -55,7 +53,7 @@ class Vehicles:
         """From now on the posts are these. With fewer than vehicles, they are filled again."""
         if places == self._places:
             return
-        posts = self._travel.posts(places)[np.arange(self._count) % len(places)]
+        posts = self._travel.at_sites(places)[np.arange(self._count) % len(places)]
         if not self._places:
             self._began = self._now = at
             self._spots, self._goals = posts.copy(), posts.copy()
@@ -65,12 +63,12 @@ class Vehicles:
 
     def answer(self, call: Call) -> None:
         self._run(call.at)
-        drives = self._travel.to_call(self._spots, call.position)
+        drives = self._drives(self._spots, call)
         vehicle = int(np.where(self._is_free, drives, np.inf).argmin())
-        if self._is_free[vehicle] and drives[vehicle] < _LONGEST:
+        if self._is_free[vehicle] and drives[vehicle] < LONGEST:
             self._send(call, vehicle, float(drives[vehicle]))
             self._repost()
-        elif drives.min() < _LONGEST:
+        elif drives.min() < LONGEST:
             self._queue.append(call)
             self._queued += 1
         else:
@@ -100,6 +98,9 @@ class Vehicles:
             self._worked / (self._count * (at - self._began) or 1.0),
         )
 
+    def _drives(self, spots: Floats, call: Call) -> Floats:
+        return self._travel.to_clients(spots, self._travel.at_clients(call.position[None]))[:, 0]
+
     def _run(self, until: float) -> None:
         while self._done and self._done[0][0] <= until:
             at, vehicle = heapq.heappop(self._done)
@@ -124,8 +125,8 @@ class Vehicles:
         cut_off: set[bytes] = set()
         for place, call in enumerate(self._queue):
             if (where := call.position.tobytes()) not in cut_off:
-                drive = float(self._travel.to_call(self._spots[[vehicle]], call.position)[0])
-                if drive < _LONGEST:
+                drive = float(self._drives(self._spots[[vehicle]], call)[0])
+                if drive < LONGEST:
                     del self._queue[place]
                     return self._send(call, vehicle, drive)
                 cut_off.add(where)
@@ -134,14 +135,14 @@ class Vehicles:
         self._waits.append(self._now - call.at + drive)
         self._worked += drive + call.job
         self._is_free[vehicle], self._trips[vehicle] = False, 0.0
-        self._spots[vehicle] = self._travel.scene(call.position)
+        self._spots[vehicle] = self._travel.at_clients(call.position[None])[0]
         heapq.heappush(self._done, (self._now + drive + call.job, vehicle))
 
     def _repost(self) -> None:
         if not len(free := np.flatnonzero(self._is_free)):
             return
         posts = self._posts[: len(free)] if self._by_rank else self._posts[free]
-        trips, rows = self._travel.to_posts(self._spots[free], posts), np.arange(len(free))
+        trips, rows = self._travel.to_sites(self._spots[free], posts), np.arange(len(free))
         chosen = linear_sum_assignment(trips)[1] if self._by_rank else rows
         trips = trips[rows, chosen]
-        self._goals[free], self._trips[free] = (posts[chosen], np.where(trips < _LONGEST, trips, 0))
+        self._goals[free], self._trips[free] = (posts[chosen], np.where(trips < LONGEST, trips, 0))
