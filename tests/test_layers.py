@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-ORDER = ["support", "config", "inputs", "windows", "regions", "outputs", "monitoring", "planning"]
-ORDER += ["kafka", "local", "experiments", "cli"]
+ORDER = ["support", "config", "inputs", "windows", "regions", "moves", "outputs", "monitoring"]
+ORDER += ["planning", "kafka", "local", "experiments", "cli"]
 
 
 def imports(folder):
@@ -25,7 +25,9 @@ def test_a_folder_imports_only_from_those_before_it(folder):
     assert used <= set(ORDER[: ORDER.index(folder) + 1])
 
 
-@pytest.mark.parametrize("folder", ["dynclust_core", "streams/windows", "streams/regions"])
+@pytest.mark.parametrize(
+    "folder", ["dynclust_core", "streams/windows", "streams/regions", "streams/moves"]
+)
 def test_the_state_machines_have_no_clock_and_no_kafka(folder):
     used = {name.split(".")[0] for name in imports(folder)}
     assert not used & {"time", "os", "asyncio", "aiokafka", "faust", "logging", "pathlib"}

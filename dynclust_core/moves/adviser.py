@@ -15,13 +15,13 @@ import numpy as np
 from dynclust_core import checks
 from dynclust_core.geometry.build import Listing, checked_sites
 from dynclust_core.geometry.space import place_at
-from dynclust_core.moves.problem import Listed, Problem, sampled
+from dynclust_core.moves.problem import Listed, Problem, sampled, unlisted
 from dynclust_core.moves.response import Response
 from dynclust_core.moves.rules import Rules
 from dynclust_core.moves.search import Prices, Search
 from dynclust_core.moves.travel import LONGEST, ByTable, Straight, Travel
 from dynclust_core.moves.vehicles import Move, OnDuty, Vehicle, on_duty
-from dynclust_core.numerics.arrays import Floats
+from dynclust_core.numerics.arrays import Floats, Points
 from dynclust_core.results import Forecast
 
 USUAL_SPEED = 30 / 3.6
@@ -105,6 +105,25 @@ class Adviser:
             moves[vehicle] = Move(fleet.free[vehicle].id, *about)
         return [moves[vehicle] for vehicle in sorted(moves)]
 
+    def drives(
+        self, vehicles: Iterable[Vehicle], forecast: Forecast, at: float | None
+    ) -> tuple[Points, Floats, Floats]:
+        """The expected demand, and the seconds to it from the nearest free vehicle as it is now."""
+        (positions, weights), spots = (
+            self._demand(forecast),
+            on_duty(vehicles, at, self.spots).spots,
+        )
+        seconds = self.travel.to_clients(spots, self.travel.at_clients(positions))
+        clients = positions[:, 0].astype(np.int64) if self._zones else positions
+        return clients, weights, seconds.min(axis=0, initial=np.inf)
+
+    def offers(self, site: str, position: tuple[float, float] | None = None) -> bool:
+        """Whether a move could name that site, and that position if one is given."""
+        if self._listed is None:
+            return position is not None and site == unlisted(position).label
+        number = self._numbers.get(site)
+        return number is not None and position in (None, self._listed.places[number].position)
+
     def spots(self, name: str, places: list[Any]) -> Floats:
         """Of vehicles' places, as a caller gives them."""
         is_site = np.array([self._is_site(place) for place in places], bool)
@@ -129,10 +148,13 @@ class Adviser:
             raise ValueError(f"{place!r} is not one of site_ids")
         return bool(self._listed) and _key(place) in self._numbers
 
+    def _demand(self, forecast: Forecast) -> tuple[Floats, Floats]:
+        if not self._zones:
+            return forecast.positions, forecast.weights
+        return sampled(forecast.positions.reshape(-1, 1).astype(np.float64), forecast.weights)
+
     def _posed(self, forecast: Forecast, count: int) -> tuple[Problem, Floats]:
-        positions, weights = forecast.positions, forecast.weights
-        if self._zones:
-            positions, weights = sampled(positions[:, None].astype(np.float64), weights)
+        positions, weights = self._demand(forecast)
         problem, size = self._problem, 1 << (count - 1).bit_length()
         if not problem or problem.size != size or not np.array_equal(problem.positions, positions):
             self._problem = Problem(self.travel, self._listed, self._limit, positions, size)

@@ -52,7 +52,7 @@ class Problem:
         if listed is None:
             # On demand itself, where a mean could lie in the water.
             rows = np.unique(_grouped(spots, _SITES, size), return_index=True)[1]
-            self.places: Sequence[Place] = list(map(_unlisted, positions[rows].tolist()))
+            self.places: Sequence[Place] = list(map(unlisted, positions[rows].tolist()))
             self.numbers = np.zeros(0, np.int64)
         else:
             self.numbers = self._shortlist(listed)  # In the list.
@@ -109,10 +109,10 @@ def sampled(zones: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return zones[rows], counts.astype(np.float64)
 
 
-def _unlisted(position: Sequence[float]) -> Place:
+def unlisted(position: Sequence[float]) -> Place:
     """A site that is not listed goes by its coordinates.
 
-    >>> _unlisted([59.91, 10.75])
+    >>> unlisted([59.91, 10.75])
     Place(label='59.91,10.75', position=(59.91, 10.75))
     """
     first, second = position

@@ -27,9 +27,10 @@ from streams.kafka.client.admin import ensure_input
 from streams.kafka.client.cluster import open_cluster
 from streams.kafka.client.connection import Connection
 from streams.kafka.client.scanning import follow
-from streams.kafka.client.sender import open_sender
+from streams.kafka.client.sender import Sender, open_sender
 from streams.kafka.worker import Worker
 from streams.local.broker import Broker, free_port
+from streams.local.fleet import CityFleet
 from streams.local.traffic import send_city
 from streams.monitoring import http
 from streams.outputs.message import PlacementMessage
@@ -39,7 +40,9 @@ from streams.support.units import spell
 from streams.windows.timing import Timing
 
 _DURATION_SECONDS = 30
-_ROUNDS_PER_SECOND = 3
+# The city's first rounds pass quickly, for the model to learn. Then a fleet joins in, at a pace at
+# which the worker's delay is under a minute of the city's.
+_ROUNDS_PER_SECOND, _QUICK_ROUNDS, _FLEET_SPEED = 6, 34, 100.0
 _DAYS_BACK = 730
 _TELL_SECONDS = 12
 _SETTLED_SECONDS = 6  # With nothing left to read and no new placement, the file is done.
@@ -78,6 +81,8 @@ def _local(arguments: argparse.Namespace) -> Settings:
     }
     if not arguments.files:
         given.setdefault("window", 3_600.0)
+        if "distances" not in given:
+            given.setdefault("vehicles_topic", "vehicle-states")
     settings = Settings(**given)
     try:
         free_port(settings.http[1])
@@ -99,13 +104,15 @@ class _Demo:
         self._speed, self._duration = arguments.speed, arguments.duration
         self._geography, self._worker = geography, Worker(settings, geography)
         self._placed_at = time.monotonic()
+        self._fleet: CityFleet | None = None
 
     async def run(self) -> None:
         settings, worker = self._settings, self._worker
         worker.worker_status.is_playback = True
         async with open_cluster(Connection(settings), None) as cluster:
             # A worker that had to make it would warn of a mistyped name.
-            await ensure_input(cluster, settings)
+            for topic in filter(None, (settings.input_topic, settings.vehicles_topic)):
+                await ensure_input(cluster, replace(settings, input_topic=topic))
         pages = http.application(settings, self._geography, worker.worker_status, worker.metrics)
         async with http.serve(pages, *settings.http) as address:
             working = asyncio.create_task(worker.run())
@@ -117,23 +124,45 @@ class _Demo:
             await asyncio.sleep(0.1)
         print(f"The map is at {address}", flush=True)
         topic = self._settings.output_topic
-        print(f"Kafka is at {self._settings.broker}, with placements on {topic}", flush=True)
+        moves = f" and moves on {self._settings.moves_topic}" * bool(self._settings.vehicles_topic)
+        print(f"Kafka is at {self._settings.broker}, with placements on {topic}{moves}", flush=True)
         await _first_to_end(*map(asyncio.create_task, (self._print(), self._send(), self._wait())))
 
     async def _send(self) -> None:
         settings, file = self._settings, self._file
         async with open_sender(settings) as sender:
             if file is None:
-                start = (time.time() // 86_400 - _DAYS_BACK) * 86_400
-                await send_city(
-                    sender, settings, start, self._speed or _ROUNDS_PER_SECOND * settings.window
-                )
+                await self._send_city(sender)
             else:
                 await sender.send_file(file, self._speed)
                 last = file.reading.span[1] if file.reading.span else round(time.time() * 1e6)
                 self._worker.end_of_input = Timing.of(settings).calendar.end_of_round_at(last)
                 self._placed_at = time.monotonic()
         await asyncio.Event().wait()
+
+    async def _send_city(self, sender: Sender) -> None:
+        settings, start = self._settings, (time.time() // 86_400 - _DAYS_BACK) * 86_400
+        speed = self._speed or _ROUNDS_PER_SECOND * settings.window
+        if settings.vehicles_topic is None or self._geography.roads:
+            return await send_city(sender, settings, start, speed)
+        await send_city(
+            sender, settings, start, speed, then := start + _QUICK_ROUNDS * settings.window
+        )
+        async with open_sender(replace(settings, input_topic=settings.vehicles_topic)) as states:
+            self._fleet = fleet = CityFleet(settings, self._geography, states)
+            sending = send_city(sender, settings, then, min(speed, _FLEET_SPEED), fleet=fleet)
+            await _first_to_end(*map(asyncio.create_task, (sending, self._drive(fleet))))
+
+    async def _drive(self, fleet: CityFleet) -> None:
+        settings, is_first = self._settings, True
+        async with open_cluster(Connection(settings), None) as cluster:
+            async for record in follow(
+                cluster, await cluster.patiently(cluster.partitions, settings.moves_topic)
+            ):
+                fleet.follow(move := record.value or b"")
+                if is_first:
+                    print(f"A fleet has started. Its first move:\n  {move.decode()}", flush=True)
+                is_first = False
 
     async def _wait(self) -> None:
         if self._duration == 0:
@@ -166,6 +195,8 @@ class _Demo:
         finally:
             if untold:
                 print(_progress(untold, settings, self._geography), flush=True)
+            if account := self._fleet and self._fleet.account():
+                print(account, flush=True)
 
 
 async def _first_to_end(*tasks: "asyncio.Task[None]") -> None:

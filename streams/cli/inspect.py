@@ -4,6 +4,7 @@ import argparse
 import asyncio
 import logging
 import time
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -20,14 +21,16 @@ from streams.inputs.files.summary import FILE_BITS, ReadSummary
 from streams.inputs.geography import Geography
 from streams.inputs.locations import DEFAULT_REGION, Locations
 from streams.inputs.topic_decoder import Decoder
+from streams.inputs.vehicle_states import Report, StateDecoder
 from streams.kafka.client.newest import newest_records
 from streams.planning.feed_profile import FeedProfile, disorder, lateness
 from streams.planning.file_check import surveyed
 from streams.support.durations import spell_roughly
-from streams.support.errors import counted, quoted
+from streams.support.errors import UsageError, counted, listing, quoted
 from streams.windows.timing import SECOND
 
-_EVENTS_SHOWN = 5
+_EVENTS_SHOWN, _REGIONS_SHOWN = 5, 20
+_SILENT = "silent for over --vehicle-timeout"
 _MOST_TIMES = 1_000_000
 
 
@@ -37,8 +40,15 @@ def main(arguments: argparse.Namespace) -> None:
     geography = read_geography(settings)
     if arguments.files:
         lines = list(_of_files(arguments.files, settings, geography))
+    elif topic := settings.vehicles_topic:
+        states = asyncio.run(newest_records(settings, topic, "--vehicles-topic"))
+        lines = list(_of_vehicles(states, settings, geography))
+        try:
+            lines += _of_input(settings, geography)
+        except UsageError as error:  # A fleet may try its states before it has any demand.
+            lines.append(str(error))
     else:
-        lines = list(_of_topic(asyncio.run(newest_records(settings)), settings, geography))
+        lines = list(_of_input(settings, geography))
     print(*geography.notes, *lines, sep="\n")
 
 
@@ -54,10 +64,42 @@ def _of_files(paths: list[str], settings: Settings, geography: Geography) -> Ite
                 yield "  `replay` and `send` sort the events first"
 
 
-def _of_topic(
+def _of_vehicles(
     partitions: dict[int, Fetched], settings: Settings, geography: Geography
 ) -> Iterator[str]:
+    topic, sources, now = settings.vehicles_topic, SchemaSources(settings), time.time()
+    reading, schemas = ReadSummary([f"{topic}[{n}]" for n in partitions]), sources.new_schemas()
+    decoder, reports = StateDecoder(settings, geography, schemas), list[Report]()
+    for index, fetched in enumerate(partitions.values()):
+        sources.complete(schemas, fetched.values)
+        found, faults = decoder.decode(fetched, now)
+        reading.units[index], reports = "offset", reports + found
+        good = len(found) - decoder.unusable
+        reading.count(good, [r._replace(row=r.row + (index << FILE_BITS)) for r in faults])
+        reading.hear(decoder.take_notes())
+    count = sum(map(len, partitions.values()))
+    yield from reading.lines(f"{topic}, its newest {counted(count, 'record')}", "states")
+    reports.sort(key=lambda report: report.at)
+    latest = {report.vehicle: report for report in reports}.values()
+    for region in sorted({report.region for report in latest})[:_REGIONS_SHOWN]:
+        own = Counter(
+            report.state.name.lower() if now <= report.at + settings.vehicle_timeout else _SILENT
+            for report in latest
+            if report.region == region
+        )
+        yield f"  in the region {quoted(region)}: {listing(f'{n:,} {s}' for s, n in own.items())}"
+    yield from ["  the newest states:"] * bool(reports)
+    for report in reports[-_EVENTS_SHOWN:]:
+        parts = [iso(round(report.at * SECOND)), quoted(report.vehicle), report.state.name.lower()]
+        parts += ["{:.10g}, {:.10g}".format(*report.position)] if report.position else []
+        times = {"free at": report.free_at, "shift ends": report.shift_end}
+        parts += [f"{name} {iso(round(at * SECOND))}" for name, at in times.items() if at]
+        yield "    " + "  ".join(parts)
+
+
+def _of_input(settings: Settings, geography: Geography) -> Iterator[str]:
     topic, sources = settings.input_topic, SchemaSources(settings)
+    partitions = asyncio.run(newest_records(settings, topic, "--input-topic"))
     if not partitions:
         yield f"{topic} has no records."
         return

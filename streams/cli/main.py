@@ -19,7 +19,7 @@ from typing import Any, NoReturn
 from streams.cli.logs import warn
 from streams.cli.signals import stop_signals
 from streams.config import limits, sources, values
-from streams.config.settings import KAFKA, MAP, PLACING, READING, ROUNDS, WORKER
+from streams.config.settings import KAFKA, MAP, PLACING, READING, ROUNDS, VEHICLES, WORKER
 from streams.support.errors import Failure, UsageError, quoted
 
 _START = "To begin, try `dynclust demo`. `dynclust COMMAND --help` lists a command's settings."
@@ -63,7 +63,7 @@ def build_parser() -> argparse.ArgumentParser:
     file = "events: CSV, JSON, GeoJSON, GPX, Parquet, xlsx and more; - for standard input"
     speed, duration = _of(values.number("X", 1e-9)), _of(values.DURATION)
 
-    engine = PLACING, ROUNDS, READING, MAP
+    engine = PLACING, ROUNDS, READING, VEHICLES, MAP
 
     command("run", "the worker: Kafka in, Kafka out", *engine, KAFKA, WORKER)
 
@@ -87,15 +87,15 @@ def build_parser() -> argparse.ArgumentParser:
     add("--jobs", **jobs, help="processes for regions and fleet sizes (default one for each core)")
     add("--job-time", **duration, help="also play the events as calls that take this on average")
     add("--job-spread", choices=("exponential", "none"), help="of the jobs (default exponential)")
-    kmh = _of(values.number("KMH", 1e-3))
-    add("--drive-speed", **kmh, help="of the vehicles, where distances are not times (default 30)")
     add("--late-after", **duration, help="a call's limit (default the drive of --within, or 8m)")
 
     add = command("send", "write a file's events to the input topic", READING, KAFKA)
     add("files", nargs="+", metavar="FILE", help=file)
     add("--speed", **speed, help="pace the events at X times real time; otherwise all at once")
 
-    add = command("inspect", "show what would be read, and change nothing", READING, KAFKA)
+    add = command(
+        "inspect", "show what would be read, and change nothing", READING, VEHICLES, KAFKA
+    )
     add("files", nargs="*", metavar="FILE", help=f"{file}; otherwise the input topic")
 
     add = command("roads", "zones and driving times from an OpenStreetMap extract", READING)

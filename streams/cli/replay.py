@@ -16,6 +16,7 @@ from streams.config.settings import Settings
 from streams.inputs.files.location_file import nothing_usable, read_locations
 from streams.inputs.files.places import read_baseline, read_geography
 from streams.inputs.geography import Geography
+from streams.moves.driving import check_units
 from streams.outputs.export import FORMATS, exporter
 from streams.outputs.message import message_of
 from streams.planning.calls.simulation import JobModel
@@ -42,12 +43,14 @@ def main(arguments: argparse.Namespace) -> None:
         raise UsageError("--out and --report name the same file. Give each its own.")
     geography = read_geography(settings, sizes)
     notes, baseline = list(geography.notes), None
-    if work:  # Ask for a unit before the events are read.
-        list(map(work.unit, (geography, *geography.own.values())))
+    if work:
+        check_units(settings, geography)
     if arguments.baseline is not None:
         baseline = read_baseline(arguments.baseline, settings, geography, notes)
     with ExitStack() as stack:
-        file = stack.enter_context(read_locations(arguments.files, settings, sending=False))
+        file = stack.enter_context(
+            read_locations(arguments.files, settings, sending=False, jobs=bool(work))
+        )
         named = (arguments.baseline, baseline) if baseline else None
         workload = Workload(work.job_seconds) if work else None
         regions = len(surveyed(file, settings, geography, named, workload).regions)
@@ -120,8 +123,8 @@ def _verdict(
 def _work(arguments: argparse.Namespace) -> JobModel | None:
     if arguments.job_time is not None:
         is_fixed = arguments.job_spread == "none"
-        return JobModel(arguments.job_time, is_fixed, arguments.drive_speed, arguments.late_after)
-    for name in ("job_spread", "drive_speed", "late_after"):
+        return JobModel(arguments.job_time, is_fixed, arguments.late_after)
+    for name in ("job_spread", "late_after"):
         if getattr(arguments, name) is not None:
             raise UsageError(f"--{name.replace('_', '-')} needs --job-time, such as 30m.")
     return None

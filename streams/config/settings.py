@@ -15,7 +15,7 @@ from streams.config.values import DURATION, FILE, NAME, SECRET, SWITCH, TOPIC
 from streams.support.units import SCALES
 
 PLACING, ROUNDS, READING, KAFKA = "placing", "rounds", "reading", "Kafka"
-WORKER, MAP = "worker", "map"
+WORKER, MAP, VEHICLES = "worker", "map", "vehicles"
 
 
 class Setting(NamedTuple):
@@ -91,6 +91,18 @@ class RegionParams:
         "for the daily rhythm and for times with no zone; otherwise where the region lies",
         group=READING,
     )
+    drive_speed: float | None = _setting(
+        v.number("KMH", 1e-3),
+        "of the vehicles, where distances are not times; otherwise 30",
+        group=VEHICLES,
+    )
+    drive_cost: float = _setting(
+        v.number("X", 0),
+        "how dear a free vehicle's driving is; higher gives fewer and shorter moves",
+        "1",
+        VEHICLES,
+    )
+    max_drive: float | None = _setting(DURATION, "the longest move", group=VEHICLES)
 
     @property
     def has_plain_norm(self) -> bool:
@@ -153,6 +165,10 @@ class ReadingSettings:
     region_field: str | None = _field("the region, or none")
     weight_field: str | None = _field("the weight, or none")
     zone_field: str | None = _field("the zone, or none")
+    job_fields: tuple[tuple[str, str], ...] | None = _setting(
+        v.fields("length", "end", "lat", "lon"),
+        "for --job-time, a job's length or end, and its destination",
+    )
     time_format: str | None = _setting(
         v.TIME_FORMAT, "a pattern of strptime, or the unit that times count in"
     )
@@ -178,6 +194,37 @@ class ReadingSettings:
     @property
     def geo(self) -> bool:
         return self.metric == "geo"
+
+
+@dataclass(frozen=True)
+class VehicleSettings:
+    vehicles_topic: str | None = _setting(
+        TOPIC, "where vehicles' states come from; it turns moves on"
+    )
+    moves_topic: str = _setting(TOPIC, "where moves go", "vehicle-moves")
+    vehicle_field: str | None = _field("the vehicle")
+    state_field: str | None = _field("its state")
+    vehicles_fields: tuple[tuple[str, str], ...] | None = _setting(
+        v.fields(
+            "time",
+            "lat",
+            "lon",
+            "position",
+            "records",
+            "region",
+            "free_at",
+            "free_lat",
+            "free_lon",
+            "shift_end",
+        ),
+        "the other fields of a state",
+    )
+    free_states: tuple[str, ...] | None = _setting(v.WORDS, "all the states that mean free")
+    busy_states: tuple[str, ...] | None = _setting(v.WORDS, "further states that mean busy")
+    off_states: tuple[str, ...] | None = _setting(v.WORDS, "further states that mean off duty")
+    vehicle_timeout: float = _setting(
+        v.POSITIVE_DURATION, "a vehicle that is silent for longer is off", "15m"
+    )
 
 
 @dataclass(frozen=True)
@@ -261,7 +308,9 @@ class WorkerSettings:
 
 
 @dataclass(frozen=True)
-class Settings(RegionParams, RoundSettings, ReadingSettings, KafkaSettings, WorkerSettings):
+class Settings(
+    RegionParams, RoundSettings, ReadingSettings, VehicleSettings, KafkaSettings, WorkerSettings
+):
     """Its `RegionParams` are for every region that sets no others in `[regions.NAME]`."""
 
     regions: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
@@ -309,7 +358,7 @@ OF_A_REGION = [each.name for each in fields(RegionParams)]
 SETTINGS: dict[str, Setting] = {
     each.name: each.metadata["about"]._replace(group=each.metadata["about"].group or group)
     for group, kind in zip(
-        (PLACING, ROUNDS, READING, KAFKA, WORKER), Settings.__bases__, strict=True
+        (PLACING, ROUNDS, READING, VEHICLES, KAFKA, WORKER), Settings.__bases__, strict=True
     )
     for each in fields(kind)
 }

@@ -4,6 +4,7 @@ import argparse
 import difflib
 import importlib
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -113,6 +114,13 @@ def settle(given: Mapping[str, Any]) -> Settings:
             (settings.sasl_mechanism == "OAUTHBEARER") != bool(settings.oauth_token_url)
         ),
     }
+    lists = settings.free_states, settings.busy_states, settings.off_states
+    words = Counter(word for each in lists for word in {w.casefold() for w in each or ()})
+    for word in (word for word, count in words.items() if count > 1):
+        raise UsageError(
+            f"The state {quoted(word)} is in two of --free-states, --busy-states and "
+            "--off-states. Keep it in one."
+        )
     for sentence, holds in conflicts.items():
         if holds:
             raise UsageError(sentence)

@@ -200,3 +200,9 @@ TILES = Kind(
     "URL", "an http or https URL with {z}, {x} and {y} in its path", type=_held(str, pattern=_TILES)
 )
 PAIRS = Kind("KEY=VALUE,...", "pairs such as logicalCluster=lkc-1,identityPoolId=pool-2", _pairs)
+WORDS = Kind(
+    "WORD,...",
+    "whole values with commas between",
+    lambda text: tuple(word.strip() for word in text.split(",")),
+    tuple[_held(str, min_length=1), ...],  # type: ignore[misc]
+)

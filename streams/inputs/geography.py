@@ -132,6 +132,15 @@ class Geography:
         admitted = Locations.join(parts)
         return replace(admitted, rows=found.rows[admitted.rows])
 
+    def placed(self, found: Locations, positions: Floats, rejections: list[Rejection]) -> Floats:
+        """Other positions of those locations, as `admit` takes them. NaN where it does not."""
+        numbers, zones = np.arange(len(found), dtype=float)[:, None], np.empty(len(found), object)
+        asked = replace(found, positions=positions, zones=zones, details=numbers)
+        taken = self.admit(asked[~np.isnan(positions[:, 0])], rejections)
+        placed = np.full(positions.shape, np.nan)
+        placed[taken.details[:, 0].astype(np.int64)] = taken.positions
+        return placed
+
     def _admit(self, found: Locations, rejections: list[Rejection]) -> Locations:
         if self.stations is not None:
             found = self._at_stations(self.stations, found, rejections)

@@ -50,8 +50,12 @@ class Locations:
     items: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     # Its time named no zone, nothing else told which it is in, and it was read as UTC.
     unzoned: Flags = field(default_factory=lambda: np.zeros(0, bool))
+    # Further numbers that some readers take, such as a job's length. Usually there is no column.
+    details: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __post_init__(self) -> None:
+        if len(self.details) != len(self.rows):
+            self.details = np.zeros((len(self.rows), 0))
         if len(self.items) != len(self.rows):
             self.items = np.zeros(len(self.rows), np.int64)
         if len(self.unzoned) != len(self.rows):

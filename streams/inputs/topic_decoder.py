@@ -13,20 +13,28 @@ from streams.inputs.extraction.reader import RecordReader
 from streams.inputs.extraction.sorting import MessageBatch
 from streams.inputs.extraction.times import TimeReader
 from streams.inputs.geography import Geography
-from streams.inputs.inference.entities import Medium, event_spec
+from streams.inputs.inference.entities import EntitySpec, Medium, event_spec
 from streams.inputs.inference.finder import Finder
 from streams.inputs.locations import Locations, Rejection
 
 
 class Decoder:
+    """Of events, unless a `spec` and its `columns` say otherwise. The geography admits them."""
+
     def __init__(
-        self, settings: Settings, geography: Geography, schemas: Schemas | None = None
+        self,
+        settings: Settings,
+        geography: Geography | None,
+        schemas: Schemas | None = None,
+        spec: EntitySpec | None = None,
+        columns: ColumnReader | None = None,
     ) -> None:
         times = TimeReader(settings.timezone, settings.date_order, own=settings.timezones)
-        columns = ColumnReader(
-            settings.geo, settings.has_zones, times, crs=settings.crs, home=geography.middle
+        home = geography.middle if geography else None
+        columns = columns or ColumnReader(
+            settings.geo, settings.has_zones, times, crs=settings.crs, home=home
         )
-        finder = Finder(event_spec(settings, Medium.TOPIC, settings.has_zones))
+        finder = Finder(spec or event_spec(settings, Medium.TOPIC, settings.has_zones))
         self._messages = MessageDecoder(finder, schemas)
         self._reader = RecordReader(finder, columns)
         self._geography, self._batch = geography, MessageBatch()
@@ -39,7 +47,8 @@ class Decoder:
         offsets, micros = records.offsets, np.clip(records.millis, -1, 2**52) * 1_000
         batch = self._batch = MessageBatch(Envelopes(records), is_repeat)
         groups = self._messages.decode(records.values.items, batch)
-        found = self._geography.admit(self._reader.read(groups, batch, micros), batch.rejections)
+        found = self._reader.read(groups, batch, micros)
+        found = self._geography.admit(found, batch.rejections) if self._geography else found
         micros, found.rows = micros[found.rows], offsets[found.rows]
         return found, micros, [r._replace(row=int(offsets[r.row])) for r in batch.rejections]
 

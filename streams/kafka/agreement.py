@@ -11,7 +11,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from streams.config.settings import PLACING, READING, ROUNDS, SETTINGS, Settings
+from streams.config.settings import PLACING, READING, ROUNDS, SETTINGS, VEHICLES, Settings
 from streams.inputs.geography import Geography
 from streams.support.durations import spell_duration
 from streams.support.errors import quoted, shown
@@ -34,7 +34,8 @@ def _placing(given: dict[str, Any], geography: Geography) -> dict[str, str]:
     told = {
         name: default or "not set" if given[name] is None else _spelled(given[name], kind.metavar)
         for name, (group, kind, _, default) in SETTINGS.items()
-        if (group in (PLACING, ROUNDS, READING) or name in _OF_KAFKA) and not name.startswith(_OWN)
+        if (group in (PLACING, ROUNDS, READING, VEHICLES) or name in _OF_KAFKA)
+        and not name.startswith(_OWN)
     }
     zones = geography.roads.positions if geography.roads else geography.stations
     files = {"sites": geography.sites, "distances": geography.roads, "zones": zones}

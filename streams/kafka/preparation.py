@@ -14,10 +14,14 @@ from streams.kafka.client.compacted import Compacted
 from streams.kafka.client.faults import RetriableError
 from streams.kafka.recovery import losses
 from streams.kafka.state import changelog
-from streams.kafka.state.formats import FixedSettings, metadata_by_partition, metadata_of
+from streams.kafka.state.formats import (
+    FixedSettings,
+    is_of_ingest,
+    metadata_by_partition,
+    metadata_of,
+)
 from streams.kafka.tasks.writer import transactional_id
 from streams.kafka.topics import Topics, input_plan
-from streams.kafka.topology import topology
 from streams.support.errors import UsageError, listing
 
 _log = logging.getLogger(__name__)
@@ -33,14 +37,24 @@ async def prepare(
     of_input = input_plan(settings).config(1)
     if has_input:
         of_input = (await ask(admin.settings_of, cluster, [topics.input])).get(topics.input, {})
-    if made := await admin.ensure(cluster, topics.plans(settings, of_input), settings.replication):
-        _log.info("Made the topic%s %s", "s" * (len(made) > 1), listing(made))
+    made = await admin.ensure(cluster, topics.plans(settings, of_input), settings.replication)
     learners = len(await ask(cluster.partitions, topics.partials))
-    if len(await ask(cluster.partitions, topics.state)) < learners:
-        raise UsageError(f"{topics.state} needs {learners} partitions, as {topics.partials} has.")
+    made += await admin.ensure(
+        cluster, topics.fleet_plans(settings, learners), settings.replication
+    )
+    if made:
+        _log.info("Made the topic%s %s", "s" * (len(made) > 1), listing(made))
+    if topics.vehicles in made:
+        doubt = "If states are already being written, check --vehicles-topic"
+        _log.warning("Made the vehicles topic %s, which did not exist. %s.", topics.vehicles, doubt)
+    for name in (
+        name for name in (topics.state, topics.fleet, topics.fleet_state) if name in topics.all
+    ):
+        if len(await ask(cluster.partitions, name)) < learners:
+            raise UsageError(f"{name} needs {learners} partitions, as {topics.partials} has.")
     fixed_settings = FixedSettings.of(settings, geography, learners)
     committed = await ask(cluster.committed, settings.name)
-    for topic in {tp.topic for tp in committed} - (topology(topics).keys() - {topics.input}):
+    for topic in {tp.topic for tp, at in committed.items() if is_of_ingest(at)}:
         for metadata in metadata_by_partition(committed, topic).values():
             if not metadata.is_void_for(topics.input):
                 fixed_settings.check(metadata.fixed_settings)

@@ -19,6 +19,7 @@ from streams.kafka.recovery.losses import Confirmation, made_again
 from streams.kafka.recovery.position import PositionMismatch
 from streams.kafka.state.formats import START_OVER, metadata_by_partition
 from streams.kafka.tasks.context import Context
+from streams.kafka.tasks.freshness import Freshness
 from streams.kafka.tasks.processor import ClusterView, Processor
 from streams.kafka.tasks.task import Task
 from streams.monitoring.worker_status import WorkerStatus
@@ -32,6 +33,7 @@ class Punctuator:
     def __init__(self, context: Context, tasks: Tasks, worker_status: WorkerStatus) -> None:
         self._context, self._tasks, self._worker_status = context, tasks, worker_status
         self._away_since = math.inf
+        self._routing = Freshness[dict[TopicPartition, int]]()
         self._ids: dict[str, str | None] = {}
         self._confirmation = Confirmation(context.cluster.timeouts.confirmation)
 
@@ -48,6 +50,10 @@ class Punctuator:
             async with asyncio.timeout(_ANSWER_SECONDS):
                 topics = await cluster.describe({*context.topics.all, *tasks.topology})
                 self._check(topics)
+                if vehicles := context.topics.vehicles:
+                    count = len(topics[vehicles].partitions)
+                    each = (TopicPartition(vehicles, number) for number in range(count))
+                    self._routing.note(started, await cluster.stable_ends(each))
                 committed = await cluster.committed(context.settings.name)
                 bounds = await cluster.bounds(before)
         except (errors.KafkaError, OSError, RetriableError) as error:
@@ -81,8 +87,11 @@ class Punctuator:
             Peer(m.progress.watermark, m.progress.latest, m.idle) if (m := marks.get(n)) else Peer()
             for n in range(len(topics[context.topics.input].partitions))
         ]
+        routed_until = self._routing.until(
+            lambda ends: all(committed.get(tp, (0,))[0] >= end for tp, end in ends.items())
+        )
         for task in running.values():
-            task.punctuate(ClusterView(bounds, inputs, end_of_input))
+            task.punctuate(ClusterView(bounds, inputs, end_of_input, routed_until))
         self._report({tp: task.processor for tp, task in running.items()}, bounds)
         return self._awaited(running)
 
@@ -112,6 +121,7 @@ class Punctuator:
     ) -> None:
         status = self._worker_status
         status.owned = [latest for each in running.values() for latest in each.published]
+        status.owned_fleets = [figures for each in running.values() for figures in each.fleets]
         status.backlog = max((each.backlog for each in running.values()), default=0)
         status.lag = {tuple(tp): max(bounds[tp].stop - p.position, 0) for tp, p in running.items()}
 

@@ -14,6 +14,7 @@ LARGEST_RECORD = 16 << 20
 Config = Mapping[str, str]
 
 _WEEK = 7 * 86_400
+_FLEET_SECONDS = 6 * 3_600  # After a longer outage, no state is worth reading.
 _UNSEEN_RETENTION = 30 * 86_400  # Taken for the input's, where we may not read its settings.
 # Segments roll often, because only closed ones are compacted and a takeover reads them all.
 _SMALL_SEGMENTS = {"segment.ms": ["600000", "14400000"], "segment.bytes": [str(128 << 20)]}
@@ -54,23 +55,45 @@ class Topics:
     # Each input partition's changelog: its offset metadata, regions and rejected offsets.
     regions: str
     views: str  # What the map shows, so that any worker can show any region.
+    # These four are only used with a vehicles topic.
+    vehicles: str | None
+    moves: str
+    fleet: str  # States and forecasts, by region, to the dispatchers.
+    fleet_state: str  # Their checkpoints, a partition for each of `fleet`.
 
     @staticmethod
     def of(settings: Settings) -> "Topics":
         rejected = settings.rejected_topic or f"{settings.name}-rejected"
-        internal = (f"{settings.name}-{role}" for role in ("partials", "state", "regions", "views"))
-        topics = Topics(settings.input_topic, settings.output_topic, rejected, *internal)
+        partials, state, regions, views = (
+            f"{settings.name}-{role}" for role in ("partials", "state", "regions", "views")
+        )
+        fleet = (
+            settings.vehicles_topic,
+            settings.moves_topic,
+            f"{settings.name}-fleet",
+            f"{settings.name}-fleet-state",
+        )
+        topics = Topics(
+            settings.input_topic,
+            settings.output_topic,
+            rejected,
+            partials,
+            state,
+            regions,
+            views,
+            *fleet,
+        )
         for name in (name for name in topics.all if topics.all.count(name) > 1):
             raise UsageError(f"The topic {name} would have two uses. Give each its own name.")
         return topics
 
     @property
     def all(self) -> tuple[str, ...]:
-        return astuple(self)
+        return astuple(self)[: None if self.vehicles else -4]
 
     @property
     def internal(self) -> list[str]:
-        return [self.partials, self.state, self.regions, self.views]
+        return [self.partials, self.state, self.regions, self.views, self.fleet, self.fleet_state]
 
     def plans(self, settings: Settings, of_input: Config) -> dict[str, Plan]:
         """For all but the input. Summaries must outlast any outage that the input does."""
@@ -86,18 +109,31 @@ class Topics:
             self.views: Plan(1, _SMALL_SEGMENTS, compacted),
         }
 
+    def fleet_plans(self, settings: Settings, learners: int) -> dict[str, Plan]:
+        if self.vehicles is None:
+            return {}
+        usual = _keeping(_usual_retention(settings))
+        recent = _keeping(_FLEET_SECONDS + settings.vehicle_timeout) | {"segment.ms": ["3600000"]}
+        return {
+            self.vehicles: Plan(settings.partitions, usual),
+            self.moves: Plan(settings.partitions, usual),
+            self.fleet: Plan(learners, recent),
+            self.fleet_state: Plan(learners, _SMALL_SEGMENTS, {"cleanup.policy": "compact"}),
+        }
+
     def check(self, configs: Mapping[str, Config]) -> None:
         """Refuse what cannot work."""
-        for name in (self.state, self.regions):
+        for name in (self.state, self.regions, self.fleet_state):
             if "delete" in _policy(configs, name):
                 raise UsageError(
                     f"Retention would delete state from {name}. Set its cleanup.policy to compact."
                 )
-        if "compact" in _policy(configs, self.partials):
-            raise UsageError(
-                f"{self.partials} is compacted, and so refuses summaries, which have no key. Set "
-                "its cleanup.policy to delete."
-            )
+        for name in (self.partials, self.fleet):
+            if "compact" in _policy(configs, name):
+                raise UsageError(
+                    f"{name} is compacted, and so refuses our records, which have no key. Set "
+                    "its cleanup.policy to delete."
+                )
 
     def warnings(
         self,

@@ -1,22 +1,27 @@
 """Which processor runs on the partitions of which topic.
 
     input --> IngestProcessor --> partials --> LearnProcessor --> output
+                                                  | forecasts
+    vehicles --> RouteProcessor --> fleet <-------'
+                                      '--> DispatchProcessor --> moves
 
 Each row gets a Faust agent, and a `Task` for every partition that the group assigns to the worker.
 """
 
 from collections.abc import Mapping
 
+from streams.kafka.tasks.dispatch import DispatchProcessor
 from streams.kafka.tasks.ingest import IngestProcessor
 from streams.kafka.tasks.learn import LearnProcessor
 from streams.kafka.tasks.processor import Processor
+from streams.kafka.tasks.route import RouteProcessor
 from streams.kafka.topics import Topics
 
 Topology = Mapping[str, type[Processor]]
 
 
 def topology(topics: Topics) -> Topology:
-    return {
-        topics.input: IngestProcessor,
-        topics.partials: LearnProcessor,
-    }
+    rows: Topology = {topics.input: IngestProcessor, topics.partials: LearnProcessor}
+    if topics.vehicles is None:
+        return rows
+    return {**rows, topics.vehicles: RouteProcessor, topics.fleet: DispatchProcessor}

@@ -25,6 +25,7 @@ from streams.monitoring.metrics import Metrics
 from streams.monitoring.progress_log import ProgressLog
 from streams.monitoring.warning_log import WarningLog
 from streams.monitoring.worker_status import WorkerStatus
+from streams.moves.driving import check_units
 from streams.regions.precompile import precompile
 from streams.support.background import in_thread
 from streams.support.errors import Failure
@@ -47,6 +48,8 @@ class Worker:
         self._warning_log, self._schemas = WarningLog(settings), SchemaSources(settings)
         self._progress_log = ProgressLog(settings, time.time())
         self._failure: Failure | None = None
+        if settings.vehicles_topic:
+            check_units(settings, geography)
 
     async def run(self) -> None:
         """Until it is cancelled, which stops it cleanly, or it meets what waiting cannot mend."""
@@ -76,7 +79,8 @@ class Worker:
         changelogs = Compacted(cluster, TopicPartition(self._topics.regions, 0))
         kafka = fixed_settings, self._topics, cluster, changelogs
         outlets = self.metrics, self._warning_log, self._progress_log, self._fail
-        return Context(self._settings, self._geography, *kafka, *outlets, self._schemas)
+        rest = self._schemas, self.worker_status.is_playback
+        return Context(self._settings, self._geography, *kafka, *outlets, *rest)
 
     async def _serve(self, context: Context) -> None:
         member_info = agreement.member_info(self._settings, self._geography)
@@ -109,6 +113,7 @@ class Worker:
                 helper.cancel()
             await asyncio.wait([asyncio.create_task(app.stop()), *helpers], timeout=8)
             self.worker_status.owned, self.worker_status.lag, self.worker_status.backlog = [], {}, 0
+            self.worker_status.owned_fleets = []
 
     def _report(self, not_ready: str | None, level: int = logging.INFO) -> None:
         if not_ready != self.worker_status.not_ready:

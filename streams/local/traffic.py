@@ -13,26 +13,35 @@ from streams.inputs.extraction.times import iso
 from streams.inputs.inference.vocabulary import axes
 from streams.kafka.client.sender import Sender
 from streams.local.city import events
+from streams.local.fleet import CityFleet
 
 _PER_ROUND = 400
 _HOUR, _PER_HOUR = 3_600_000_000, 60
 _TICK_SECONDS = 0.25
 
 
-async def send_city(sender: Sender, settings: Settings, start: float, speed: float) -> None:
-    """From the Unix time `start`, at `speed` times real time until it reaches the present."""
-    rng, window = np.random.default_rng(settings.seed), settings.window_micros
+async def send_city(
+    sender: Sender,
+    settings: Settings,
+    start: float,
+    speed: float,
+    end: float = math.inf,
+    fleet: CityFleet | None = None,
+) -> None:
+    """From the Unix time `start` to `end`, at `speed` times real time up to the present."""
+    rng, window = np.random.default_rng([settings.seed, bool(fleet)]), settings.window_micros
     sent, began = round(start * 1e6), time.monotonic()
-    while True:
+    while sent < end * 1e6 - 1:
         await asyncio.sleep(_TICK_SECONDS)
-        due = round(min(start + (time.monotonic() - began) * speed, time.time()) * 1e6)
+        due = round(min(start + (time.monotonic() - began) * speed, time.time(), end) * 1e6)
         while sent < due:
             stop = min(due, sent + window)
             count = rng.poisson(_PER_ROUND * (stop - sent) / window)
-            for _, client, value in sender.events(
-                events(sent, stop, count, window, settings.geo, rng)
-            ):
+            found = events(sent, stop, count, window, settings.geo, rng)
+            for _, client, value in sender.events(found):
                 await sender.send(client, value)
+            if fleet:
+                await fleet.serve(found, stop)
             sent = stop
         await sender.flush()
 

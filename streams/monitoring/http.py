@@ -7,6 +7,7 @@ from typing import Any
 
 import msgspec
 from aiohttp import web
+from msgspec.structs import replace
 from prometheus_client import generate_latest
 
 from streams.config.settings import Settings
@@ -15,6 +16,7 @@ from streams.monitoring.access import guard
 from streams.monitoring.metrics import Metrics
 from streams.monitoring.problems import is_overdue, status
 from streams.monitoring.worker_status import WorkerStatus
+from streams.outputs.moves import FleetView
 from streams.outputs.pages.building import page
 from streams.support.errors import UsageError, quoted
 
@@ -61,17 +63,31 @@ def application(
             return _json(found.placement)
         return _json({"error": "this region has no placement yet"}, 404)
 
+    def standing(fleet: FleetView) -> list[dict[str, Any]]:
+        return fleet.standing(fleet.at if worker_status.is_playback else time.time())
+
+    async def moves(request: web.Request) -> web.Response:
+        if not settings.vehicles_topic:
+            return _json({"error": "there are no moves without --vehicles-topic"}, 404)
+        if fleet := worker_status.fleet(region := request.match_info["region"]):
+            return _json(standing(fleet))
+        if region in worker_status.regions:
+            return _json([])
+        return _json({"error": "this region has had no vehicle and no placement yet"}, 404)
+
     # These two are for the map page alone, and their shapes may change.
 
     async def view(request: web.Request) -> web.Response:
         names = sorted(worker_status.regions)
         region = request.query.get("region") or next(iter(names), None)
         shown = worker_status.regions.get(region or "")
+        fleet = worker_status.fleet(region or "") if settings.vehicles_topic else None
         answer = {
             "regions": names,
             "rejected": dict(worker_status.input_stats.latest.rejected),
             "waiting": worker_status.not_ready,
-            "status": status(worker_status, settings, region, time.time()),
+            "status": status(worker_status, settings, region, time.time(), fleet),
+            "fleet": fleet and replace(fleet, moves=standing(fleet)),
             "view": shown and shown.view,
         }
         if region and not shown:
@@ -94,6 +110,7 @@ def application(
         "/metrics": scrape,
         "/api/placements": placements,
         r"/api/placements/{region:[\s\S]+}": placement,
+        r"/api/moves/{region:[\s\S]+}": moves,
         "/map.json": view,
         "/regions.json": regions,
     }

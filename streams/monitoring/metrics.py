@@ -20,6 +20,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streams.inputs.locations import REASONS
+from streams.monitoring.fleet_metrics import FleetMetrics
 from streams.monitoring.worker_status import WorkerStatus
 from streams.outputs.message import PlacementMessage
 from streams.regions.result import RegionCounters
@@ -88,6 +89,7 @@ class Metrics(Collector):
         self.last_publish.set_to_current_time()
         for reason in REASONS:
             self._rejected.labels(reason)
+        self.fleet = FleetMetrics(worker_status, registry)
         ProcessCollector(registry=registry)
         registry.register(self)
 

@@ -6,6 +6,7 @@ from typing import Any
 from streams.config.settings import Settings
 from streams.inputs.remoteness import IF_MEANT
 from streams.monitoring.worker_status import Shown, WorkerStatus
+from streams.outputs.moves import FleetView
 from streams.support.units import spell_age
 
 _LEAST_SILENCE = 10.0
@@ -27,14 +28,21 @@ def is_overdue(shown: Shown, worker_status: WorkerStatus, settings: Settings, no
 
 
 def status(
-    worker_status: WorkerStatus, settings: Settings, region: str | None, now: float
+    worker_status: WorkerStatus,
+    settings: Settings,
+    region: str | None,
+    now: float,
+    fleet: FleetView | None = None,
 ) -> dict[str, Any]:
     """The page's own clock may be wrong, so the ages are worked out here."""
     input_stats, shown = worker_status.input_stats, worker_status.regions.get(region or "")
     accepted_at = input_stats.latest.accepted_at
     is_current = input_stats.is_known and not worker_status.not_ready
     return {
-        "problems": list(_problems(worker_status, settings, shown, now)),
+        "problems": [
+            *_problems(worker_status, settings, shown, now),
+            *(_of_fleet(settings, fleet) if shown and settings.vehicles_topic else ()),
+        ],
         "eventAge": max(now - accepted_at, 0) if accepted_at else None,
         "placementAge": shown and now - shown.start,
         "rate": input_stats.rate if is_current else None,
@@ -72,3 +80,12 @@ def _problems(
         yield f"{rejected:.0%} of recent events were rejected."
     if late >= _MANY_LATE:
         yield f"{late:.0%} of recent events came after their round had closed."
+
+
+def _of_fleet(settings: Settings, fleet: FleetView | None) -> Iterator[str]:
+    if fleet is None:
+        yield f"No vehicle of this region has reported on the topic {settings.vehicles_topic}."
+    elif fleet.figures.silent and not (fleet.figures.free or fleet.figures.busy):
+        yield f"No vehicle on duty has reported for {spell_age(settings.vehicle_timeout)}."
+    elif not fleet.figures.free:
+        yield "No vehicle is free."

@@ -24,6 +24,9 @@ _CLEAR_SECONDS = 5  # Longer than a backlog takes to pass from one stage to the 
 
 def opening_line(settings: Settings, geography: Geography) -> str:
     own = f" Regions with their own settings: {listing(settings.regions)}." * bool(settings.regions)
+    if settings.vehicles_topic:
+        topics = f"{settings.vehicles_topic} and moves go to {settings.moves_topic}"
+        own += f" Vehicles' states come from {topics}."
     price = "auto" if settings.move_cost is None else f"{settings.move_cost:g}"
     return (
         f"Starting as {settings.name}, with Kafka at {settings.broker}. Events come from "

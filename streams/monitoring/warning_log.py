@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from streams.config.settings import Settings
 from streams.inputs.inference.notes import MappingNote
 from streams.inputs.locations import Rejection
+from streams.inputs.vehicle_states import Report
 from streams.support.errors import quoted
 from streams.windows.quality import DataQualityWarning, Kind
 from streams.windows.wording import ALL_CLEAR, sentence
@@ -38,10 +39,11 @@ class WarningLog:
         self._muted_for = 0
         self._said = defaultdict[str, set[str]](set)
 
-    def tell(self, notes: Iterable[MappingNote]) -> None:
+    def tell(self, notes: Iterable[MappingNote], of: str = "") -> None:
         """What is taken from each shape of record, once however many partitions have it."""
         for taken, warnings, is_refusal in notes:
             lead = "Rejecting records" if is_refusal else f"Reading {taken or 'records'}"
+            lead = f"{of.capitalize()}: {lead[0].lower()}{lead[1:]}" if of else lead
             text = " ".join([f"{lead}.", *(f"Note: {warning}." for warning in warnings)])
             self._say("shapes", logging.WARNING if warnings else logging.INFO, text)
 
@@ -58,6 +60,30 @@ class WarningLog:
                 f"The region {quoted(region)} gets the common settings. --config has a table for "
                 f"{quoted(alike[near])}: if that is meant for it, spell them alike.",
             )
+
+    def of_states(
+        self, partition: str, reports: Iterable[Report], rejected: Iterable[Rejection]
+    ) -> None:
+        """Each kind of fault once. A state's own word is kept, as that is what a cure needs."""
+        for why in rejected:
+            detail = why.detail if why.reason == "state" else _VALUES.sub("...", why.detail)
+            self._say("states", logging.WARNING, f"A state on {partition} is rejected: {detail}")
+        if any(each.written - each.at > self._settings.vehicle_timeout for each in reports):
+            self._say(
+                "states",
+                logging.WARNING,
+                "Some states are older than --vehicle-timeout when they are written, so their "
+                "vehicles count as off. If their time is that of the last change, and not of the "
+                "report, set --vehicles-fields time=none.",
+            )
+
+    def lacks_forecast(self, region: str) -> None:
+        self._say(
+            "fleets",
+            logging.WARNING,
+            f"The vehicles of the region {quoted(region)} get no moves until a round with demand "
+            "has closed there. If its events name another region, give the states the same.",
+        )
 
     def review(self, region: str, warnings: Mapping[str, str], now: float) -> None:
         """All that is wrong with a region now, by its cause. The log gets each change."""

@@ -8,8 +8,10 @@ import msgspec
 import numpy as np
 from aiokafka.codec import zstd_decode, zstd_encode
 
+from streams.config.region_names import region_key
 from streams.monitoring.input_stats import InputStats
 from streams.outputs.message import PlacementMessage
+from streams.outputs.moves import VIEW_MARK, FleetFigures, FleetView
 from streams.outputs.pages.cells import by_cell
 from streams.regions.result import RegionCounters
 
@@ -53,13 +55,24 @@ class WorkerStatus:
     is_playback: bool = False  # Whether placements are meant to be for times long past.
     # Of this worker's regions and partitions:
     owned: list[tuple[PlacementMessage, RegionCounters]] = field(default_factory=list)
+    owned_fleets: list[FleetFigures] = field(default_factory=list)
     lag: dict[tuple[Any, ...], int] = field(default_factory=dict)
     backlog: int = 0  # The most complete rounds that any has yet to close.
     # Of all workers':
     input_stats: InputStats = field(default_factory=InputStats)
     regions: dict[str, Shown] = field(default_factory=dict)
+    fleets: dict[str, bytes] = field(default_factory=dict)  # Their views, packed, by region key.
+
+    def fleet(self, region: str) -> FleetView | None:
+        packed = self.fleets.get(region_key(region))
+        return msgspec.json.decode(zstd_decode(packed), type=FleetView) if packed else None
 
     def show(self, key: bytes | None, view: bytes | None) -> None:
+        if key and key.startswith(VIEW_MARK):
+            self.fleets[key.removeprefix(VIEW_MARK).decode()] = (
+                zstd_encode(view, 1) if view else b""
+            )
+            return
         region = (key or b"").decode(errors="replace")
         if view is None:  # The region has been forgotten.
             self.regions.pop(region, None)

@@ -53,7 +53,8 @@ class Trial:
         """Each with the distances of its clients."""
         with progress(f"k = {self._settings.k}", self._file.events.count, " events") as bar:
             batches = self._batches(bar.update)
-            for result in replay(batches, self._settings, self._geography, reject, processes):
+            how = reject, processes, self._playing is not None
+            for result in replay(batches, self._settings, self._geography, *how):
                 # A batch of events can hold minutes of work.
                 if not bar.disable:
                     bar.set_postfix_str(message_of(result).start, refresh=False)

@@ -42,9 +42,9 @@ def precompile(settings: Settings | None = None) -> None:
     merge([Summary(1, np.ones((1, 6), np.int64))], extremes=True)
     # With so many sites a round is grouped. The default learner comes to this one's rule later.
     Model(2, sites=spots, learner="deterministic").observe(spots)
-    model = Model(2)
-    model.warm_up(spots)
-    model.advise([Vehicle(n, (1, 1)) for n in range(2)])
+    if settings is None or settings.vehicles_topic:
+        (model := Model(2)).warm_up(spots)
+        model.advise([Vehicle(n, (1, 1)) for n in range(2)])
     if not used or any(own.sites for own in used):
         Model(2, sites=np.random.default_rng(0).random((LONG + 1, 2))).observe(spots)
 

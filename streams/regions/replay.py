@@ -36,6 +36,7 @@ def replay(
     geography: Geography,
     reject: Callable[[list[Rejection]], None],
     processes: int = 1,
+    with_forecasts: bool = False,
 ) -> Iterator[RoundResult]:
     """Of locations that the geography has admitted.
 
@@ -60,7 +61,13 @@ def replay(
         learn.mark(RoundWatermark(0, 1, news.closed))
         while (number := learn.next_round()) is not None:
             learn.forget(number)
-            yield from learn.close(number)
+            for result in learn.close(number):
+                region = learn.regions[result.region]
+                yield (
+                    replace(result, expected=region.forecast(number + 1))
+                    if with_forecasts
+                    else result
+                )
 
     if processes > 1:
         yield from _shared(all_news(), results, processes)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
-from dynclust_core import Center, Placement, Score, Totals
+from dynclust_core import Center, Forecast, Placement, Score, Totals
 from dynclust_core.numerics.arrays import Flags, Floats, Points
 from streams.config.settings import RegionParams
 from streams.windows.open_rounds import Part
@@ -44,6 +44,7 @@ class RoundResult(msgspec.Struct, frozen=True, kw_only=True):
     after: Placement  # For the next round.
     totals: Totals
     counters: RegionCounters
+    expected: Forecast | None = None  # In the next round, where a replay is asked for it.
 
     @property
     def stood(self) -> tuple[Center, ...]:

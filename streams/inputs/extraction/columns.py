@@ -14,6 +14,7 @@ from streams.inputs.extraction.local_times import agrees, localized
 from streams.inputs.extraction.projection import crs_of, in_degrees
 from streams.inputs.extraction.times import TimeReader
 from streams.inputs.extraction.values import is_blank, names, numbers
+from streams.inputs.inference.field_mapping import FieldMapping
 from streams.inputs.inference.vocabulary import axes, noun
 from streams.inputs.locations import DEFAULT_REGION, Locations, Names, Rejection
 from streams.inputs.records import grouped
@@ -42,26 +43,60 @@ class ColumnReader:
         items: Ints,
         columns: Columns,
         record_micros: Ints | None,
-        is_from_file: bool = False,
+        mapping: FieldMapping | None = None,
     ) -> tuple[Locations, list[Rejection]]:
-        """`record_micros` are the times of the Kafka records, or negative where they have none.
+        """`record_micros` are the times of the Kafka records, or negative where they have none."""
+        is_from_file = bool(mapping and mapping.is_native)
+        return self.located(rows, items, columns, record_micros, is_from_file, np.zeros((0, 0)))
 
-        Those of records that `send` made from a file say nothing of the events' time zone.
-        """
+    def located(
+        self,
+        rows: Ints,
+        items: Ints,
+        columns: Columns,
+        record_micros: Ints | None,
+        is_from_file: bool,
+        details: Floats,
+        needs_position: Flags | bool = True,
+    ) -> tuple[Locations, list[Rejection]]:
+        """The times of records that `send` made from a file say nothing of the time zone."""
         faults = _Faults(rows, items)
         zones = self._names("zone", columns if self.by_zone else {}, faults)
-        positions = self._positions(columns, zones, faults)
+        positions = self._positions(columns, zones, faults, needs_position)
         times = self._times(columns, positions, record_micros, is_from_file, faults)
         weights = self._weights(columns, faults)
         clients = self._names("client", columns, faults)
         regions = self._names("region", columns, faults)
         regions[~regions.astype(bool) if "region" in columns else slice(None)] = DEFAULT_REGION
         micros, repeats, unzoned = times
-        about = weights, clients, regions, zones, repeats, items, unzoned
+        about = weights, clients, regions, zones, repeats, items, unzoned, details
         found = Locations(rows, micros, positions, *about)
         return (found[~faults.seen] if faults.rejections else found), faults.rejections
 
-    def _positions(self, columns: Columns, zones: Names, faults: "_Faults") -> Floats:
+    def pairs(self, columns: Columns, prefix: str, count: int) -> Floats:
+        """The positions in PREFIX_lat and PREFIX_lon, or NaN."""
+        roles = zip(("lat", "lon") if self.geo else "yx", ("lat", "lon"), strict=True)
+        own = {axis: columns.get(f"{prefix}_{role}") or [None] * count for axis, role in roles}
+        rows = np.arange(count)
+        return self._positions(own, np.empty(count, object), _Faults(rows, rows), False)
+
+    def beside(
+        self, found: Locations, kept: Ints, columns: Columns, role: str
+    ) -> tuple[Floats, dict[int, str]]:
+        """Another time of the `kept` rows, and what is wrong with any row's.
+
+        One that names no zone is in that of the record's own time.
+        """
+        other = self.times.column(columns[role], columns.get("region"))
+        micros, is_unzoned = other.micros[kept], other.unzoned[kept]
+        if is_unzoned.any() and "time" in columns:
+            written = self.times.column(columns["time"], columns.get("region")).micros[kept]
+            micros += np.where(is_unzoned, np.nan_to_num(found.micros - written), 0)
+        return micros, other.problems
+
+    def _positions(
+        self, columns: Columns, zones: Names, faults: "_Faults", is_needed: Flags | bool
+    ) -> Floats:
         raw = [columns.get(axis) or [None] * len(zones) for axis in axes(self.geo)]
         positions = np.column_stack([numbers(c, self.geo, self.decimal_comma) for c in raw])
         if self.geo and (self.crs or "srid" in columns):
@@ -72,7 +107,7 @@ class ColumnReader:
         else:
             good = (first <= LARGEST_COORDINATE) & (second <= LARGEST_COORDINATE)
         if not good.all():
-            bad = ~good & ~zones.astype(bool)
+            bad = ~good & ~zones.astype(bool) & is_needed
             faults.add(bad, "position", lambda i: self._explain(columns, i, positions[i]))
             positions[~good] = np.nan
         return positions

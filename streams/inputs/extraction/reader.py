@@ -49,9 +49,7 @@ class RecordReader:
             column = partial(batch.column, records)
             columns = columns_of(mapping, column, reader.geo, reader.times)
             times = None if record_micros is None else record_micros[records.rows]
-            found, rejections = reader.read(
-                records.rows, records.items, columns, times, mapping.is_native
-            )
+            found, rejections = reader.read(records.rows, records.items, columns, times, mapping)
             parts.append(found)
             batch.rejections += rejections
             self._describe(records, mapping, batch)

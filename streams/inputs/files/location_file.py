@@ -18,6 +18,7 @@ from streams.config.settings import Settings
 from streams.inputs.decoding.registry import SchemaSources
 from streams.inputs.extraction.columns import NO_TIME, ColumnReader
 from streams.inputs.extraction.fields import columns_of
+from streams.inputs.extraction.jobs import JobColumns
 from streams.inputs.extraction.reader import FROM_ZERO, RecordReader
 from streams.inputs.extraction.times import TimeReader, iso
 from streams.inputs.files.contents import Chunk, Contents
@@ -25,7 +26,7 @@ from streams.inputs.files.external_sort import ExternalSort
 from streams.inputs.files.source import Source, open_source
 from streams.inputs.files.summary import FILE_BITS, ReadSummary
 from streams.inputs.files.table import Table
-from streams.inputs.inference.entities import Medium, event_spec
+from streams.inputs.inference.entities import Medium, event_spec, with_job
 from streams.inputs.inference.field_mapping import Ambiguity, FieldMapping, question
 from streams.inputs.inference.vocabulary import LEFT_OUT, NATIVE_MARK, NOT_READ
 from streams.inputs.locations import IGNORED, Locations, Rejection, factorized
@@ -48,20 +49,29 @@ class LocationFile:
 
 @contextmanager
 def read_locations(
-    paths: Sequence[str], settings: Settings, sending: bool, needs_times: bool | None = None
+    paths: Sequence[str],
+    settings: Settings,
+    sending: bool,
+    needs_times: bool | None = None,
+    jobs: bool = False,
 ) -> Iterator[LocationFile]:
-    """For `sending`, bad rows are kept as messages, and the files may do without times."""
+    """For `sending`, bad rows are kept as messages, and the files may do without times.
+
+    With `jobs`, the events have the details of `extraction/jobs.py`.
+    """
     needs_times = not sending if needs_times is None else needs_times
     with ExitStack() as stack:
         openers = [_opener(path, settings, stack) for path in paths]
         names = ["standard input" if path == "-" else path for path in paths]
-        first = _Pass(names, settings, sending, needs_times, _Findings(settings.date_order), True)
+        first = _Pass(
+            names, settings, sending, needs_times, jobs, _Findings(settings.date_order), True
+        )
         file, found = first.run(openers), first.findings()
         if found != _Findings(found.order) or (
             found.order and first.times.doubt and not settings.date_order
         ):
             file.events.close()
-            file = _Pass(names, settings, sending, needs_times, found, False).run(openers)
+            file = _Pass(names, settings, sending, needs_times, jobs, found, False).run(openers)
     reading = file.reading
     if found.order and not settings.date_order:
         reading.notes.append(f"dates are {'day' if found.order == 'dmy' else 'month'} first")
@@ -134,6 +144,7 @@ class _Pass:
         settings: Settings,
         sending: bool,
         needs_times: bool,
+        jobs: bool,
         known: _Findings,
         guess: bool,
     ) -> None:
@@ -144,6 +155,7 @@ class _Pass:
             SchemaSources(settings),
             event_spec(settings, Medium.DOCUMENTS, self._by_zone),
         )
+        self._spec = with_job(self._spec, settings) if jobs else self._spec
         self._reading, self._events = ReadSummary(names), ExternalSort()
         self._years, self._regions, self._roles = Counter[int](), Counter[str](), set[str]()
 
@@ -180,7 +192,8 @@ class _Pass:
         reading.units[number], has_commas = contents.unit, False
         if contents.table and contents.mapping:
             has_commas = self._settle(contents, contents.table, contents.mapping)
-        columns = ColumnReader(settings.geo, self._by_zone, self.times, has_commas, settings.crs)
+        kind = JobColumns if self._spec.has_job else ColumnReader
+        columns = kind(settings.geo, self._by_zone, self.times, has_commas, settings.crs)
         reader = RecordReader(contents.finder, columns)
         latest = (time.time() + settings.max_future) * 1e6
         for chunk in contents.chunks():

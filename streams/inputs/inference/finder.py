@@ -7,12 +7,14 @@ settles most records, and lets JSON be decoded without the rest. Otherwise it lo
 
 import difflib
 from collections.abc import Sequence
+from dataclasses import replace
 
 from streams.inputs.inference import evidence
 from streams.inputs.inference import record_schema as tree
 from streams.inputs.inference import vocabulary as known
 from streams.inputs.inference.client import OWNERS, find_clients, may_tell_client
 from streams.inputs.inference.companions import find_companions, may_be_companion
+from streams.inputs.inference.details import find_job, find_state, may_tell_job, without_future
 from streams.inputs.inference.entities import EntitySpec, Medium
 from streams.inputs.inference.field_mapping import Ambiguity, Ask, FieldMapping, Scope, Search
 from streams.inputs.inference.position import absent, find_position, why_no_position
@@ -53,7 +55,8 @@ class Finder:
         """Whether the first look sees this key."""
         tests = self.may_hold, rank_of, may_be_companion, may_tell_client
         is_axis = any(candidates(axis, [key]) for axis in axes(self.spec.geo))
-        return is_axis or plain(key) in self._known or any(test(key) for test in tests)
+        is_known = plain(key) in self._known or (self.spec.has_job and may_tell_job(key))
+        return is_axis or is_known or any(test(key) for test in tests)
 
     def find(
         self, outline: RecordSchema, roots: Sequence[Path], ask: Ask, is_whole: bool
@@ -85,7 +88,9 @@ class Finder:
         )
         named = {} if mapping.is_native else dict(self.spec.named)
         mapping.time_format = None if mapping.is_native else self.spec.time_format
-        search = Search(self.spec, outline, roots, ask, named, is_thorough, mapping)
+        whole = search = Search(self.spec, outline, roots, ask, named, is_thorough, mapping)
+        if self.spec.has_state:
+            search = replace(whole, outline=without_future(outline))
         find_position(search)
         if mapping.inner is not None or not (mapping.is_sure or is_thorough):
             return mapping
@@ -104,6 +109,10 @@ class Finder:
         if not has_position:
             mapping.is_sure = False
             _without_position(search)
+        if self.spec.has_state:
+            find_state(whole)
+        if self.spec.has_job:
+            find_job(search)
         around = dict([*search.around(), *([] if has_position else inner)])
         mapping.guards = [guard for path, keys in around.items() for guard in guards(path, keys)]
         # Only the keys of the first look are decoded, so an object would come with holes.
@@ -138,7 +147,7 @@ def _find(search: Search, role: str) -> None:
         mapping.is_sure = False
         if name.startswith((tree.KEY, tree.HEADER)):
             mapping.warnings.append(f"{lacks}: only a Kafka record has a key and headers")
-        elif role not in _IF_ABSENT or search.is_table or not search.spec.is_event:
+        elif role not in _IF_ABSENT or search.is_table or search.spec.is_list:
             return mapping.doubts.append(absent(search, role))
         elif near := [
             k for k in difflib.get_close_matches(name, keys, 1, _ALIKE) if len(k) == len(name)
@@ -157,7 +166,7 @@ def _find(search: Search, role: str) -> None:
         (p for scope in scopes if (p := _pick(search, role, *scope)) is not None), []
     ):
         mapping.fields[role] = (paths[0],)
-        if len(paths) > 1 and (search.is_table or not search.spec.is_event):
+        if len(paths) > 1 and (search.is_table or search.spec.is_list):
             search.rivals(role, [(path,) for path in paths])
 
 
@@ -176,7 +185,7 @@ def _pick(search: Search, role: str, path: Path, keys: RecordSchema) -> list[Pat
     if role == "client":
         return find_clients(search, path, keys)
     found = [(*path, name) for name in exact(role, leaves(keys))]
-    if role == "region" and not search.spec.is_event:  # A published list's `region_id` is its own.
+    if role == "region" and search.spec.is_list:  # A published list's `region_id` is its own.
         return [path for path in found if plain(path[-1]) == role] or None
     if role == "weight" and found:
         units = [(*path, key) for key in leaves(keys) if plain(key) in _UNITS]

@@ -7,6 +7,7 @@ from streams.inputs.extraction.values import is_blank, is_box, unboxed
 from streams.inputs.inference import evidence
 from streams.inputs.inference import vocabulary as known
 from streams.inputs.inference.companions import COMPANIONS
+from streams.inputs.inference.details import FUTURE, STATE_FLAGS
 from streams.inputs.inference.entities import EntitySpec, Medium
 from streams.inputs.inference.field_mapping import FieldMapping, question
 from streams.inputs.inference.record_schema import HEADER, KEY, Path, label, name_of
@@ -14,6 +15,7 @@ from streams.inputs.inference.vocabulary import exact, has, plain, words
 
 _OFFERS = 2
 _SHOWN = ("lat", "lon", "x", "y", "position", "time", "client", "region", "weight", "zone")
+_SHOWN_TOO = ("vehicle", "state", *STATE_FLAGS, *FUTURE, "job", "job_end", "end_lat", "end_lon")
 _ID_WORDS = known.ID_WORDS | {"icao", "serial", "subject"}
 
 
@@ -28,7 +30,7 @@ def note_of(mapping: FieldMapping, spec: EntitySpec, sample: Mapping[str, Any]) 
     if mapping.doubts:
         return MappingNote("", (question(mapping.doubts, spec),), is_refusal=True)
     fields, warnings = mapping.fields, list(mapping.warnings)
-    parts = {role: label(fields[role]) for role in _SHOWN if role in fields}
+    parts = {role: label(fields[role]) for role in _SHOWN + _SHOWN_TOO if role in fields}
     if "time" in fields and (layout := mapping.time_format or "HHMMSS"[: mapping.clock_digits]):
         parts["time"] += f" (as {layout})"
     for companion in (name for name in COMPANIONS if name in fields):
@@ -40,7 +42,7 @@ def note_of(mapping: FieldMapping, spec: EntitySpec, sample: Mapping[str, Any]) 
         moments = [p for p in unused if evidence.TIME.of_all([values[p]]) is evidence.Time.MOMENT]
         if spec.named.get("time") != known.NOT_READ and not mapping.is_native:
             warnings.append(f"no time found{_offer(spec, 'time', moments)}")
-    if "client" not in fields and "client" not in spec.named and not mapping.is_native:
+    if not ("client" in fields or "client" in spec.named or mapping.is_native or spec.has_state):
         ids = [p for p in unused if p == (KEY,) or _ID_WORDS.intersection(words(p[-1])[-1:])]
         ids.sort(
             key=lambda p: (

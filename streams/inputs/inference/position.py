@@ -27,6 +27,7 @@ _DEEPEST = 6  # Levels that are searched in a list's first events.
 _LISTS = {"data", "payload", "features", "entity", "events", "items", "records", "locations"}
 _LISTS |= {"rows", "results", "msgs", "messages", "vehicles", "bikes", "devices", "positions"}
 _LISTS |= {"points", "fixes", "readings", "samples", "telemetry", "batch", "pings", "updates"}
+_NEWEST = frozenset({"telemetry"})
 _NO_JSON = set(string.ascii_letters + string.digits) - {"e", "W"}  # Those two start its Base64.
 
 
@@ -156,6 +157,8 @@ def _offers(search: Search) -> list[_Offer]:
     objects = list(tree.every_object(root, search.keys))
     pairs = filter(None, (_coordinates(search, *each) for each in objects))
     offers = [offer._replace(rank=max(offer.rank, _Rank.EXACT_IN_ANY_OBJECT)) for offer in pairs]
+    if search.spec.has_state:  # A status may have the last change of state, and a newer fix.
+        offers = [o for o in offers if any(has(_NEWEST, step) for step in o.home)] or offers
     own = [offer.rank for offer in offers if not _is_elsewhere(search, offer)]
     if _Rank.EXACT_IN_ANY_OBJECT in own:
         return offers

@@ -64,6 +64,30 @@ _TIERS = {
     "capacity": [],  # Only ever by the name that --capacity gives.
     "site": ["site siteid"],
     "distance": [],
+    "vehicle": ["vehicleid", "unitid deviceid bikeid", "vehicle unit callsign"],
+    "state": [
+        "vehiclestate vehiclestatus unitstate unitstatus",
+        "state",
+        "status availability fmsstatus openstatus",
+    ],
+    "reserved": ["isreserved"],
+    "disabled": ["isdisabled"],
+    "free_at": ["freeat"],
+    "free_lat": ["freelat freelatitude freey"],
+    "free_lon": ["freelon freelng freelongitude freex"],
+    "shift_end": ["shiftend availableuntil"],
+    "job": [
+        " ".join(
+            what + unit
+            for what in ("job", "jobtime", "jobduration", "servicetime", "tripduration", "duration")
+            for unit in ("s", "sec", "seconds", "min", "minutes", "h", "hours", "")
+            if what + unit not in ("job", "jobs")
+        )
+    ],
+    "job_end": [
+        "freeat clearedat cleartime endtime endts endedat endat stoptime finishedat completedat "
+        "dropoffat dropofftime dropoffdatetime"
+    ],
     # In a table of distances, where the ids may show that it runs the other way.
     "zone end": ["zone zoneid", "from origin", "fromid originid inputid zonename"],
     "site end": ["site siteid", "to destination", "toid destinationid targetid sitename"],
@@ -79,6 +103,7 @@ ELSEWHERE = _set(  # Than the client's own place.
     "destination dest dropoff end to target home depot base station receiver gateway rx tower "
     "previous prev old next route stop stops waypoints geofence geofences bbox bounds"
 )
+DESTINATIONS = _set("destination dest dropoff end to free hospital")
 ID_WORDS = _set("id uuid no nr num number nummer numero номер code ref 编号 編號 番号 번호 号 號")
 VEHICLES = _set(
     "vehicle veh bike bicycle scooter moped bus car van truck taxi cab vessel ship boat aircraft "

@@ -183,6 +183,10 @@ class Cluster:
         first, end = await self._offsets(asked, _EARLIEST), await self._offsets(asked, _LATEST)
         return {tp: range(first[tp], end[tp]) for tp in asked}
 
+    async def stable_ends(self, partitions: Iterable[TopicPartition]) -> dict[TopicPartition, int]:
+        """Up to where a reader of committed records can get now."""
+        return await self._offsets(list(partitions), _LATEST, is_committed=True)
+
     async def written_since(
         self, partitions: Iterable[TopicPartition], millis: int
     ) -> dict[TopicPartition, int]:
@@ -208,7 +212,9 @@ class Cluster:
         own = known[0].partitions[partition.partition :] if known else []
         return own[0].leader if own and own[0].leader >= 0 else None
 
-    async def _offsets(self, asked: list[TopicPartition], millis: int) -> dict[TopicPartition, int]:
+    async def _offsets(
+        self, asked: list[TopicPartition], millis: int, is_committed: bool = False
+    ) -> dict[TopicPartition, int]:
         shares: dict[int, dict[str, list[TopicPartition]]] = {}
         for tp in asked:
             shares.setdefault(await self._leader(tp), {}).setdefault(tp.topic, []).append(tp)
@@ -216,7 +222,9 @@ class Cluster:
         for share in shares.values():
             topics = [(name, [(tp.partition, millis) for tp in tps]) for name, tps in share.items()]
             one = next(iter(share.values()))[0]
-            for name, rows in (await self._ask_leader(one, OffsetRequest(-1, 0, topics))).topics:
+            for name, rows in (
+                await self._ask_leader(one, OffsetRequest(-1, int(is_committed), topics))
+            ).topics:
                 for number, code, _, offset in rows:
                     check(code, name)
                     found[TopicPartition(name, number)] = offset

@@ -1,4 +1,4 @@
-"""The newest records of the input topic, read from outside any group."""
+"""The newest records of a topic, read from outside any group."""
 
 import asyncio
 import contextlib
@@ -20,16 +20,15 @@ _MOST_BYTES = 16 << 20
 _PATIENCE_SECONDS, _READ_SECONDS = 20, 5
 
 
-async def newest_records(settings: Settings) -> dict[int, Fetched]:
+async def newest_records(settings: Settings, topic: str, flag: str) -> dict[int, Fetched]:
     """By partition. It creates no topic and commits nothing."""
-    topic = settings.input_topic
     try:
         async with open_cluster(Connection(settings), _PATIENCE_SECONDS) as cluster:
             if topic not in (topics := await cluster.patiently(cluster.names)):
                 others = listing(sorted(name for name in topics if not name.startswith("_")))
                 raise UsageError(
                     f"Kafka shows no topic {topic}{f', only {others}' * bool(others)}. Name the "
-                    "topic with --input-topic, or give a file."
+                    f"topic with {flag}{', or give a file' * (topic == settings.input_topic)}."
                 )
             partitions = await cluster.patiently(cluster.partitions, topic)
             held = await cluster.patiently(cluster.bounds, partitions)

@@ -286,6 +286,11 @@ def is_ours(committed: Committed | None) -> bool:
     return committed is not None and committed[1].startswith("{") and '"v":' in committed[1]
 
 
+def is_of_ingest(committed: Committed) -> bool:
+    """The other stages only commit a `Receipt`."""
+    return is_ours(committed) and '"terms":' in committed[1]
+
+
 def serial_of(committed: Committed | None) -> int | None:
     if committed is None or not is_ours(committed):
         return None

@@ -30,4 +30,6 @@ class Context:
     progress_log: ProgressLog
     fail: Callable[[Failure], None]
     schemas: SchemaSources
+    is_playback: bool = False  # Then the time is that of the newest state, and not the clock's.
     turns: SerialExecutor = field(default_factory=SerialExecutor)  # At learning.
+    reviews: SerialExecutor = field(default_factory=SerialExecutor)  # Of fleets.

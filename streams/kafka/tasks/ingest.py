@@ -108,7 +108,7 @@ class IngestProcessor(Processor):
         entries = [*self._routes.unstored, *draft.changelog, metadata_copy(number, committed)]
         # Only once the rejected topic has refused a record whole is one cut short.
         records = [
-            *outbox.rejections(context.topics, number, isinstance(last_error, TOO_LARGE)),
+            *outbox.rejections(context.topics, self.partition, isinstance(last_error, TOO_LARGE)),
             *(Record(context.topics.regions, key, value, 0) for key, value in entries),
         ]
         if draft.closed is not None:

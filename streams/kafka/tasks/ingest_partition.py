@@ -216,11 +216,7 @@ class IngestPartition:
         places = np.array([(why.row, why.item) for why in rejections], np.int64).reshape(-1, 2)
         self._changelog.reject(*places.T)
         for why in sorted(rejections, key=lambda why: (why.row, why.item)):
-            index = records.before(why.row)
-            value = (
-                self._decoder.excerpt(index, why.item) if why.item else records.values.items[index]
-            )
-            self._outbox.reject(Rejected(why, records.keys.items[index], value))
+            self._outbox.reject(Rejected.of(why, records, self._decoder.excerpt))
 
     def _post(self, parts: list[Part]) -> None:
         if parts:

@@ -16,6 +16,7 @@ from streams.kafka.client.cluster import Topic
 from streams.kafka.client.compacted import Compacted
 from streams.kafka.client.fetcher import FetchedBatch
 from streams.kafka.state.checkpoint import HEAD, Change, Checkpoint
+from streams.kafka.state.fleet import FleetNews, StoredForecast, partition_of
 from streams.kafka.state.formats import (
     START_OVER,
     Committed,
@@ -78,6 +79,8 @@ class LearnProcessor(Processor):
         if plan.says:
             self._learn.marks.heard.clear()
         self.position, self._read = plan.offset, plan.read
+        # Whose dispatchers are owed a forecast. They may be new, or the settings may be.
+        self._unforecast = dict.fromkeys(self._learn.regions if context.topics.vehicles else ())
         self._publish()
         self._is_working, self._saved_at = False, time.monotonic()
 
@@ -101,7 +104,7 @@ class LearnProcessor(Processor):
     async def prepare_commit(self) -> bool:
         is_due = self.is_draining or time.monotonic() > self._saved_at + _COMMIT_SECONDS
         has_more = self.validator.owes_commit or (self.is_draining and self._checkpoint.entries > 0)
-        is_owed = has_more and self.position >= self._read
+        is_owed = (has_more or bool(self._unforecast)) and self.position >= self._read
         if not (self._has_work() or is_owed or (self.position > self._read and is_due)):
             return False
         # In a thread, on kernels that release the GIL, so a slow round holds up nothing else.
@@ -162,6 +165,9 @@ class LearnProcessor(Processor):
             )
             if not learn.will_step_again(name):
                 records.append(Record(context.topics.views, name.encode(), self._view(own), 0))
+                records += self._forecast(name)
+        for name in list(self._unforecast):
+            records += self._forecast(name) if time.monotonic() < deadline + _WORK_SECONDS else []
         if self.is_draining:
             records += self._last_snapshots()
         return records, [result for own in results.values() for result in own]
@@ -174,6 +180,17 @@ class LearnProcessor(Processor):
             )
         series = self._checkpoint.regions[name].series
         return self._viewers[name].view(results, series)
+
+    def _forecast(self, name: str) -> list[Record]:
+        """For the region's dispatcher, where there are any."""
+        self._unforecast.pop(name, None)
+        context, region = self.context, self._learn.regions.get(name)
+        if context.topics.vehicles is None:
+            return []
+        coming = region.forecast(self._checkpoint.regions[name].message.round) if region else None
+        news = msgspec.msgpack.encode(FleetNews(forecast=StoredForecast.of(name, coming)))
+        number = partition_of(name, context.fixed_settings.learners)
+        return [Record(context.topics.fleet, None, news, number)]
 
     def _last_snapshots(self) -> Iterator[Record]:
         """So that the next owner, whatever its release and settings, learns no round again."""
@@ -197,4 +214,8 @@ class LearnProcessor(Processor):
         _log.info("Forgetting the silent region %s, whose place a new one took", quoted(name))
         self._viewers.pop(name, None)
         keys = self._stored((key, None) for key in self._checkpoint.removal(name))
-        return [*keys, Record(self.context.topics.views, name.encode(), None, 0)]
+        return [
+            *keys,
+            *self._forecast(name),
+            Record(self.context.topics.views, name.encode(), None, 0),
+        ]

@@ -1,11 +1,12 @@
 """What an input partition's next transaction will write, and the records for it."""
 
 from collections import deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from streams.config import limits
+from streams.inputs.decoding.fetched import Fetched
 from streams.inputs.inference.notes import MappingNote
 from streams.inputs.locations import Rejection, spell_item
 from streams.kafka.state.changelog import Routes
@@ -23,6 +24,13 @@ class Rejected(NamedTuple):
     why: Rejection
     key: bytes | None
     value: bytes | None
+
+    @staticmethod
+    def of(why: Rejection, records: Fetched, excerpt: Callable[[int, int], bytes]) -> "Rejected":
+        """Of a record with many events, only the one at fault."""
+        index = records.before(why.row)
+        value = excerpt(index, why.item) if why.item else records.values.items[index]
+        return Rejected(why, records.keys.items[index], value)
 
 
 @dataclass
@@ -50,13 +58,15 @@ class Outbox:
         self.size += size
         return size
 
-    def rejections(self, topics: Topics, partition: int, trimmed: bool) -> Iterator[Record]:
+    def rejections(
+        self, topics: Topics, source: tuple[str, int], trimmed: bool
+    ) -> Iterator[Record]:
         for (offset, reason, detail, item), key, value in self.rejected:
             about = {
                 "reason": reason,
                 "detail": detail,
-                "topic": topics.input,
-                "partition": partition,
+                "topic": source[0],
+                "partition": source[1],
                 "offset": offset,
             }
             if item:

@@ -13,6 +13,7 @@ from streams.kafka.state.formats import Committed
 from streams.kafka.tasks.context import Context
 from streams.kafka.topics import Record
 from streams.outputs.message import PlacementMessage
+from streams.outputs.moves import FleetFigures
 from streams.regions.result import RegionCounters
 from streams.windows.idleness import Peer
 
@@ -23,6 +24,7 @@ class ClusterView(NamedTuple):
     bounds: Mapping[TopicPartition, range]  # The offsets that its tasks' partitions hold.
     inputs: Sequence[Peer]  # How far each input partition has got, on any worker.
     end_of_input: int | None  # A time after which no event will come, where that is known.
+    routed_until: float  # On the steady clock. Vehicles' states from before are on the fleet topic.
 
 
 class Processor(ABC):
@@ -34,6 +36,7 @@ class Processor(ABC):
 
     position = 0  # The next offset to process.
     published: Sequence[tuple[PlacementMessage, RegionCounters]] = ()  # Each region's latest.
+    fleets: Sequence[FleetFigures] = ()
     backlog = 0  # Complete rounds that it has yet to close.
 
     def __init__(

@@ -1,5 +1,6 @@
 """A replay's calls, played on each region's fleets as its rounds close."""
 
+import math
 import zlib
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
@@ -8,52 +9,33 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dynclust_core import Center
+from dynclust_core import Center, Forecast
 from dynclust_core.fleet.centers import places_of
-from dynclust_core.moves.travel import ByTable, Straight, Travel
-from dynclust_core.numerics.arrays import Floats
+from dynclust_core.moves.travel import LONGEST
 from streams.config.settings import RegionParams, Settings
+from streams.inputs.extraction.jobs import DESTINATION, LENGTH
 from streams.inputs.geography import Geography
 from streams.inputs.locations import Locations
+from streams.moves.dispatcher import Dispatcher
+from streams.moves.driving import limit_of
+from streams.planning.calls.advised import AdvisedVehicles
 from streams.planning.calls.vehicles import Call, Figures, Vehicles
 from streams.regions.result import RoundResult
-from streams.support.errors import UsageError
-from streams.support.units import SCALES, TIMES
 from streams.windows.timing import SECOND
 
-USUAL_KMH, USUAL_LIMIT = 30.0, 480.0
-BY_RANK, OWN_POSTS, BASELINE = "by rank", "own posts", "baseline"
+MOVES, BY_RANK, OWN_POSTS, BASELINE = "moves", "by rank", "own posts", "baseline"
 
 
 @dataclass(frozen=True)
 class JobModel:
-    """What the flags say of the vehicles."""
+    """What the flags say of the jobs."""
 
     job_seconds: float
     is_fixed: bool = False  # Otherwise the jobs' lengths are exponential, with that mean.
-    kmh: float | None = None
     late_after: float | None = None
 
-    def unit(self, geography: Geography) -> str:
-        """Of the distances. A table that does not say is in metres if a speed is given for it."""
-        if geography.roads and geography.roads.unit:
-            return geography.roads.unit
-        if self.kmh or not geography.roads:
-            return "m"
-        raise UsageError(
-            "The table of --distances does not say its unit, which --job-time needs. Add "
-            "--distance-unit s, or min, h, m, km or mi."
-        )
-
-    def speed(self, geography: Geography) -> float:
-        """In that unit, a second."""
-        unit = self.unit(geography)
-        return (1.0 if unit in TIMES else (self.kmh or USUAL_KMH) / 3.6) / SCALES[unit]
-
     def limit(self, params: RegionParams, geography: Geography) -> float:
-        if self.late_after is not None:
-            return self.late_after
-        return USUAL_LIMIT if params.within is None else params.within / self.speed(geography)
+        return limit_of(params, geography) if self.late_after is None else self.late_after
 
 
 class Result(NamedTuple):
@@ -71,41 +53,69 @@ class Simulation:
     ) -> None:
         self._work, self._settings, self._geography = work, settings, geography
         self._baseline = baseline
-        self._waiting: defaultdict[str, deque[tuple[int, Floats]]] = defaultdict(deque)
+        self._waiting: defaultdict[str, deque[Call]] = defaultdict(deque)
         self._fleets: dict[str, dict[str, Vehicles]] = {}
         self._draws: dict[str, np.random.Generator] = {}
+        self._advised: dict[str, AdvisedVehicles] = {}
+        self._expected: dict[str, Forecast] = {}
         self._ends: dict[str, float] = {}
 
     def hear(self, found: Locations) -> None:
         """In time order, and before the rounds that they are in have closed."""
         found = found[found.weights > 0]
-        calls = zip(found.micros.tolist(), found.positions, strict=True)
-        for region, call in zip(found.regions.tolist(), calls, strict=True):
-            self._waiting[region].append(call)
+        ends = self._geography.placed(found, found.details[:, DESTINATION], [])
+        columns = (
+            (found.micros / SECOND).tolist(),
+            found.positions,
+            found.details[:, LENGTH].tolist(),
+        )
+        for region, end, at, position, job in zip(
+            found.regions.tolist(), ends, *columns, strict=True
+        ):
+            self._waiting[region].append(Call(at, position, job, None if np.isnan(end[0]) else end))
 
     def add(self, closed: RoundResult) -> None:
-        """A round is played with the centers that stood waiting for it."""
+        """A round is played with the centers and the forecast that waited for it."""
         number, region = closed.round, closed.region
-        start, end = closed.calendar.start(number), closed.calendar.start(number + 1)
+        start, end = (closed.calendar.start(number + later) / SECOND for later in (0, 1))
         waiting, due = self._waiting[region], []
-        while waiting and waiting[0][0] < end:
+        while waiting and waiting[0].at < end:
             due.append(waiting.popleft())
-        if not closed.stood:
+        assert closed.expected is not None
+        expected, self._expected[region] = self._expected.get(region), closed.expected
+        if not (closed.stood and expected):
             return
-        due = [call for call in due if call[0] >= start]
-        fleets, centers = self._fleets_of(region, start / SECOND), closed.stood
+        due = [call for call in due if call.at >= start]
+        fleets, centers = self._fleets_of(region, start), closed.stood
         if closed.are_strays and due:
-            strays = closed.are_strays(np.array([position for _, position in due]))
+            strays = closed.are_strays(np.array([call.position for call in due]))
             due = [call for call, is_stray in zip(due, strays, strict=True) if not is_stray]
             for fleet in fleets.values():
                 fleet.miss(int(strays.sum()))
-        for way, order in ((BY_RANK, sorted(centers, key=lambda c: c.rank)), (OWN_POSTS, centers)):
-            fleets[way].stand(start / SECOND, places_of(order))
-        for micros, position in due:
-            share = 1.0 if self._work.is_fixed else self._draws[region].exponential()
+        ranked = sorted(centers, key=lambda center: center.rank)
+        for way, order in ((MOVES, ranked), (BY_RANK, ranked), (OWN_POSTS, centers)):
+            fleets[way].stand(start, places_of(order))
+        self._advised[region].dispatcher.expect(expected)
+        for call in due:
+            whole = call._replace(job=self._length(region, call))
             for fleet in fleets.values():
-                fleet.answer(Call(micros / SECOND, position, share * self._work.job_seconds))
-        self._ends[region] = end / SECOND
+                fleet.answer(whole)
+        self._ends[region] = end
+
+    def _length(self, region: str, call: Call) -> float:
+        """The event's own, or else one that is drawn, and is long enough to reach its end."""
+        share = 1.0 if self._work.is_fixed else self._draws[region].exponential()
+        if not math.isnan(call.job):
+            return call.job
+        drawn, travel = (
+            share * self._work.job_seconds,
+            self._advised[region].dispatcher.adviser.travel,
+        )
+        if call.end is None:
+            return drawn
+        spots = travel.at_clients(np.array([call.position, call.end]))
+        drive = float(travel.to_clients(spots[:1], spots[1:])[0, 0])
+        return max(drawn, drive) if drive < LONGEST else drawn
 
     def results(self) -> Iterator[tuple[str, list[Result]]]:
         for region, fleets in self._fleets.items():
@@ -115,10 +125,14 @@ class Simulation:
 
     def _fleets_of(self, region: str, at: float) -> dict[str, Vehicles]:
         if region not in self._fleets:
-            settings, travel = self._settings.of(region), self._travel(region)
+            settings = self._settings.of(region)
+            dispatcher = Dispatcher(region, settings, self._geography, math.inf)
+            travel = dispatcher.adviser.travel
             sites = self._geography.of(region).sites
             count = min(settings.k, sites.room(region)) if sites else settings.k
-            fleets = {way: Vehicles(count, travel, way == BY_RANK) for way in (BY_RANK, OWN_POSTS)}
+            self._advised[region] = AdvisedVehicles(count, dispatcher)
+            fleets: dict[str, Vehicles] = {MOVES: self._advised[region]}
+            fleets |= {way: Vehicles(count, travel, way == BY_RANK) for way in (BY_RANK, OWN_POSTS)}
             if places := self._baseline(region):
                 fleets[BASELINE] = Vehicles(len(places), travel, by_rank=False)
                 fleets[BASELINE].stand(at, places_of(places))
@@ -128,10 +142,3 @@ class Simulation:
             )
             self._fleets[region] = fleets
         return self._fleets[region]
-
-    def _travel(self, region: str) -> Travel:
-        geography = self._geography.of(region)
-        speed = self._work.speed(geography)
-        if geography.roads is None or geography.sites is None:
-            return Straight(speed, geography.geo)
-        return ByTable(speed, geography.roads.distances, geography.sites.ids)

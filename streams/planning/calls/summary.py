@@ -9,7 +9,8 @@ import numpy as np
 from dynclust_core.objectives.goal import FOR_ANY_OBJECTIVE
 from streams.config.settings import RegionParams, Settings
 from streams.inputs.geography import Geography
-from streams.planning.calls.simulation import BASELINE, BY_RANK, USUAL_KMH, JobModel, Result
+from streams.moves.driving import USUAL_KMH, speed_of, unit_of
+from streams.planning.calls.simulation import BASELINE, MOVES, JobModel, Result
 from streams.planning.calls.vehicles import Figures
 from streams.planning.calls.workload import Workload
 from streams.support.errors import counted, quoted
@@ -26,7 +27,9 @@ class SimulationSummary(NamedTuple):
     notes: list[str]
     figures: list[dict[str, object]]  # The rows again, as numbers.
     verdict: list[str]  # The first is the headline.
-    highlights: list[list[str]]  # A name, the figure by rank, and the baseline's if there is one.
+    highlights: list[
+        list[str]
+    ]  # A name, the figure with moves, and the baseline's if there is one.
     beats_baseline: bool
 
     def lines(self) -> Iterator[str]:
@@ -51,9 +54,9 @@ def account(
     `common` are the settings as the user gave them.
     """
     params, geography = common.of(region), geography.of(region)
-    first, unit = results[0].figures, work.unit(geography)
+    first, unit = results[0].figures, unit_of(params, geography)
     driving = f"by the table, in {unit}" if geography.roads else "in straight lines"
-    driving += f" at {work.kmh or USUAL_KMH:g} km/h" * (unit not in TIMES)
+    driving += f" at {params.drive_speed or USUAL_KMH:g} km/h" * (unit not in TIMES)
     limit = _minutes(work.limit(params, geography))
     title = (
         f"{first.calls:,} calls, late after {limit}, with jobs "
@@ -96,7 +99,7 @@ def account(
         ["Driving while free", *map(driven, shown)],
     ]
     verdict = [
-        f"In a simulation of {counted(first.vehicles, 'vehicle')} that move up by rank, "
+        f"In a simulation of {counted(first.vehicles, 'vehicle')} that follow dynclust's moves, "
         f"{first.in_time:.1%} of calls were reached within {limit}.",
         f"The mean wait was {_minutes(first.mean_wait)}, with {driven(first)} driven while free.",
     ]
@@ -105,7 +108,7 @@ def account(
             f"Today's {counted(today.vehicles, 'vehicle')} reached {today.in_time:.1%}, with a "
             f"mean wait of {_minutes(today.mean_wait)} and {driven(today)} of driving."
         )
-        verdict += _comparison(first, today, [found for way, found in results if way == BY_RANK])
+        verdict += _comparison(first, today, [found for way, found in results if way == MOVES])
     figures = [{"way": way, **found._asdict()} for way, found in results]
     beats = bool(today and first.vehicles <= today.vehicles and _ranking(first, today) == (1, 1))
     return SimulationSummary(title, heads, rows, notes, figures, verdict, highlights, beats)
@@ -144,9 +147,9 @@ def _advice(
     table: str | None,
 ) -> Iterator[str]:
     """`table` is the region, if it has settings of its own."""
-    within = rounded(work.limit(params, geography) * work.speed(geography)).replace(",", "")
+    within = rounded(work.limit(params, geography) * speed_of(params, geography)).replace(",", "")
     reach = {"within": within} if params.within is None else {}
-    loads = {found.vehicles: found.busy for way, found in results if way == BY_RANK and found.calls}
+    loads = {found.vehicles: found.busy for way, found in results if way == MOVES and found.calls}
     for count, load in loads.items():
         busy = busy_of(count)
         lead = (

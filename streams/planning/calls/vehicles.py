@@ -1,8 +1,8 @@
 """A fleet that answers calls: the nearest free vehicle goes, and with none free a call queues.
 
 Only vehicles that have a way to a call count for it. A vehicle is busy from when it is sent until
-its job is done. It is then free, at the scene, and drives to a post. It can be sent again
-on the way.
+its job is done. It is then free, at the scene or at the job's destination, and drives to a post. It
+can be sent again on the way.
 """
 
 import heapq
@@ -22,6 +22,7 @@ class Call(NamedTuple):
     at: float  # Seconds.
     position: Floats
     job: float
+    end: Floats | None = None  # Where the vehicle is free again, if not at the scene.
 
 
 class Figures(NamedTuple):
@@ -73,6 +74,11 @@ class Vehicles:
             self._queued += 1
         else:
             self._unreachable += 1
+
+    def send_to(self, vehicle: int, place: Place) -> None:
+        goal = self._travel.at_sites([place])
+        self._goals[vehicle] = goal[0]
+        self._trips[vehicle] = self._travel.to_sites(self._spots[[vehicle]], goal)[0, 0]
 
     def miss(self, calls: int) -> None:
         """Strays, to which nobody is sent."""
@@ -135,7 +141,8 @@ class Vehicles:
         self._waits.append(self._now - call.at + drive)
         self._worked += drive + call.job
         self._is_free[vehicle], self._trips[vehicle] = False, 0.0
-        self._spots[vehicle] = self._travel.at_clients(call.position[None])[0]
+        end = call.position if call.end is None else call.end
+        self._spots[vehicle] = self._travel.at_clients(end[None])[0]
         heapq.heappush(self._done, (self._now + drive + call.job, vehicle))
 
     def _repost(self) -> None:

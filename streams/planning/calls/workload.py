@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streams.config.settings import Settings
+from streams.inputs.extraction.jobs import LENGTH
 from streams.inputs.geography import Geography
 from streams.inputs.locations import Locations, factorized, groups
 from streams.windows.timing import SECOND
@@ -16,7 +17,7 @@ _MOST_BUSY = 0.9  # Near 1, a further center in reach would be worth as much as 
 
 @dataclass
 class _Calls:
-    count: int = 0
+    seconds: float = 0.0  # Of their jobs.
     hours: int = 0  # That have any. A night with none leaves the day no less busy.
     first: float = np.inf
     last: float = -_HOUR
@@ -32,7 +33,7 @@ class Workload:
         names, index = factorized(found.regions)
         for number, rows in groups(index):
             calls, seconds = self._regions[names[number]], found.micros[rows] / SECOND
-            calls.count += len(rows)
+            calls.seconds += np.nan_to_num(found.details[rows, LENGTH], nan=self._job_seconds).sum()
             calls.hours += int(
                 np.count_nonzero(np.diff(seconds // _HOUR, prepend=calls.last // _HOUR))
             )
@@ -42,9 +43,7 @@ class Workload:
         """The share of their time that jobs take, to two decimals, as a user would give it."""
         calls = self._regions[region]
         seconds = max(min(calls.hours * _HOUR, calls.last - calls.first), self._job_seconds)
-        return round(
-            min(float(calls.count * self._job_seconds / (seconds * vehicles or 1)), _MOST_BUSY), 2
-        )
+        return round(min(float(calls.seconds / (seconds * vehicles or 1)), _MOST_BUSY), 2)
 
     def applied(self, settings: Settings, geography: Geography) -> Settings:
         """With `busy` for each region that is placed by --within, and was given none."""

@@ -1,0 +1,122 @@
+"""One region's vehicles, and the moves that they are sent. It reads no clock.
+
+`take` depends on the vehicle's own reports and moves alone, so reports can be read again after a
+crash. Only `review` decides anything. It is due at once after news, such as a change of state, and
+otherwise once a minute while anything is going on.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dynclust_core import Forecast, Vehicle
+from dynclust_core.geometry.metric import Metric
+from dynclust_core.numerics.arrays import Flags, Floats, Points
+from streams.config.settings import RegionParams
+from streams.inputs.geography import Geography
+from streams.inputs.vehicle_states import Position, Report, State
+from streams.moves.driving import USUAL_KMH, adviser_of, limit_of
+from streams.moves.tracked import Progress, Tracked
+
+_REVIEW_SECONDS = 60.0
+_FORECAST_SECONDS = 300.0  # A new forecast alone is worth a review this often.
+_LEAST_PAUSE = 1.0  # Between two reviews that only the passing of time calls for.
+
+
+class Coverage(NamedTuple):
+    """The expected demand, and where a free vehicle is in time from where it is now."""
+
+    positions: Points
+    weights: Floats
+    is_reached: Flags
+
+    @property
+    def share(self) -> float | None:
+        total = float(self.weights.sum())
+        return float(self.weights[self.is_reached].sum()) / total if total else None
+
+
+class Dispatcher:
+    def __init__(
+        self, region: str, params: RegionParams, geography: Geography, timeout: float
+    ) -> None:
+        self.region, self.timeout, self.geography = region, timeout, geography.of(region)
+        self.adviser = adviser_of(region, params, self.geography)
+        self.limit = limit_of(params, self.geography)
+        self.vehicles: dict[str, Tracked] = {}
+        self.forecast = Forecast(np.zeros((0, 2)), np.zeros(0))
+        self.due = -math.inf  # The time of the next review.
+        self.news_since = math.inf  # When the oldest news since the last was written.
+        self.followed = 0  # Moves whose vehicles have arrived.
+        self._reviewed = -math.inf
+        self._metric, self._speed = Metric(geography.geo), (params.drive_speed or USUAL_KMH) / 3.6
+
+    def adopt(self, tracked: Tracked) -> None:
+        """A stored vehicle. The list of sites may have changed since."""
+        if (move := tracked.move) and not self.adviser.offers(move.site, move.position):
+            tracked.move = None
+        elif move and isinstance(move.origin, str) and not self.adviser.offers(move.origin):
+            move.origin = move.site
+        self.vehicles[tracked.report.vehicle] = tracked
+
+    def expect(self, forecast: Forecast) -> None:
+        wait = _FORECAST_SECONDS if len(self.forecast.weights) else 0.0
+        self.forecast, self.due = forecast, min(self.due, self._reviewed + wait)
+
+    def take(self, report: Report) -> bool:
+        """Returns False for a state that is older than the vehicle's latest."""
+        if (tracked := self.vehicles.get(report.vehicle)) is None:
+            self.vehicles[report.vehicle], is_news = Tracked(report), True
+        elif report.at < (last := tracked.report).at:
+            return False
+        else:
+            is_news = report.state is not last.state or report.at > last.at + self.timeout
+            tracked.report, tracked.move = report, None if is_news else tracked.move
+            is_news |= report.shift_end != last.shift_end
+            if move := tracked.move:
+                was = move.progress
+                is_exact = bool(move.position and report.position)
+                move.follow(report.at, self._gaps(report, move.site, move.position), is_exact)
+                self.followed += move.progress is Progress.ARRIVED and was is not Progress.ARRIVED
+                is_news |= move.progress is not was and move.progress >= Progress.IGNORED
+        if is_news:
+            self.due, self.news_since = -math.inf, min(self.news_since, report.written)
+        self.review_soon()
+        return True
+
+    def review_soon(self) -> None:
+        self.due = min(self.due, self._reviewed + _REVIEW_SECONDS)
+
+    def review(self, now: float) -> list[Tracked]:
+        """Returns the vehicles that have a new move."""
+        fleet, sent = self._on_duty(now), []
+        self._reviewed, self.news_since = now, math.inf
+        for move in self.adviser.advise(fleet, self.forecast, now):
+            sent.append(tracked := self.vehicles[move.vehicle])
+            tracked.send(move, now, self._gaps(tracked.report, move.site, move.position))
+        changes = (tracked.next_change(now, self.timeout) for tracked in self.vehicles.values())
+        self.due = max(min(changes, default=math.inf), now + _LEAST_PAUSE)
+        if any(each.free_at is not None or not each.movable for each in fleet) or sent:
+            self.review_soon()
+        return sent
+
+    def coverage(self, now: float) -> Coverage:
+        positions, weights, seconds = self.adviser.drives(self._on_duty(now), self.forecast, now)
+        return Coverage(positions, weights, seconds <= self.limit)
+
+    def _on_duty(self, now: float) -> list[Vehicle]:
+        """In order of id, so that a restart changes no tie."""
+        everyone = (self.vehicles[name] for name in sorted(self.vehicles))
+        return [t.vehicle(now) for t in everyone if t.state(now, self.timeout) is not State.OFF]
+
+    def _gaps(self, report: Report, site: str, position: Position | None) -> tuple[float, float]:
+        """Zones are coarse, and a road may lead away at first. So progress by either counts."""
+        gaps = []
+        if position and report.position:
+            ends = self._metric.vectors(np.array([position, report.position]))
+            gaps.append(float(self._metric.gaps(ends[:1], ends[1:])[0]) / self._speed)
+        if report.zone is not None:
+            spots = self.adviser.spots("position", [report.zone, site])
+            gaps.append(float(self.adviser.travel.to_goals(spots[:1], spots[1:])[0]))
+        return gaps[0], gaps[-1]
