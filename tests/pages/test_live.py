@@ -10,6 +10,7 @@ from urllib.request import Request, urlopen
 import pytest
 from playwright.sync_api import expect
 
+from tests.support.fleets import EAST, MIDDLE, WEST, Fleet, state
 from tests.support.live import PATIENT, Sent, ending, until
 from tests.support.pages import MARKUP, check_phone_and_dark
 from tests.support.released import released_code
@@ -119,3 +120,21 @@ def test_a_view_of_format_1_is_drawn(live, page, tmp_path):
     page.goto(live.worker(*PATIENT).url)
     expect(page.locator("#centers tr")).to_have_count(4)
     expect(page.locator("#costs polyline")).to_have_count(2)
+
+
+def test_the_map_shows_vehicles_their_moves_and_the_demand_out_of_their_reach(live, page, tmp_path):
+    (fleet := Fleet(live, tmp_path)).demand()
+    worker = live.worker(*fleet.flags).ready()
+    page.goto(worker.url)
+    expect(page.locator("#status")).to_contain_text(f"has reported on the topic {fleet.states}")
+    fleet.report(state("b", MIDDLE, "busy"), state("c", MIDDLE, "off"), state("a", WEST))
+    fleet.report(state(MARKUP, (59.9, 10.601)))
+    expect(page.locator("#moves tr").last).to_have_text(f"{MARKUP}east17.7 minunder way")
+    for kind, count in {"free": 2, "busy": 1, "off": 1, "under_way": 1}.items():
+        expect(page.locator(f".vehicles .{kind}")).to_have_count(count)
+    expect(page.locator("#figures")).to_contain_text("Free vehicles2 of 3")
+    expect(page.locator(".unreached circle")).to_have_count(1)
+    check_phone_and_dark(page)
+    fleet.report(state(MARKUP, EAST))
+    expect(page.locator("#figures")).to_contain_text("Reached in 4 min100.0%")
+    expect(page.locator(".unreached circle, .vehicles path")).to_have_count(0)

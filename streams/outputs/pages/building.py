@@ -11,7 +11,7 @@ from streams.config.settings import Settings
 from streams.inputs.geography import Geography
 from streams.outputs.pages.about import about
 
-_SCRIPTS = ("text", "viewport", "backdrop", "map", "chart")
+_SCRIPTS = ("text", "viewport", "backdrop", "fleet", "map", "chart")
 
 
 def page(name: str, settings: Settings, geography: Geography, own: dict[str, Any]) -> str:

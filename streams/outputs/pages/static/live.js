@@ -3,7 +3,7 @@
 const REGIONS_LISTED = 200;
 const map = new PlacementMap(byId("map"), byId("centers"), { centers: "centers and their moves", expected: "expected demand", demand: "last round's clients" });
 let region = new URLSearchParams(location.search).get("region") ?? "";
-let view = null, overview = [];
+let view = null, fleet = null, overview = [];
 
 /** Whether that part of the answers differs from the last time. Drawing again would lose focus. */
 const seen = new Map();
@@ -17,7 +17,7 @@ function drawFigures() {
   const oddities = [[previous.late, "late"], [previous.strays, "stray"], [previous.overflow, "over capacity"]].filter(([n]) => n).map(([n, what]) => `${rounded(n)} ${what}`);
   const inTime = figure(DATA.busy ? "A free center in reach" : "A center in reach", service?.inTime === undefined ? "–" : percent(service.inTime), "of the latest clients");
   const isWorthIt = totals.static_cost - totals.cost > (totals.priced_travel || (DATA.within === null ? totals.travelled : 0));
-  byId("figures").replaceChildren(
+  const ofCenters = [
     ...(DATA.within === null ? [] : [inTime]),
     figure("Mean distance", distance(service?.mean), "to the nearest center, over the latest rounds"),
     figure("95th percentile", distance(service?.p95), "of those distances"),
@@ -25,7 +25,8 @@ function drawFigures() {
     figure("Centers moved", `${placement.moved} of ${placement.centers.length}`, `${distance(placement.travelled)} travelled`),
     comparison("Against the best fixed", totals.cost, totals.static_cost, `over ${plural(totals.rounds, "round")}, for ${distance(totals.travelled)} of travel`, isWorthIt, ESTIMATE_ERROR),
     ...(DATA.within === null ? [figure("Regret, at most", spellCost(totals.regret_bound), `${DATA.isListed ? "proven for these sites" : "among the sites tried so far"}, of a cost of ${spellCost(totals.cost)}`)] : []),
-  );
+  ];
+  byId("figures").replaceChildren(...(fleet ? [...fleetFigures(fleet), ...ofCenters.slice(0, 2)] : ofCenters));
 }
 
 function drawCharts() {
@@ -37,18 +38,20 @@ function drawCharts() {
   drawRegret(byId("regret"), view.series);
 }
 
-function drawView() {
+function drawView(isOnlyFleet) {
   // A view of format 1 has only the demand, the moves and the series.
-  const { placement, demand, moves, expected = [], unreached = [] } = view;
+  const { placement, demand, moves } = view, vehicles = fleet ? vehiclesOf(fleet) : [];
+  const unreached = fleet?.unreached ?? view.unreached ?? [], expected = [...(view.expected ?? []), ...(fleet ? (view.unreached ?? []) : [])];
   DATA.timezone = view.timezone ?? DATA.timezone;
   const origins = view.origins ?? Object.fromEntries(moves.map(([id, ...at]) => [id, [null, ...at]]));
-  const position = (c) => (DATA.geo ? [c.lat, c.lon] : [c.x, c.y]).filter((v) => v !== undefined);
-  const centers = placement.centers.map((c) => ({ ...c, at: position(c), origin: origins[c.id] }));
+  const centers = placement.centers.map((c) => ({ ...c, at: positionOf(c), origin: origins[c.id] }));
   byId("round").textContent = `Placement for ${clock(Date.parse(placement.start) / 1000 / DATA.window)} (${DATA.timezone})`;
   drawFigures();
-  drawCharts();
+  if (!isOnlyFleet) drawCharts();
+  byId("sent").hidden = !fleet;
+  if (isNew("moves", vehicles.map(({ move, progress }) => move && [move, progress]))) byId("moves").replaceChildren(movesTable(vehicles, (id) => map.viewport.goTo(map.scene.vehicles.find((each) => each.id === id).at)));
   map.viewport.frame(centers.map((c) => c.at).filter((at) => at.length), [...demand, ...expected, ...unreached]);
-  map.draw({ centers, demand, expected, unreached });
+  map.draw({ centers, demand, expected, unreached, vehicles }, isOnlyFleet);
 }
 
 function show(answer) {
@@ -65,13 +68,14 @@ function show(answer) {
   if (isNew("choice", [name, answer.regions])) byId("region").selectedIndex = answer.regions.indexOf(name);
   if (isNew("region", name)) map.enter(name);
   byId("objective").textContent = objective();
-  view = answer.view;
+  ({ view, fleet } = answer);
   document.body.classList.toggle("empty", !view);
   if (!view) {
     byId("round").textContent = "";
     map.notice.textContent = answer.error ?? "No round has closed yet. The first placement will appear here.";
   }
-  if (isNew("view", view) && view) drawView();
+  const [isNewView, isNewFleet] = [isNew("view", view), isNew("fleet", fleet)];
+  if (view && (isNewView || isNewFleet)) drawView(!isNewView);
 }
 
 function setStatus(tone, text) {

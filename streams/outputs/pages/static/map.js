@@ -1,7 +1,7 @@
 // The map and its list of centers. A dot is [position, position, weight].
 // A center is {id, site, at, rank, load, origin}, and an origin is the [site, ...at] that it left.
 
-const LAYERS = ["reach", "expected", "spokes", "demand", "unreached", "trails", "sites", "centers", "scale"];
+const LAYERS = ["reach", "expected", "spokes", "demand", "unreached", "trails", "sites", "centers", "vehicles", "scale"];
 
 class PlacementMap {
   /** `names` has the legend's words for the parts of a scene. */
@@ -60,11 +60,12 @@ class PlacementMap {
     this.card.classList.add("blank");
   }
 
-  draw(scene) {
-    this.scene = { demand: [], expected: [], unreached: [], earlier: [], today: [], ...scene };
+  draw(scene, isOnlyVehicles = false) {
+    this.scene = { demand: [], expected: [], unreached: [], earlier: [], today: [], vehicles: [], ...scene };
     this.located = scene.centers.filter((center) => center.at.length);
     this.notice.textContent = scene.centers.length && !this.located.length ? "These sites have no coordinates." : "";
-    this.drawList();
+    this.card.classList.toggle("fleet", this.scene.vehicles.length > 0);
+    if (!isOnlyVehicles) this.drawList();
     this.drawKey();
     this.redraw(true);
   }
@@ -100,6 +101,7 @@ class PlacementMap {
       return svg("rect", { x, y, width: 2.4 * r, height: 2.4 * r, rx: 2 });
     }));
     this.drawCenters(spots, r);
+    drawVehicles(layers.vehicles, this.scene.vehicles, pixel, unit);
     this.backdrop.draw({ sites: this.listed, earlier }, unit);
     const [length, pixels] = this.backdrop.step(), bottom = viewport.height - 1.3 * unit;
     layers.scale.replaceChildren(
@@ -109,8 +111,12 @@ class PlacementMap {
     this.drawCredit();
   }
 
+  get unreached() {
+    return this.scene.vehicles.length ? "no free vehicle in reach" : "out of reach";
+  }
+
   get hasCircles() {
-    return DATA.within !== null && DATA.isStraight;
+    return DATA.within !== null && DATA.isStraight && !this.scene.vehicles.length;
   }
 
   /** A center keeps its element, so that it glides to its next site. */
@@ -133,11 +139,12 @@ class PlacementMap {
   drawKey() {
     const { names, scene } = this;
     const entries = [
-      [this.located.length, names.centers, "center"],
+      ...fleetLegend(scene.vehicles),
+      [this.located.length, scene.vehicles.length ? "centers" : names.centers, "center", scene.vehicles.length ? "faint" : ""],
       [this.fixed.size, "on a fixed site", "center", "square"],
       [scene.expected.length, names.expected, "demand", "faint"],
       [scene.demand.length, names.demand, names.expected ? "ink" : "demand", names.expected && "small"],
-      [scene.unreached.length, "out of reach", "bad", names.expected && "faint"],
+      [scene.unreached.length, this.unreached, "bad", names.expected && "faint"],
       [this.hasCircles, `within ${distance(DATA.within)}`, "center", "ring"],
       [scene.earlier.length, "other rounds", "fixed", "small"],
       [this.listed.length, "listed sites", "soft", "cross"],
@@ -173,7 +180,7 @@ class PlacementMap {
     this.list.replaceChildren(table(heads, rows));
   }
 
-  /** Say what is under the pointer. A center wins over a site, and a site over demand. */
+  /** Say what is under the pointer. A vehicle wins over a center, that over a site, and a site over demand. */
   hover(event) {
     this.tip.hidden = true;
     if (!this.scene || !this.viewport.box || event.buttons) return;
@@ -191,8 +198,9 @@ class PlacementMap {
       return found && [`${kind[0].toUpperCase()}${kind.slice(1)}: ${rounded(found[2])}`, coordinates(found)];
     };
     const center = near(this.targets, (target) => target.spot, 1.1)?.center;
-    const lines = (center && this.about(center)) ?? site("Today's site", scene.today) ?? site("Site", this.listed)
-      ?? dot(names.demand, scene.demand, 0.4) ?? dot("out of reach", scene.unreached, 1) ?? dot(names.expected, scene.expected, 1);
+    const vehicle = near(scene.vehicles.filter(({ at }) => at.length), ({ at }) => viewport.pixel(at), 0.7);
+    const lines = (vehicle && aboutVehicle(vehicle)) ?? (center && this.about(center)) ?? site("Today's site", scene.today) ?? site("Site", this.listed)
+      ?? dot(names.demand, scene.demand, 0.4) ?? dot(this.unreached, scene.unreached, 1) ?? dot(names.expected, scene.expected, 1);
     if (!lines) return;
     this.tip.replaceChildren(...lines.map((text, i) => html(i ? "div" : "b", {}, text)));
     this.tip.hidden = false;

@@ -1,0 +1,214 @@
+"""Reading the vehicles topic."""
+
+import json
+import re
+import shlex
+
+import numpy as np
+import pytest
+
+from streams.cli.main import _parse
+from streams.inputs.decoding.fetched import Fetched, FetchedRecord
+from streams.inputs.geography import Geography, Roads
+from streams.inputs.vehicle_states import State, StateDecoder
+
+NOW = 1_772_439_304
+WHEN, HERE = "2026-03-02T08:15:04Z", {"lat": 59.9, "lon": 10.7}
+NATIVE = {"ts": WHEN, "vehicle_id": "7", **HERE, "state": "free"}
+FREE, BUSY, OFF = State
+
+
+def read(*messages, flags="", key=None, geography=None):
+    settings = _parse(["inspect", *shlex.split(flags)]).settings
+    records = [
+        FetchedRecord(n, NOW * 1_000, key, json.dumps(m).encode(), [])
+        for n, m in enumerate(messages)
+    ]
+    return StateDecoder(settings, geography or Geography(settings.geo)).decode(
+        Fetched.of(records), NOW
+    )
+
+
+@pytest.mark.parametrize(
+    ("message", "flags"),
+    [
+        (NATIVE, ""),
+        (NATIVE, "--lat-field a --lon-field b --time-field c --time-format %Y --region-field city"),
+        (
+            {
+                "events": [
+                    {
+                        "device_id": 7,
+                        "vehicle_state": "available",
+                        "timestamp": NOW * 1_000,
+                        "location": HERE,
+                    }
+                ]
+            },
+            "",
+        ),
+        (
+            {
+                "last_updated": NOW + 9,
+                "statuses": [
+                    {
+                        "device_id": "7",
+                        "last_event": {
+                            "vehicle_state": "available",
+                            "timestamp": NOW - 99,
+                            "location": {"lat": 1, "lng": 1},
+                        },
+                        "last_telemetry": {"timestamp": NOW, "location": HERE},
+                    }
+                ],
+            },
+            "",
+        ),
+        (
+            {
+                "last_updated": WHEN,
+                "data": {
+                    "bikes": [{"bike_id": "7", **HERE, "is_reserved": 0, "is_disabled": False}]
+                },
+            },
+            "",
+        ),
+        (
+            {
+                "Data": {
+                    "UnitId": 7,
+                    "State": "Available",
+                    "StateId": 3,
+                    "Timestamp": "2026-03-02T00:15:04",
+                    "TimestampUtc": WHEN,
+                    **HERE,
+                }
+            },
+            "",
+        ),
+        ({"id": 7, "fmsstatus": 2, "fmsstatus_ts": NOW, **HERE}, "--free-states 1,2"),
+        (
+            {"VehicleNum": 7, "Time": "2026-03-02 09:15:04", "OpenStatus": 0.0, **HERE},
+            "--free-states 0",
+        ),
+        (
+            {"wagen": "7", "frei": True, "n": 59.9, "e": 10.7},
+            "--vehicle-field wagen --state-field frei --free-states true "
+            "--vehicles-fields lat=n,lon=e",
+        ),
+    ],
+)
+def test_each_kind_of_state_gives_the_same_report(message, flags):
+    (report,), rejections = read(message, flags=flags)
+    assert (report.vehicle, report.at, report.state, report.position) == (
+        "7",
+        NOW,
+        FREE,
+        (59.9, 10.7),
+    )
+    assert (report.region, rejections) == ("default", [])
+
+
+def test_the_key_names_a_vehicle_that_the_value_does_not():
+    nameless = {"state": "free", **HERE}
+    assert read(nameless, key=b"medic-7")[0][0].vehicle == "medic-7"
+    assert "--vehicle-field" in read(nameless)[1][0].detail
+
+
+@pytest.mark.parametrize(
+    ("word", "state"),
+    [
+        ("On Scene", BUSY),
+        ("EN_ROUTE", BUSY),
+        ("Unavailable", OFF),
+        ("non_operational", OFF),
+        (" FREE ", FREE),
+    ],
+)
+def test_a_word_is_matched_whole_in_any_case(word, state):
+    (report,), rejections = read(NATIVE | {"state": word})
+    assert (report.state, rejections) == (state, [])
+
+
+@pytest.mark.parametrize(
+    "word", ["not available", "free soon", "available-ish", 1, "-1", True, "", None, ["free"]]
+)
+def test_an_unknown_word_is_rejected_and_takes_the_vehicle_out_of_service(word):
+    (report,), (why,) = read(NATIVE | {"state": word})
+    assert (report.state, why.reason) == (OFF, "state") and "--state-field" in why.detail
+    if said := re.search(r"the state ('.*') is not known.* (--free-states)", why.detail):
+        assert read(NATIVE | {"state": word}, flags=f"{said[2]}={said[1]}")[0][0].state is FREE
+
+
+def test_the_users_free_words_are_the_only_ones():
+    messages = [NATIVE | {"state": word} for word in ("ready", "available", "stopped", "on_trip")]
+    reports, rejections = read(*messages, flags="--free-states Ready,stopped")
+    assert [r.state for r in reports] == [FREE, OFF, FREE, BUSY] and len(rejections) == 1
+
+
+def test_a_call_to_speak_changes_nothing():
+    reports, (why,) = read({"id": 7, "fmsstatus": 5, **HERE}, flags="--free-states 1,2")
+    assert (reports, why.reason) == ([], "ignored")
+
+
+def test_a_position_alone_is_no_state():
+    reports, (why,) = read({"vehicle_id": "7", "ts": WHEN, **HERE})
+    assert not reports and "--state-field" in why.detail
+
+
+@pytest.mark.parametrize("position", [{}, {"lat": 0, "lon": 0}, {"lat": None, "lon": None}])
+def test_only_a_free_vehicle_needs_a_position(position):
+    bare = {"ts": WHEN, "vehicle_id": "7"} | position
+    (report,), (why,) = read(bare | {"state": "busy"}, bare | {"state": "free"})
+    assert (report.state, report.position, why.row, why.reason) == (BUSY, None, 1, "position")
+
+
+def test_the_end_of_a_job_is_not_taken_for_the_states_own_time_or_place():
+    more = {
+        "free_at": NOW + 60,
+        "free_lat": 60,
+        "free_lon": 11,
+        "shift_end": "2026-03-02T10:15:04+01:00",
+    }
+    (report,), _ = read({"vehicle_id": "7", "state": "busy"} | more)
+    assert (report.at, report.position, report.free_place) == (NOW, None, (60, 11))
+    assert (report.free_at, report.shift_end) == (NOW + 60, NOW + 3_600)
+
+
+def test_a_shifts_end_with_no_zone_is_in_that_of_the_state():
+    (report,), _ = read(NATIVE | {"ts": "2026-03-02 09:15:04", "shift_end": "2026-03-02 10:15:04"})
+    assert (report.at, report.shift_end) == (NOW, NOW + 3_600)
+
+
+@pytest.mark.parametrize(
+    ("changes", "reason", "states"),
+    [
+        ({"shift_end": "soon"}, "time", [OFF]),
+        ({"lat": 10}, "outside", [OFF]),
+        ({"ts": NOW + 99}, "future", []),
+    ],
+)
+def test_a_state_that_cannot_be_used_frees_no_vehicle(changes, reason, states):
+    reports, (why,) = read(NATIVE | changes, geography=Geography(True, box=(10, 59, 11, 61)))
+    assert ([report.state for report in reports], why.reason) == (states, reason)
+
+
+def test_with_a_table_a_vehicle_is_in_its_nearest_zone():
+    roads = Roads(["a", "b"], np.array([[59.8, 10.7], [59.91, 10.7]]), np.ones((2, 1)))
+    busy = NATIVE | {"state": "busy", "free_at": NOW, "free_lat": 59.8, "free_lon": 10.7}
+    (free, busy), _ = read(NATIVE, busy, geography=Geography(True, roads=roads))
+    assert (free.zone, free.position, busy.free_place) == (1, (59.9, 10.7), 0)
+
+
+def test_on_the_plane():
+    message = {
+        "vehicle_id": "7",
+        "state": "busy",
+        "x": 1,
+        "y": 2,
+        "free_at": NOW,
+        "free_x": 3,
+        "free_y": 4,
+    }
+    (report,), _ = read(message, flags="--metric plane")
+    assert (report.position, report.free_place) == ((1, 2), (3, 4))
