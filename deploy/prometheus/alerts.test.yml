@@ -359,3 +359,177 @@ tests:
   - eval_time: 2h
     alertname: DynclustRecordsLost
     exp_alerts: []
+- name: DynclustNoFreeVehicle fires
+  interval: 1m
+  input_series:
+  - series: dynclust_vehicles{job="a",region="r",state="busy"}
+    values: 4x30
+  - series: dynclust_vehicles{job="a",region="r",state="free"}
+    values: '0x30'
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustNoFreeVehicle
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+        region: r
+      exp_annotations:
+        summary: All of a region's vehicles on duty are busy.
+        action: Requests wait for a vehicle. Call in more, or check on the map that crews report when they are free.
+- name: DynclustNoFreeVehicle is quiet
+  interval: 1m
+  input_series:
+  - series: dynclust_vehicles{job="a",region="r",state="busy"}
+    values: 4x30
+  - series: dynclust_vehicles{job="a",region="r",state="free"}
+    values: 1x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustNoFreeVehicle
+    exp_alerts: []
+- name: DynclustCoverageLow fires
+  interval: 1m
+  input_series:
+  - series: dynclust_vehicles{job="a",region="r",state="free"}
+    values: 4x30
+  - series: dynclust_coverage_ratio{job="a",region="r"}
+    values: 0.3x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustCoverageLow
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+        region: r
+      exp_annotations:
+        summary: Free vehicles reach under half of the expected demand in time.
+        action: The map shows the demand out of reach. Add vehicles, or lower --drive-cost, or raise --max-drive.
+- name: DynclustCoverageLow is quiet
+  interval: 1m
+  input_series:
+  - series: dynclust_vehicles{job="a",region="r",state="free"}
+    values: 4x30
+  - series: dynclust_coverage_ratio{job="a",region="r"}
+    values: 0.8x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustCoverageLow
+    exp_alerts: []
+- name: DynclustNoVehicleStates fires
+  interval: 1m
+  input_series:
+  - series: dynclust_vehicles{job="a",region="r",state="off"}
+    values: 4x30
+  - series: dynclust_vehicle_states_total{job="a"}
+    values: 9x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustNoVehicleStates
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations:
+        summary: No vehicle's state has been read for a quarter of an hour.
+        action: Check the producers of the vehicles topic, and the rejected topic. Silent vehicles get no moves.
+- name: DynclustNoVehicleStates is quiet
+  interval: 1m
+  input_series:
+  - series: dynclust_vehicles{job="a",region="r",state="off"}
+    values: 4x30
+  - series: dynclust_vehicle_states_total{job="a"}
+    values: 0+5x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustNoVehicleStates
+    exp_alerts: []
+- name: DynclustStatesRejected fires
+  interval: 1m
+  input_series:
+  - series: dynclust_vehicle_states_total{job="a"}
+    values: 0+100x30
+  - series: dynclust_vehicle_states_rejected_total{job="a",reason="state"}
+    values: 0+20x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustStatesRejected
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations:
+        summary: Over a twentieth of the vehicles' states are rejected.
+        action: The log and the rejected topic give the reason. An unknown word needs --free-states, --busy-states or --off-states.
+- name: DynclustStatesRejected is quiet
+  interval: 1m
+  input_series:
+  - series: dynclust_vehicle_states_total{job="a"}
+    values: 0+100x30
+  - series: dynclust_vehicle_states_rejected_total{job="a",reason="state"}
+    values: 0+1x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustStatesRejected
+    exp_alerts: []
+- name: DynclustMovesSlow fires
+  interval: 1m
+  input_series:
+  - series: dynclust_move_delay_seconds_bucket{job="a",le="+Inf"}
+    values: 0+100x30
+  - series: dynclust_move_delay_seconds_bucket{job="a",le="5"}
+    values: 0+100x30
+  - series: dynclust_move_delay_seconds_bucket{job="a",le="2"}
+    values: 0+80x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustMovesSlow
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations:
+        summary: Over one move in a hundred comes more than 2 s after its change of state.
+        action: Look at the workers' CPU and the lag of the vehicles topic, and add workers. A producer's slow clock looks the same.
+- name: DynclustMovesSlow is quiet
+  interval: 1m
+  input_series:
+  - series: dynclust_move_delay_seconds_bucket{job="a",le="+Inf"}
+    values: 0+100x30
+  - series: dynclust_move_delay_seconds_bucket{job="a",le="5"}
+    values: 0+100x30
+  - series: dynclust_move_delay_seconds_bucket{job="a",le="2"}
+    values: 0+100x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustMovesSlow
+    exp_alerts: []
+- name: DynclustMovesIgnored fires
+  interval: 1m
+  input_series:
+  - series: dynclust_moves_followed_total{job="a"}
+    values: 0+2x30
+  - series: dynclust_moves_ignored_total{job="a"}
+    values: 0+6x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustMovesIgnored
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations:
+        summary: More moves are ignored than followed.
+        action: Check that the moves topic reaches the crews, and that --drive-speed is not far too high.
+- name: DynclustMovesIgnored is quiet
+  interval: 1m
+  input_series:
+  - series: dynclust_moves_followed_total{job="a"}
+    values: 0+2x30
+  - series: dynclust_moves_ignored_total{job="a"}
+    values: 0+1x30
+  alert_rule_test:
+  - eval_time: 29m
+    alertname: DynclustMovesIgnored
+    exp_alerts: []

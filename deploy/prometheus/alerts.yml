@@ -109,3 +109,68 @@ groups:
         annotations:
           summary: Records were given up as lost, under --skip-lost-records.
           action: The log names the partition and the gap. Raise the topic's retention, or find who deleted it or moved the offsets.
+
+      - alert: DynclustNoFreeVehicle
+        expr: |
+          max by (job, region) (dynclust_vehicles{state="free"}) == 0
+          and max by (job, region) (dynclust_vehicles{state="busy"}) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: All of a region's vehicles on duty are busy.
+          action: Requests wait for a vehicle. Call in more, or check on the map that crews report when they are free.
+
+      - alert: DynclustCoverageLow
+        expr: |
+          avg_over_time((max by (job, region) (dynclust_coverage_ratio))[15m:1m]) < 0.5
+          and max by (job, region) (dynclust_vehicles{state="free"}) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: Free vehicles reach under half of the expected demand in time.
+          action: The map shows the demand out of reach. Add vehicles, or lower --drive-cost, or raise --max-drive.
+
+      - alert: DynclustNoVehicleStates
+        expr: |
+          sum by (job) (increase(dynclust_vehicle_states_total[15m])) == 0
+          and on (job) dynclust_vehicles
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: No vehicle's state has been read for a quarter of an hour.
+          action: Check the producers of the vehicles topic, and the rejected topic. Silent vehicles get no moves.
+
+      - alert: DynclustStatesRejected
+        expr: |
+          sum by (job) (rate(dynclust_vehicle_states_rejected_total[10m]))
+            > 0.05 * sum by (job) (rate(dynclust_vehicle_states_total[10m]))
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Over a twentieth of the vehicles' states are rejected.
+          action: The log and the rejected topic give the reason. An unknown word needs --free-states, --busy-states or --off-states.
+
+      - alert: DynclustMovesSlow
+        expr: |
+          histogram_quantile(0.99, sum by (job, le) (rate(dynclust_move_delay_seconds_bucket[10m]))) > 2
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: Over one move in a hundred comes more than 2 s after its change of state.
+          action: Look at the workers' CPU and the lag of the vehicles topic, and add workers. A producer's slow clock looks the same.
+
+      - alert: DynclustMovesIgnored
+        expr: |
+          sum by (job) (increase(dynclust_moves_ignored_total[1h]))
+            > 5 + sum by (job) (increase(dynclust_moves_followed_total[1h]))
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: More moves are ignored than followed.
+          action: Check that the moves topic reaches the crews, and that --drive-speed is not far too high.

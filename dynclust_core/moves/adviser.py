@@ -26,8 +26,8 @@ from dynclust_core.results import Forecast
 
 USUAL_SPEED = 30 / 3.6
 # Of a second's driving: in seconds of waiting, and where a miss counts as the limit.
-_TOLL, _TOLL_WITHIN = 0.017, 0.058
-_BOTHER_SECONDS = 120.0  # Any move costs as much as so much driving. More gives fewer moves.
+_TOLL, _TOLL_WITHIN = 0.017, 0.052
+_BOTHER_SECONDS = 240.0  # Any move costs as much as so much driving. More gives fewer moves.
 _LOAD = 0.08  # A vehicle's usual odds of being taken. They are low, as the free ones are known.
 _HORIZON_SECONDS = 1_800.0  # A gain that begins so much later is worth 1/e.
 # A vehicle that is due back now counts as so much of a free one, and 1/e of that so much sooner.

@@ -1,6 +1,6 @@
 """Prometheus metrics of vehicles and moves."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
@@ -8,6 +8,7 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streams.monitoring.worker_status import WorkerStatus
+from streams.moves.tracked import Progress
 
 _SECONDS = (0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5, 10, 30, 120)
 _REASONS = ("malformed", "state", "position", "time", "zone", "future", "outside", "limit")
@@ -22,6 +23,7 @@ class FleetMetrics(Collector):
         self._rejected = Counter("vehicle_states_rejected", about, ["reason"], **own)
         self._sent = Counter("moves_sent", "Moves sent to vehicles.", **own)
         self._followed = Counter("moves_followed", "Moves whose vehicle has arrived.", **own)
+        self._ignored = Counter("moves_ignored", "Moves whose vehicle came no nearer.", **own)
         about = "From a change of state on Kafka to the moves that it led to."
         self._delay = Histogram("move_delay_seconds", about, buckets=_SECONDS, **own)
         for reason in _REASONS:
@@ -33,9 +35,10 @@ class FleetMetrics(Collector):
         for reason in reasons:
             self._rejected.labels(reason).inc()
 
-    def moved(self, sent: int, followed: int, delays: Iterable[float]) -> None:
+    def moved(self, sent: int, turns: Mapping[Progress, int], delays: Iterable[float]) -> None:
         self._sent.inc(sent)
-        self._followed.inc(followed)
+        self._followed.inc(turns[Progress.ARRIVED])
+        self._ignored.inc(turns[Progress.IGNORED])
         for seconds in delays:
             self._delay.observe(max(seconds, 0.0))
 

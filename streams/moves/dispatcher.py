@@ -6,6 +6,7 @@ otherwise once a minute while anything is going on.
 """
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Dispatcher:
         self.forecast = Forecast(np.zeros((0, 2)), np.zeros(0))
         self.due = -math.inf  # The time of the next review.
         self.news_since = math.inf  # When the oldest news since the last was written.
-        self.followed = 0  # Moves whose vehicles have arrived.
+        self.turns = Counter[Progress]()  # How often a move's progress has turned into each.
         self._reviewed = -math.inf
         self._metric, self._speed = Metric(geography.geo), (params.drive_speed or USUAL_KMH) / 3.6
 
@@ -78,8 +79,9 @@ class Dispatcher:
                 was = move.progress
                 is_exact = bool(move.position and report.position)
                 move.follow(report.at, self._gaps(report, move.site, move.position), is_exact)
-                self.followed += move.progress is Progress.ARRIVED and was is not Progress.ARRIVED
-                is_news |= move.progress is not was and move.progress >= Progress.IGNORED
+                if move.progress is not was:
+                    self.turns[move.progress] += 1
+                    is_news |= move.progress >= Progress.IGNORED
         if is_news:
             self.due, self.news_since = -math.inf, min(self.news_since, report.written)
         self.review_soon()

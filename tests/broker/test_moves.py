@@ -7,6 +7,7 @@ from datetime import datetime
 
 import pytest
 
+from tests.broker.test_crashes import STEPS
 from tests.support.fleets import EAST, MIDDLE, WEST, Fleet, state
 from tests.support.live import soaked, until
 
@@ -123,3 +124,24 @@ def test_through_crashes_and_rebalances_each_call_up_has_exactly_one_move(live, 
     for worker in workers:
         until(lambda w=worker: all(standing(w.ready(), m["region"]) == [m] for m in moves))
     assert sorted(move["region"] for move in fleet.moves()) == sorted(regions)
+
+
+@pytest.mark.parametrize(
+    "stage", [soaked("route"), pytest.param("dispatch", marks=pytest.mark.slow)]
+)
+def test_a_kill_at_each_step_of_a_transaction(live, fleet, stage):
+    regions = [f"r{n}" for n in range(len(STEPS))]
+    fleet.demand(regions)
+    live.create(fleet.states, 2)
+    for region, step in zip(regions, STEPS, strict=True):
+        worker = live.worker(*fleet.flags, fault=f"{stage}:{step}")
+        words = "free", "free", "lost"
+        fleet.report(
+            *(state(f"{region}-{n}", WEST, word, region=region) for n, word in enumerate(words))
+        )
+        assert worker.process.wait(90) == -signal.SIGKILL
+    worker = live.worker(*fleet.flags).ready()
+    for region in regions:
+        assert len(fleet.shown(worker, region, free=2, off=1)["moves"]) == 1
+    assert sorted(move["region"] for move in fleet.moves(len(regions))) == regions
+    assert len(live.rejections(len(regions))) == len(regions)

@@ -170,3 +170,36 @@ def test_too_few_vehicles_are_told_and_flags_need_job_time(cli, refusal):
     Path("in.csv").write_text("ts,lat,lon\n" + "".join(lines))
     assert "with 2 the queue is long" in cli("replay", "in.csv", "--k", 2, "--job-time", "1h")[2]
     assert "needs --job-time" in refusal("replay", "in.csv", "--drive-speed", 50)
+
+
+def test_the_first_row_is_a_fleet_that_follows_moves(cli):
+    """Jobs end far in the east, and calls come in the west. So each job brings one move back."""
+    lines = (f"{START + 3_600 * n},0,0,6000,0\n" for n in range(13))
+    Path("in.csv").write_text("ts,x,y,end_x,end_y\n" + "".join(lines))
+    flags = "--metric plane --k 1 --window 1h --job-time 1m --job-spread none --drive-speed 36"
+
+    def first(*more):
+        return rows(cli("replay", "in.csv", *flags.split(), *more)[2])[0]
+
+    assert first() == ["dynclust, moves", "1", "100.0%", "0s", "0s", "0.0%", "72.0 km"]
+    assert first("--max-drive", "9m")[2:4] == ["8.3%", "9m10s"]  # All but the first wait 10 min.
+    assert first("--job-fields", "lat=none")[-1] == "0.0 km"
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "flags"),
+    [
+        ("duration", "5400", ""),
+        ("Job Time (min)", "90", ""),
+        ("trip_duration", "1:30:00", ""),
+        ("cleared_at", "{end}", ""),
+        ("dauer_h", "1.5", "--job-fields length=dauer_h"),
+    ],
+)
+def test_a_job_lasts_as_long_as_its_event_says(cli, column, value, flags):
+    """A call an hour and jobs of 90 min: each of four waits 30 min longer than the one before."""
+    times = [START + 3_600 * n for n in range(5)]
+    lines = (f"{at},1,1,{value.format(end=at + 5_400)}\n" for at in times)
+    Path("in.csv").write_text(f"ts,x,y,{column}\n" + "".join(lines))
+    flags += " --metric plane --k 1 --window 1h --job-time 1m"
+    assert {row[3] for row in rows(cli("replay", "in.csv", *flags.split())[2])} == {"45m00s"}

@@ -9,6 +9,7 @@ import pytest
 
 from streams.local.broker import free_port
 from tests.deploy.test_files import DEPLOY, run
+from tests.support.fleets import Fleet, state
 from tests.support.live import until
 from tests.support.samples import events
 
@@ -19,7 +20,8 @@ PANELS = json.loads((DEPLOY / "grafana/dashboards/dynclust.json").read_text())["
 def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(tool, live, tmp_path):
     program, address = tool("prometheus"), f"127.0.0.1:{free_port()}"
     (tmp_path / "c.toml").write_text("[regions.b]\nwithin = 2000")
-    worker = live.worker("--config", tmp_path / "c.toml").ready()
+    fleet = Fleet(live, tmp_path)
+    worker = live.worker("--config", tmp_path / "c.toml", *fleet.topics).ready()
     scrape = {
         "job_name": "dynclust",
         "scrape_interval": "500ms",
@@ -49,6 +51,7 @@ def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(too
         try:
             until(lambda: has_data("dynclust_ready"))
             live.send(events(1_000, 2_400, regions=("a", "b")), pause=0.002)
+            fleet.report(state("v", (60.1, 10.7), region="a"))
             with contextlib.suppress(AssertionError):
                 until(lambda: all(map(has_data, queries)), 30)
             assert [query for query in queries if not has_data(query)] == []

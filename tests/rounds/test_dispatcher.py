@@ -1,6 +1,11 @@
 """A region's moves over time, and the dispatchers' checkpoint, with a made-up clock."""
 
+import gzip
+import json
 import math
+from base64 import b64decode
+from dataclasses import replace
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -13,9 +18,14 @@ from streams.config.settings import Settings
 from streams.inputs.geography import Geography, Roads, Sites
 from streams.inputs.vehicle_states import Report, State
 from streams.kafka.state.fleet import FleetNews, Fleets, StoredForecast
+from streams.kafka.state.formats import VERSION, load
 from streams.kafka.tasks.freshness import Freshness
+from streams.monitoring.worker_status import WorkerStatus
 from streams.moves.dispatcher import Dispatcher
-from streams.outputs.moves import FleetView, fleet_view
+from streams.moves.tracked import Progress
+from streams.outputs.moves import FleetView, fleet_view, move_message
+from tests.support import fleets as town
+from tests.support.make_fixtures import FIXTURES
 
 WEST, EAST = (0.0, 0.0), (5_000.0, 0.0)
 DEMAND = Forecast(np.array([WEST, EAST]), np.ones(2))
@@ -49,7 +59,7 @@ def test_a_vehicle_that_drives_gets_one_move_and_is_counted_as_following_once():
     play = Play()
     for now in range(20, 3_000, 20):
         assert play.at(now, a=(min(10 * now, 4_800), 0), b=WEST, c=WEST) == {}
-    assert play.dispatcher.followed == 1 and play.view(3_000).figures.coverage == 1
+    assert play.dispatcher.turns == {Progress.ARRIVED: 1} and play.view(3_000).figures.coverage == 1
 
 
 def test_another_goes_in_place_of_one_that_ignores_its_move():
@@ -172,3 +182,25 @@ def test_what_was_written_by_a_time_is_had_once_its_end_is_read():
     for at, end in ((1, 10), (2, 10), (3, 25)):
         freshness.note(at, end)
     assert [freshness.until(lambda end, n=n: n >= end) for n in (9, 24, 25)] == [-math.inf, 2, 3]
+
+
+@pytest.mark.parametrize("version", range(3, VERSION + 1))
+def test_the_fleet_of_each_stored_format_opens_whole(version):
+    stored = json.loads(gzip.decompress((FIXTURES / f"v{version}.json.gz").read_bytes()))["fleet"]
+    topics = {
+        role: [(offset, *(each and b64decode(each) for each in pair)) for offset, *pair in records]
+        for role, records in stored["topics"].items()
+    }
+    sites = replace(SITES, positions=np.array([town.WEST, town.EAST]))
+    values = {key: value for _, key, value in topics["fleet-state"]}
+    opened = Fleets(values, "", partial(new, geography=Geography(True, sites=sites)))
+    for offset, _, value in topics["fleet"]:
+        if offset >= opened.head.offset:
+            list(opened.take(load(FleetNews, value, ""), offset))
+    dispatcher, status = opened.dispatchers["default"], WorkerStatus()
+    a, b, c = map(dispatcher.vehicles.get, "abc")
+    assert (a.report.shift_end, c.report.free_at, c.report.state) == (4e9, 4e9, State.BUSY)
+    assert move_message(dispatcher, b) == stored["move"] and len(dispatcher.forecast.weights) == 2
+    for _, key, value in topics["views"]:
+        status.show(key, value)
+    assert status.fleet("default").moves == [stored["move"]]

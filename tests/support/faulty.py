@@ -49,10 +49,17 @@ def raise_in(stage):
 
 def die_at(stage, method, when):
     commit, step, doomed = Writer.commit, getattr(AIOKafkaProducer, method), []
+    suffix = {"ingest": "-in", "learn": "-partials", "route": "-vehicles", "dispatch": "-fleet"}[
+        stage
+    ]
+    output = {"route": "-rejected", "dispatch": "-moves"}.get(stage, "")
 
     async def marked_commit(self, records, *rest):
-        is_ingest = self._partition.topic.endswith("-in")
-        if is_ingest == (stage == "ingest") and len(records) > 1 + is_ingest:
+        if (
+            self._partition.topic.endswith(suffix)
+            and any(r.topic.endswith(output) for r in records)
+            and len(records) > 1 + (stage == "ingest")
+        ):
             doomed.append(self._producer)
         await commit(self, records, *rest)
 

@@ -25,7 +25,8 @@ class Fleet:
         self.live, self.states, self.topic = live, f"{live.name}-vehicles", f"{live.name}-moves"
         (folder / "sites.csv").write_text(SITES)
         self.placing = ["--sites", folder / "sites.csv", "--within", 2_000, "--idle-timeout", "1h"]
-        self.flags = [*self.placing, "--vehicles-topic", self.states, "--moves-topic", self.topic]
+        self.topics = ["--vehicles-topic", self.states, "--moves-topic", self.topic]
+        self.flags = [*self.placing, *self.topics]
 
     def demand(self, regions=("default",)):
         """Rounds that have closed by now."""

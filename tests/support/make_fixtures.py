@@ -19,6 +19,7 @@ from streams.kafka.client.cluster import open_cluster
 from streams.kafka.client.connection import Connection
 from streams.kafka.state.formats import VERSION
 from streams.local.broker import Broker
+from tests.support.fleets import EAST, WEST, Fleet, state
 from tests.support.live import Deployment, finish, until
 from tests.support.samples import START, events
 
@@ -62,6 +63,20 @@ def models():
     return saved
 
 
+def fleet(live, folder):
+    """From format 3 on. `b` has been sent east, and `c`'s state is only on the fleet topic."""
+    (own := Fleet(live, folder)).demand()
+    worker = live.worker(*own.flags, "--partitions", 1).ready()
+    own.report(state("a", WEST, shift_end=4e9), state("b", (59.9, 10.601)))
+    (move,) = own.moves(1)
+    own.report(state("c", EAST, "busy", free_at=4e9))
+    own.shown(worker, busy=1)
+    worker.stop(signal.SIGKILL)
+    read = {role: live.read(f"{live.name}-{role}") for role in ("fleet", "fleet-state", "views")}
+    topics = {role: [(r.offset, text(r.key), text(r.value)) for r in read[role]] for role in read}
+    return {"topics": topics, "move": move}
+
+
 def topic_ids(live):
     async def ask():
         async with open_cluster(Connection(Settings(broker=live.address)), 20) as cluster:
@@ -99,6 +114,8 @@ if __name__ == "__main__":
         contextlib.closing(Deployment(broker.address, Path(folder), f"fixture{VERSION}")) as live,
     ):
         fixture = {"name": live.name, "models": models(), **deployment(live)}
+        with contextlib.closing(Deployment(broker.address, Path(folder))) as other:
+            fixture["fleet"] = fleet(other, Path(folder))
     (FIXTURES / f"v{VERSION}.json.gz").write_bytes(
         gzip.compress(json.dumps(fixture).encode(), mtime=0)
     )

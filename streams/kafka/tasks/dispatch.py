@@ -8,6 +8,7 @@ their own, so that a slow round of learning holds up no move.
 
 import math
 import time
+from collections import Counter
 
 import msgspec
 from aiokafka import TopicPartition
@@ -22,6 +23,7 @@ from streams.kafka.tasks.freshness import Freshness
 from streams.kafka.tasks.processor import ClusterView, Processor
 from streams.kafka.topics import Record
 from streams.moves.dispatcher import Dispatcher
+from streams.moves.tracked import Progress
 from streams.outputs.moves import VIEW_MARK, FleetFigures, fleet_view, move_message
 
 _FRESH_SECONDS = 5.0  # All states that are older than this must have been read.
@@ -68,7 +70,7 @@ class DispatchProcessor(Processor):
             for dispatcher in set(self._fleets.take(news, offset)):
                 self._show(dispatcher, _VIEW_SECONDS)
                 if offset < self._read:  # It has been counted before.
-                    dispatcher.followed, dispatcher.news_since = 0, math.inf
+                    dispatcher.turns, dispatcher.news_since = Counter(), math.inf
 
     def punctuate(self, view: ClusterView | None) -> None:
         if view is not None:
@@ -89,11 +91,11 @@ class DispatchProcessor(Processor):
         self._is_working, self._delays = True, list[float]()
         self._records = await self.context.reviews.run(self._work, due, is_snapshot)
         self._is_working = False
-        self._followed = sum(dispatcher.followed for dispatcher in fleets.dispatchers.values())
         if not (self._records or is_snapshot):
             return False
-        for dispatcher in fleets.dispatchers.values():
-            dispatcher.followed = 0
+        self._turns = Counter[Progress]()
+        for dispatcher in (each for each in fleets.dispatchers.values() if each.turns):
+            self._turns, dispatcher.turns = self._turns + dispatcher.turns, Counter()
         offset = self.position if is_snapshot else fleets.head.offset
         head = FleetHead(offset, self.position, self.validator.topic.id)
         self._records.append(self._stored(*fleets.with_head(head)))
@@ -108,7 +110,7 @@ class DispatchProcessor(Processor):
     def post_commit(self) -> None:
         context, now = self.context, time.time()
         sent = sum(record.topic == context.topics.moves for record in self._records)
-        context.metrics.fleet.moved(sent, self._followed, (now - then for then in self._delays))
+        context.metrics.fleet.moved(sent, self._turns, (now - then for then in self._delays))
         self.fleets = [each for each in self._figures.values() if each.coverage is not None]
         for figures in self._figures.values():
             if figures.coverage is None and figures.free:
