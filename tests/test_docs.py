@@ -20,10 +20,12 @@ from streams.config.sources import SETTINGS, flag
 from streams.config.values import SECRET
 from streams.inputs.extraction.times import iso
 from streams.inputs.locations import REASONS
+from streams.inputs.vehicle_states import state_words
 from streams.monitoring.metrics import Metrics
 from streams.monitoring.worker_status import WorkerStatus
 from streams.windows.timing import SECOND
 from streams.windows.wording import sentence
+from tests.support.live import soaked
 from tests.support.simulation import Fix, World
 from tests.support.town import save_town
 
@@ -68,7 +70,7 @@ def test_every_metric_with_its_type():
 
 def test_every_reason():
     reasons = read("docs/messages.md").split("## Rejections")[1]
-    assert set(re.findall(r"^\| `(\w+)` \|", reasons, re.M)) == set(REASONS)
+    assert set(re.findall(r"^\| `(\w+)` \|", reasons, re.M)) == {*REASONS, "state"}
 
 
 def test_every_limit_in_its_own_row():
@@ -106,7 +108,7 @@ def test_every_limit_in_its_own_row():
 
 
 def test_the_readmes_placement_is_what_its_events_give(placements):
-    sent, shown = blocks(read("README.md"), "json")
+    sent, shown = blocks(read("README.md"), "json")[-2:]
     Path("in.jsonl").write_text(sent)
     found = placements("in.jsonl", "--k", 1, "--window", "1h")[-1]
     assert json.loads(json.dumps(found), parse_float=lambda x: round(float(x), 4)) == json.loads(
@@ -199,10 +201,10 @@ def test_from_a_call_log_and_a_map_to_a_fleets_size(cli):
     codes, _, (_, sizes) = zip(*(cli(*shlex.split(c)) for c in commands), strict=True)
     assert codes == (0, 0) and Path("fleet.html").exists()
     shown, found = (
-        {int(k): float(share) for k, share in re.findall(r"by rank +(\d+) +([\d.]+)%", table)}
+        {int(k): float(share) for k, share in re.findall(r"moves +(\d+) +([\d.]+)%", table)}
         for table in (text, sizes)
     )
-    assert shown == pytest.approx(found, abs=2) and len(found) == 4
+    assert shown == pytest.approx(found, abs=2) and len(found) == 3
     assert f"the answer is {min(k for k in shown if shown[k] >= 90)}." in text
     assert blocks(text, "text")[-1].strip() in sizes
 
@@ -225,3 +227,18 @@ def test_commands_parse_and_links_and_paths_exist(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", text):
         titles = re.findall(r"^#+ (.*)", (page.parent / (name or page.name)).read_text(), re.M)
         assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_every_known_state_word():
+    rows = re.findall(r"^\| (free|busy|off) \| (.*) \|", read("docs/moves.md"), re.M)
+    listed = {w.replace(" ", ""): s for s, words in rows for w in [s, *words.split(", ")]}
+    assert listed == {word: state.name.lower() for word, state in state_words(Settings()).items()}
+
+
+@pytest.mark.parametrize("name", [soaked("ambulances"), soaked("ride-hail")])
+def test_a_fleets_walk_through_up_to_kafka(tmp_path, name):
+    steps = "".join(blocks(read(f"docs/{name}.md"), "sh")[:3])
+    script = f'dynclust() {{ "{sys.executable}" -m streams "$@"; }}\n{steps}'
+    done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, capture_output=True, text=True)
+    shares = dict(re.findall(r"dynclust, (moves|own posts) +\d+ +([\d.]+)%", done.stderr))
+    assert float(shares["moves"]) > float(shares["own posts"]), done.stderr

@@ -100,7 +100,7 @@ class Adviser:
         moves = {}
         for post in search.run().tolist():
             vehicle, site = int(search.vehicles[post]), int(search.sites[post])
-            gain = max(-response.gain(post, costs[:, vehicle]) / whole, 0.0)
+            gain = min(max(0.0, -response.gain(post, costs[:, vehicle]) / whole), 1.0)
             about = *problem.places[site], float(rules.drives[vehicle, site]), gain
             moves[vehicle] = Move(fleet.free[vehicle].id, *about)
         return [moves[vehicle] for vehicle in sorted(moves)]

@@ -62,12 +62,10 @@ def replay(
         while (number := learn.next_round()) is not None:
             learn.forget(number)
             for result in learn.close(number):
-                region = learn.regions[result.region]
-                yield (
-                    replace(result, expected=region.forecast(number + 1))
-                    if with_forecasts
-                    else result
-                )
+                if with_forecasts:
+                    coming = learn.regions[result.region].forecast(number + 1)
+                    result = replace(result, expected=coming)
+                yield result
 
     if processes > 1:
         yield from _shared(all_news(), results, processes)

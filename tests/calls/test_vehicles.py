@@ -38,6 +38,7 @@ def erlang_c(servers, load):
     return top / (top + sum(load**n / math.factorial(n) for n in range(servers)))
 
 
+@pytest.mark.slow
 def test_with_no_travel_it_is_erlang_c(cli):
     """Three vehicles, a call a minute and jobs of two minutes."""
     times = START + np.random.default_rng(0).exponential(60, 60_000).cumsum()
@@ -45,7 +46,7 @@ def test_with_no_travel_it_is_erlang_c(cli):
     flags = "--metric plane --k 3 --window 1d --job-time 2m --late-after 1m"
     _, _, err = cli("replay", "in.csv", *flags.split())
     queued, decay = erlang_c(3, 2), (3 - 2) / 120
-    (_, _, in_time, mean, p90, waited, driven), _ = rows(err)
+    ((_, in_time, mean, p90, waited, driven),) = {tuple(row[1:]) for row in rows(err)}
 
     def seconds(text):
         return np.polyval(list(map(int, re.findall(r"\d+", text))), 60)
@@ -111,7 +112,7 @@ def test_each_fleet_with_no_way_to_some_calls_is_named_once(cli):
     Path("table.csv").write_text("zone,site,seconds\nm,M,4\ni,I,3")
     err = cli("replay", "in.csv", "--distances", "table.csv", "--k", "2,1,3", "--job-time", "1s")[2]
     assert re.findall(r"With (\d), there is no way to (\d+)", err) == [("1", "9")]
-    assert [row[1] for row in rows(err)] == ["1", "1", "2", "2"]
+    assert [row[1] for row in rows(err)] == ["1"] * 3 + ["2"] * 3
 
 
 @pytest.mark.parametrize("given", ["capacity = 9", "p = 2", "learner = 'combined'", "within = 900"])
@@ -147,7 +148,8 @@ def test_the_command_plays_each_k_and_the_baseline_on_the_same_calls(cli):
     assert code == 0 and "3 calls, late after 1m40s" in err
     one, two = ["1", "66.7%", "2m47s", "6m40s", "33.3%"], ["2", "100.0%", "33s", "1m40s", "0.0%"]
     assert [row[1:6] for row in rows(err)] == [
-        *(one, one, two, two),
+        *[one] * 3,
+        *[two] * 3,
         ["1", "0.0%", "7m13s", "10m00s", "33.3%"],
     ]
 
@@ -169,7 +171,7 @@ def test_too_few_vehicles_are_told_and_flags_need_job_time(cli, refusal):
     lines = (f"{event['ts']},{event['lat']},{event['lon']}\n" for event in events(60, 600))
     Path("in.csv").write_text("ts,lat,lon\n" + "".join(lines))
     assert "with 2 the queue is long" in cli("replay", "in.csv", "--k", 2, "--job-time", "1h")[2]
-    assert "needs --job-time" in refusal("replay", "in.csv", "--drive-speed", 50)
+    assert "needs --job-time" in refusal("replay", "in.csv", "--late-after", "5m")
 
 
 def test_the_first_row_is_a_fleet_that_follows_moves(cli):

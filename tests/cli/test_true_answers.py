@@ -31,7 +31,7 @@ def row(said, name):
 def test_beside_a_simulation_the_headline_and_the_verdict_are_its_figures(cli, days):
     flags = "--job-time", "20m", "--baseline", "today.csv", "--report", "r.html"
     said = cli(*days, *flags)[2]
-    ours, today = row(said, "by rank"), row(said, "the baseline")
+    ours, today = row(said, "dynclust, moves"), row(said, "the baseline")
     headline = said.split("region 'default'")[1].splitlines()[1]
     assert re.findall(r"[\d.]+%", headline) == [ours[0]]
     assert f"reached {today[0]}, with a mean wait of {today[1]}" in said
@@ -42,7 +42,7 @@ def test_beside_a_simulation_the_headline_and_the_verdict_are_its_figures(cli, d
     assert [figures for _, *figures in region["calls"]["highlights"][:2]] == [
         list(pair) for pair in zip(ours, today, strict=True)
     ]
-    a, b = (f for f in region["calls"]["figures"] if f["way"] != "own posts")
+    a, b = (f for f in region["calls"]["figures"] if f["way"] in ("moves", "baseline"))
     is_better = a["in_time"] > b["in_time"] and a["mean_wait"] < b["mean_wait"]
     assert region["baseline"]["isBeaten"] == is_better
 

@@ -95,7 +95,7 @@ def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
     reached = re.search(r"(\S+) of calls were reached within 24s", summary)[1]
     expect(page.locator("#figures")).to_contain_text(f"Calls reached within 24s{reached}")
     expect(page.locator("#figures")).not_to_contain_text("in reach")
-    first = re.search(r"dynclust, by rank.*", summary)[0]
+    first = re.search(r"dynclust, moves.*", summary)[0]
     expect(page.locator("#calls tr").nth(1).locator("td")).to_have_text(re.split(" {2,}", first))
     page.select_option("#region", "a")
     expect(page.locator("#about")).to_contain_text("2 centers, total distance, at most 2 to a")

@@ -36,7 +36,7 @@ class Fleet:
         self.live.send(
             [
                 {
-                    "ts": start + 4 * n,
+                    "ts": start + n // 2 * 8,
                     "lat": spots[n % 2][0],
                     "lon": spots[n % 2][1],
                     "region": region,
