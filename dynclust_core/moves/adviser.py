@@ -172,4 +172,4 @@ class Adviser:
 
 
 def _key(place: Any) -> Any:
-    return place if isinstance(place, str) or np.ndim(place) != 1 else tuple(place)
+    return place if isinstance(place, str) else tuple(place) if np.ndim(place) == 1 else None

@@ -22,6 +22,7 @@ _EDGE = 0.1  # Of the limit. Vehicles are seldom exactly at their sites, so reac
 _LATER = 0.03  # A second of any wait, beside a miss that counts as the limit. The late still wait.
 _PROMPT_SECONDS = 50.0  # Waits much shorter than this are all alike to a client.
 _LEAST_SECONDS = 30.0  # Of a usual drive, where all the demand is in one spot.
+_FARTHEST_SECONDS = 7_200.0  # A vehicle beyond this, and the region's size, is not of the region.
 _NO_WAY_FACTOR = 2.0  # A request that finds no vehicle waits so many times the longest drive.
 
 
@@ -64,7 +65,8 @@ class Problem:
         # The drive that vehicles would usually have, were they spread over the demand.
         spread = np.minimum(seconds, longest).mean(axis=1).min() * 2 / np.sqrt(size)
         self.usual = limit or float(max(spread, longest * 1e-3, _LEAST_SECONDS * travel.is_real))
-        self.worst = float(self.costs(np.array(min(max(longest, 2 * self.usual), LONGEST - 1))))
+        self.farthest = min(max(longest, 2 * self.usual, _FARTHEST_SECONDS), LONGEST - 1)
+        self.worst = float(self.costs(np.array(min(max(longest, 2 * self.usual), self.farthest))))
         self.order = SiteOrder.of(self.costs(seconds).T)
 
     def weights(self, of_positions: Floats) -> Floats:
@@ -73,7 +75,7 @@ class Problem:
 
     def costs(self, seconds: Floats) -> Floats:
         """Of such waits, in seconds too."""
-        seconds = np.where(seconds < LONGEST, seconds, np.inf)
+        seconds = np.where(seconds <= self.farthest, seconds, np.inf)
         if self._limit is None:
             waits: Floats = np.sqrt(seconds**2 + min(_PROMPT_SECONDS, 4 * self.usual) ** 2)
             return waits

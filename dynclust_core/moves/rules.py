@@ -50,7 +50,9 @@ class Rules:
             is_held[first[(taken >= 0) & is_fixed[taken]]] = True
         filled = np.bincount(self.sites[self.sites >= 0], minlength=len(slots))
         self.room, self.must_fill = slots - filled, is_fixed & (filled == 0)
-        self.is_barred = (drives > longest) | (drives >= fleet.shift_left[:, None])
+        self.is_barred = (drives > min(longest, problem.farthest)) | (
+            drives >= fleet.shift_left[:, None]
+        )
         self.is_barred |= is_at | is_held[:, None]
         # One that is under way is not turned around: the angle between its two ways is not obtuse.
         turns = (left > self._near)[:, None] & (drives**2 + left[:, None] ** 2 < onward**2)

@@ -212,6 +212,7 @@ class VehicleSettings:
             "position",
             "records",
             "region",
+            "zone",
             "free_at",
             "free_lat",
             "free_lon",

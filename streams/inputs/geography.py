@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.numerics.arrays import Flags, Floats, Ints
 from streams.config.region_names import ByRegion, region_key
-from streams.inputs.locations import Locations, Rejection, factorized, groups
+from streams.inputs.locations import Locations, Names, Rejection, factorized, groups
 from streams.support.errors import listing, quoted
 
 Box = tuple[float, float, float, float]
@@ -132,11 +132,18 @@ class Geography:
         admitted = Locations.join(parts)
         return replace(admitted, rows=found.rows[admitted.rows])
 
-    def placed(self, found: Locations, positions: Floats, rejections: list[Rejection]) -> Floats:
-        """Other positions of those locations, as `admit` takes them. NaN where it does not."""
-        numbers, zones = np.arange(len(found), dtype=float)[:, None], np.empty(len(found), object)
+    def placed(
+        self,
+        found: Locations,
+        positions: Floats,
+        rejections: list[Rejection],
+        zones: Names | None = None,
+    ) -> Floats:
+        """Other places of those locations, as `admit` takes them. NaN where it does not."""
+        numbers = np.arange(len(found), dtype=float)[:, None]
+        zones = np.empty(len(found), object) if zones is None else zones
         asked = replace(found, positions=positions, zones=zones, details=numbers)
-        taken = self.admit(asked[~np.isnan(positions[:, 0])], rejections)
+        taken = self.admit(asked[~np.isnan(positions[:, 0]) | zones.astype(bool)], rejections)
         placed = np.full(positions.shape, np.nan)
         placed[taken.details[:, 0].astype(np.int64)] = taken.positions
         return placed

@@ -60,6 +60,7 @@ _USUAL = {
     "out of service, off duty, offline, on break, break, maintenance, charging, disabled",
 }
 _YES, _NO = {"true", "1", "yes"}, {"false", "0", "no"}
+_LAST_SECOND = 9e9
 _UNUSABLE, _NO_NEWS = 3, 4
 _CODE, _INDEX, _FREE_AT, _SHIFT_END, _FREE_PLACE = 0, 1, 2, 3, slice(4, 6)
 
@@ -173,7 +174,7 @@ class StateDecoder:
         times = TimeReader(settings.timezone, settings.date_order, own=settings.timezones)
         columns = _StateColumns(
             settings.geo,
-            False,
+            settings.has_zones,
             times,
             crs=settings.crs,
             home=geography.middle,
@@ -196,8 +197,9 @@ class StateDecoder:
         micros = found.micros
         found = found.without(micros > (now + self._max_future) * 1e6, "future", ahead, faults)
         is_free, details = found.details[:, _CODE] == State.FREE, found.details
+        own = np.where(is_free[:, None], found.positions, np.nan)
         zones = self._geography.placed(
-            found, np.where(is_free[:, None], found.positions, np.nan), faults
+            found, own, faults, np.where(is_free, found.zones, np.array(None))
         )
         has_end = ~np.isnan(details[:, _FREE_PLACE][:, :1])
         ends = np.where(has_end, details[:, _FREE_PLACE], found.positions)
@@ -215,6 +217,7 @@ class StateDecoder:
             by_zone = self._geography.of(region).roads is not None
             number = int(zone[0]) if by_zone and _pair(zone) else None
             place = int(end[0]) if by_zone and _pair(end) else _pair(end)
+            position = zone if _pair(zone) and not by_zone else position
             future = _known(free_at), place, _known(shift_end)
             reports.append(
                 Report(vehicle, region, at, state, _pair(position), number, *future, sent)
@@ -224,7 +227,8 @@ class StateDecoder:
 
 
 def _known(number: float) -> float | None:
-    return None if math.isnan(number) else number
+    """A time at or before 1970 is a producer's way to give none."""
+    return min(number, _LAST_SECOND) if number > 0 else None
 
 
 def _pair(pair: list[float]) -> Position | None:

@@ -165,6 +165,10 @@ def test_a_fixed_site_is_filled_first_and_never_left():
     assert not model.advise([Vehicle("a", FAR)])
 
 
+def test_a_vehicle_in_another_city_is_left_there():
+    assert trained(**SITES).advise([Vehicle("a", (500_000, 0))]) == []
+
+
 def test_of_a_very_long_list_any_site_will_do_to_stand_on():
     sites = np.random.default_rng(0).uniform(0, 6_000, (3_000, 2))
     model = trained(sites=sites, drive_cost=1e6)

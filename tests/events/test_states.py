@@ -4,13 +4,22 @@ import json
 import re
 import shlex
 
+import msgspec
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
+from dynclust_core import Forecast
 from streams.cli.main import _parse
+from streams.config.settings import Settings
 from streams.inputs.decoding.fetched import Fetched, FetchedRecord
 from streams.inputs.geography import Geography, Roads
 from streams.inputs.vehicle_states import State, StateDecoder
+from streams.kafka.state.fleet import FleetNews
+from streams.kafka.state.formats import load
+from streams.moves.dispatcher import Dispatcher
+from streams.outputs.moves import fleet_view
 
 NOW = 1_772_439_304
 WHEN, HERE = "2026-03-02T08:15:04Z", {"lat": 59.9, "lon": 10.7}
@@ -19,14 +28,12 @@ FREE, BUSY, OFF = State
 
 
 def read(*messages, flags="", key=None, geography=None):
-    settings = _parse(["inspect", *shlex.split(flags)]).settings
+    own = _parse(["inspect", *shlex.split(flags)]).settings
     records = [
         FetchedRecord(n, NOW * 1_000, key, json.dumps(m).encode(), [])
         for n, m in enumerate(messages)
     ]
-    return StateDecoder(settings, geography or Geography(settings.geo)).decode(
-        Fetched.of(records), NOW
-    )
+    return StateDecoder(own, geography or Geography(own.geo)).decode(Fetched.of(records), NOW)
 
 
 @pytest.mark.parametrize(
@@ -212,3 +219,48 @@ def test_on_the_plane():
     }
     (report,), _ = read(message, flags="--metric plane")
     assert (report.position, report.free_place) == ((1, 2), (3, 4))
+
+
+@pytest.mark.parametrize("is_table", [False, True])
+def test_a_zone_may_stand_in_for_a_position(is_table):
+    table = {"roads": Roads(["a", "b"], None, np.ones((2, 1)))}
+    geography = Geography(True, **table if is_table else {"stations": {"b": (59.9, 10.7)}})
+    message = {"vehicle_id": "7", "state": "free", "zone": "b"}
+    (report,), _ = read(message, flags="--zones zones.csv", geography=geography)
+    assert (report.zone, report.position) == ((1, None) if is_table else (None, (59.9, 10.7)))
+
+
+@pytest.mark.parametrize("unset", [None, "", 0])
+def test_a_shifts_end_that_is_not_set(unset):
+    (report,), rejections = read(NATIVE | {"shift_end": unset})
+    assert (report.state, report.shift_end, rejections) == (FREE, None, [])
+
+
+ODD = st.recursive(
+    st.none()
+    | st.booleans()
+    | st.integers()
+    | st.floats()
+    | st.text(max_size=5)
+    | st.sampled_from(["\ud800", "x" * 300, "busy", "9999-12-31T00:00Z", "0001-01-01", 1e29, 59.8]),
+    lambda inner: (
+        st.lists(inner, max_size=2) | st.dictionaries(st.sampled_from(["id", "lat"]), inner)
+    ),
+    max_leaves=3,
+)
+FIELDS = [*NATIVE, "region", "free_at", "free_lat", "free_lon", "shift_end", "is_reserved"]
+
+
+@settings(max_examples=150)
+@given(st.lists(st.dictionaries(st.sampled_from(FIELDS), ODD, max_size=3), min_size=1, max_size=4))
+def test_whatever_a_state_holds_it_is_taken_or_rejected_and_stops_no_dispatcher(changes):
+    reports, rejections = read(*(NATIVE | each for each in changes))
+    assert len(reports) + len(rejections) >= len(changes)
+    dispatcher = Dispatcher("r", Settings(), Geography(True), 900)
+    dispatcher.expect(Forecast(np.array([[59.8, 10.7]]), np.ones(1)))
+    for report in load(FleetNews, msgspec.msgpack.encode(FleetNews(reports)), "").reports:
+        dispatcher.take(report)
+    for tracked in dispatcher.review(NOW):
+        assert tracked.report.state is FREE
+    figures = fleet_view(dispatcher, NOW)[0]
+    assert figures.free + figures.busy + figures.off == len({r.vehicle for r in reports})

@@ -204,3 +204,10 @@ def test_the_fleet_of_each_stored_format_opens_whole(version):
     for _, key, value in topics["views"]:
         status.show(key, value)
     assert status.fleet("default").moves == [stored["move"]]
+
+
+def test_a_vehicle_that_has_long_been_silent_is_forgotten_and_so_is_its_empty_region():
+    fleets = Fleets({}, "", new)
+    list(fleets.take(FleetNews([Report("a", "junk", 0, State.FREE, WEST)]), 0))
+    ((key, value),) = fleets.snapshot(4_000, 1)
+    assert value and list(fleets.snapshot(5_000, 1)) == [(key, None)] and not fleets.dispatchers

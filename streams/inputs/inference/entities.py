@@ -93,7 +93,9 @@ def with_job(spec: EntitySpec, settings: Settings) -> EntitySpec:
 
 def vehicle_spec(settings: Settings) -> EntitySpec:
     """The events' field settings are not for it."""
-    spec = replace(VEHICLE, medium=Medium.TOPIC).under(settings)
+    spec = replace(
+        VEHICLE, roles=VEHICLE.roles + ("zone",) * settings.has_zones, medium=Medium.TOPIC
+    ).under(settings)
     own = {"vehicle": settings.vehicle_field, "state": settings.state_field}
     named = {**spec.named, **own}
     return replace(spec, named={role: n for role, n in named.items() if n}, time_format=None)

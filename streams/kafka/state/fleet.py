@@ -110,7 +110,7 @@ class Fleets:
             Report(arrival.vehicle, region, arrival.at, State.OFF, written=arrival.written)
             for arrival in news.arrivals
             for region in sorted(self._regions.get(arrival.vehicle, ()))
-            if region != region_key(arrival.region)
+            if region != region_key(arrival.region) and not self._has_left(arrival.vehicle, region)
         ]
         for report in (*departures, *news.reports):
             key, dispatcher = self._meet(report), self._of(report.region)
@@ -132,16 +132,21 @@ class Fleets:
                 if now > tracked.report.at + dispatcher.timeout + _REMEMBERED_SECONDS:
                     del dispatcher.vehicles[name]
                     self._regions[name].discard(region)
-                    dispatcher.due = min(dispatcher.due, now)
                     yield _vehicle_key((region, name)), None
                 elif (region, name) in self._changed:
                     yield self.stored(dispatcher, tracked, read)
+        kept = self.dispatchers.items()
+        self.dispatchers = {r: d for r, d in kept if d.vehicles or len(d.forecast.weights)}
         self._regions = {name: own for name, own in self._regions.items() if own}
         self._changed, self._forecasts, self._read = set(), {}, {}
 
     def with_head(self, head: FleetHead) -> Change:
         self.head = head
         return _HEAD, msgspec.msgpack.encode(head)
+
+    def _has_left(self, vehicle: str, region: str) -> bool:
+        report = self.dispatchers[region].vehicles[vehicle].report
+        return report.state is State.OFF and report.position is None
 
     def _expect(self, stored: StoredForecast) -> Dispatcher:
         dispatcher = self._of(stored.region)

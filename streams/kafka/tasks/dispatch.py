@@ -133,6 +133,9 @@ class DispatchProcessor(Processor):
             changes = self._fleets.snapshot(self._now(), self.position)
             records += [self._stored(*change) for change in changes]
             self._snapshot_at = time.monotonic()
+            for region, figures in self._figures.items():
+                if figures.off:  # Some may have been forgotten.
+                    self._views_due.setdefault(region, self._snapshot_at)
         return records
 
     def _review(self, dispatcher: Dispatcher) -> list[Record]:
@@ -155,9 +158,9 @@ class DispatchProcessor(Processor):
             self._views_due[region] = min(at, self._views_due.get(region, math.inf))
 
     def _view(self, region: str) -> list[Record]:
-        dispatcher, view = self._fleets.dispatchers[region], None
+        dispatcher, view = self._fleets.dispatchers.get(region), None
         del self._views_due[region]
-        if dispatcher.vehicles:
+        if dispatcher and dispatcher.vehicles:
             self._viewed_at[region] = time.monotonic()
             self._figures[region], view = fleet_view(dispatcher, self._now())
         elif self._figures.pop(region, None) is None:

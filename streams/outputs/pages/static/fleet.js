@@ -54,7 +54,7 @@ function movesTable(vehicles, goTo) {
   const rows = sent.slice(0, MOVES_LISTED).map(({ id, progress, move }) => [
     button(id, `Go to vehicle ${id}`, () => goTo(id)),
     html("span", { class: "name" }, destination(move)),
-    spell(move.eta_s, "seconds"),
+    age(move.eta_s),
     html("span", { class: progress === "ignored" ? "warn" : "" }, PROGRESS[progress]),
   ]);
   return rows.length ? table(["vehicle", "sent to", "drive", "now"], rows) : "No move stands.";
