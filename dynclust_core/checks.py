@@ -22,6 +22,13 @@ def number(name: str, value: Any, least: float, most: float = 1e300) -> float:
     return float(value)
 
 
+def moment(name: str, value: Any) -> float:
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_real or not abs(float(value)) <= 1e15:
+        raise ValueError(f"{name} must be a number of seconds since 1970, not {value!r}")
+    return float(value)
+
+
 def chance(name: str, value: Any) -> float:
     is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not is_real or not 0 <= float(value) < 1:

@@ -307,4 +307,4 @@ class Model:
     def _middle(self, at: float | None) -> float:
         if at is None:
             return (self._parts.rounds + 0.5) * self._round_seconds
-        return checks.number("at", at, -1e15, 1e15) + self._round_seconds / 2
+        return checks.moment("at", at) + self._round_seconds / 2

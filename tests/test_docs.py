@@ -18,9 +18,9 @@ from streams.config import limits
 from streams.config.settings import Settings
 from streams.config.sources import SETTINGS, flag
 from streams.config.values import SECRET
+from streams.inputs.extraction.states import state_words
 from streams.inputs.extraction.times import iso
 from streams.inputs.locations import REASONS
-from streams.inputs.vehicle_states import state_words
 from streams.monitoring.metrics import Metrics
 from streams.monitoring.worker_status import WorkerStatus
 from streams.windows.timing import SECOND

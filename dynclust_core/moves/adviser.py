@@ -6,7 +6,7 @@ of any move. Both sides are seconds, so the same constants suit a town and a met
 forecast's weights may be in any unit. The constants were chosen on Seattle and Oslo.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -82,10 +82,10 @@ class Adviser:
         self, vehicles: Iterable[Vehicle], forecast: Forecast, at: float | None
     ) -> list[Move]:
         """It remembers nothing of the vehicles, so the same question gets the same answer."""
-        fleet = on_duty(vehicles := list(vehicles), at, self.spots)
+        fleet = on_duty(vehicles, at, self.spots)
         if not fleet.free or not forecast.weights.sum() > 0:
             return []
-        problem, weights = self._posed(forecast, len(vehicles))
+        problem, weights = self._posed(forecast, fleet.size)
         rules = Rules(fleet, problem, self.travel, self._listed, self._driving.longest)
         # One that is overdue says less and less of when it will be back.
         returning = _RETURN * np.exp(-np.abs(fleet.returns_in) / _RETURN_SECONDS)
@@ -133,6 +133,8 @@ class Adviser:
             positions = checks.indices(name, others, self._zones)[:, None].astype(np.float64)
         else:
             pairs = [place.split(",") if isinstance(place, str) else place for place in others]
+            if any(not isinstance(pair, Sized) or len(pair) != 2 for pair in pairs):
+                raise ValueError(f"{name} must be a pair of coordinates, or a site's id")
             positions = checks.positions(name, pairs, self._geo)
         found = self.travel.at_clients(positions)
         if self._listed is None or not is_site.any():

@@ -58,8 +58,9 @@ class Move:
 
 
 class OnDuty(NamedTuple):
-    """All but the last two are of the free vehicles."""
+    """All but the first and the last two are of the free vehicles."""
 
+    size: int
     free: list[Vehicle]
     spots: Floats
     goals: Floats  # Its own spot, for one that has none.
@@ -79,10 +80,10 @@ def on_duty(
     def seconds_to(name: str, time: float | None) -> float:
         if time is not None and at is None:
             raise ValueError(f"a vehicle's {name} needs at, the time now")
-        return math.inf if time is None else checks.number(name, time, -1e15, 1e15) - (at or 0)
+        return math.inf if time is None else checks.moment(name, time) - (at or 0)
 
-    given = list(vehicles)
-    if not all(isinstance(each, Vehicle) for each in given):
+    given = list(vehicles) if isinstance(vehicles, Iterable) else None
+    if given is None or not all(isinstance(each, Vehicle) for each in given):
         raise ValueError("vehicles must be a list of Vehicle")
     if len({each.id for each in given}) < len(given):
         raise ValueError("vehicles must have different ids")
@@ -107,4 +108,6 @@ def on_duty(
 
     (goals, has_goal), (origins, has_origin) = where_given("goal"), where_given("came_from")
     back = spots_of("free_position", returns), np.array(returns_in)
-    return OnDuty(free, spots, goals, origins, has_goal, has_origin, np.array(shifts), *back)
+    return OnDuty(
+        len(given), free, spots, goals, origins, has_goal, has_origin, np.array(shifts), *back
+    )

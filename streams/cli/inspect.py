@@ -3,6 +3,7 @@
 import argparse
 import asyncio
 import logging
+import math
 import time
 from collections import Counter
 from collections.abc import Iterator
@@ -20,9 +21,11 @@ from streams.inputs.files.places import read_geography
 from streams.inputs.files.summary import FILE_BITS, ReadSummary
 from streams.inputs.geography import Geography
 from streams.inputs.locations import DEFAULT_REGION, Locations
+from streams.inputs.state_decoder import StateDecoder
 from streams.inputs.topic_decoder import Decoder
-from streams.inputs.vehicle_states import Report, StateDecoder
+from streams.inputs.vehicle_states import Report
 from streams.kafka.client.newest import newest_records
+from streams.moves.tracked import Tracked
 from streams.planning.feed_profile import FeedProfile, disorder, lateness
 from streams.planning.file_check import surveyed
 from streams.support.durations import spell_roughly
@@ -74,16 +77,18 @@ def _of_vehicles(
         sources.complete(schemas, fetched.values)
         found, faults = decoder.decode(fetched, now)
         reading.units[index], reports = "offset", reports + found
-        good = len(found) - decoder.unusable
+        good = sum(not each.has_left for each in found) - decoder.unusable
         reading.count(good, [r._replace(row=r.row + (index << FILE_BITS)) for r in faults])
         reading.hear(decoder.take_notes())
     count = sum(map(len, partitions.values()))
     yield from reading.lines(f"{topic}, its newest {counted(count, 'record')}", "states")
     reports.sort(key=lambda report: report.at)
-    latest = {report.vehicle: report for report in reports}.values()
+    latest = [r for r in {report.vehicle: report for report in reports}.values() if not r.has_left]
     for region in sorted({report.region for report in latest})[:_REGIONS_SHOWN]:
         own = Counter(
-            report.state.name.lower() if now <= report.at + settings.vehicle_timeout else _SILENT
+            Tracked(report).state(now, math.inf).name.lower()
+            if now <= report.at + settings.vehicle_timeout
+            else _SILENT
             for report in latest
             if report.region == region
         )

@@ -52,7 +52,7 @@ def main(arguments: argparse.Namespace) -> None:
             read_locations(arguments.files, settings, sending=False, jobs=bool(work))
         )
         named = (arguments.baseline, baseline) if baseline else None
-        workload = Workload(work.job_seconds) if work else None
+        workload = Workload(work.job_seconds, geography) if work else None
         regions = len(surveyed(file, settings, geography, named, workload).regions)
         given = settings
         if workload:

@@ -73,8 +73,8 @@ class WarningLog:
                 "states",
                 logging.WARNING,
                 "Some states are older than --vehicle-timeout when they are written, so their "
-                "vehicles count as off. If their time is that of the last change, and not of the "
-                "report, set --vehicles-fields time=none.",
+                "vehicles may count as off. If their time is that of the last change, and not of "
+                "the report, set --vehicles-fields time=none.",
             )
 
     def lacks_forecast(self, region: str) -> None:

@@ -69,7 +69,7 @@ class Dispatcher:
         """Returns False for a state that is older than the vehicle's latest."""
         if (tracked := self.vehicles.get(report.vehicle)) is None:
             self.vehicles[report.vehicle], is_news = Tracked(report), True
-        elif report.at < (last := tracked.report).at:
+        elif report.is_older_than(last := tracked.report):
             return False
         else:
             is_news = report.state is not last.state or report.at > last.at + self.timeout

@@ -63,6 +63,8 @@ def fleet_view(dispatcher: Dispatcher, now: float) -> tuple[FleetFigures, bytes]
     rows: list[list[Any]] = []
     moves, coverage = [], dispatcher.coverage(now)
     for name, tracked in sorted(dispatcher.vehicles.items()):
+        if tracked.report.has_left:
+            continue
         state, move, progress = tracked.state(now, dispatcher.timeout), tracked.move, None
         if state is State.FREE and move and now < move.expires:
             moves.append(move_message(dispatcher, tracked))

@@ -186,6 +186,8 @@ def test_the_first_row_is_a_fleet_that_follows_moves(cli):
     assert first() == ["dynclust, moves", "1", "100.0%", "0s", "0s", "0.0%", "72.0 km"]
     assert first("--max-drive", "9m")[2:4] == ["8.3%", "9m10s"]  # All but the first wait 10 min.
     assert first("--job-fields", "lat=none")[-1] == "0.0 km"
+    said = cli("replay", "in.csv", *flags.split(), "--bbox", "-1,-1,1,1")[2]
+    assert "For 13 jobs the destination lies outside" in said
 
 
 @pytest.mark.parametrize(
@@ -204,4 +206,5 @@ def test_a_job_lasts_as_long_as_its_event_says(cli, column, value, flags):
     lines = (f"{at},1,1,{value.format(end=at + 5_400)}\n" for at in times)
     Path("in.csv").write_text(f"ts,x,y,{column}\n" + "".join(lines))
     flags += " --metric plane --k 1 --window 1h --job-time 1m"
-    assert {row[3] for row in rows(cli("replay", "in.csv", *flags.split())[2])} == {"45m00s"}
+    said = cli("replay", "in.csv", *flags.split())[2]
+    assert {row[3] for row in rows(said)} == {"45m00s"} and "jobs of 90m00s on average" in said

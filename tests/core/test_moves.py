@@ -224,6 +224,8 @@ def test_before_any_demand_or_with_nobody_free_there_is_no_advice():
         ([Vehicle("a", WEST, goal="north")], "'north' is not one of site_ids"),
         ([Vehicle("a", WEST, shift_end=5)], "shift_end needs at"),
         ([WEST], "list of Vehicle"),
+        (Vehicle("a", WEST), "list of Vehicle"),
+        ([Vehicle("a", WEST, goal=1)], "goal must be a pair"),
     ],
 )
 def test_a_wrong_vehicle_is_named(vehicles, says):

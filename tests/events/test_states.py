@@ -15,8 +15,9 @@ from streams.cli.main import _parse
 from streams.config.settings import Settings
 from streams.inputs.decoding.fetched import Fetched, FetchedRecord
 from streams.inputs.geography import Geography, Roads
-from streams.inputs.vehicle_states import State, StateDecoder
-from streams.kafka.state.fleet import FleetNews
+from streams.inputs.state_decoder import StateDecoder
+from streams.inputs.vehicle_states import State
+from streams.kafka.state.fleet import FleetNews, Fleets
 from streams.kafka.state.formats import load
 from streams.moves.dispatcher import Dispatcher
 from streams.outputs.moves import fleet_view
@@ -30,7 +31,7 @@ FREE, BUSY, OFF = State
 def read(*messages, flags="", key=None, geography=None):
     own = _parse(["inspect", *shlex.split(flags)]).settings
     records = [
-        FetchedRecord(n, NOW * 1_000, key, json.dumps(m).encode(), [])
+        FetchedRecord(n, NOW * 1_000, key, m and json.dumps(m).encode(), [])
         for n, m in enumerate(messages)
     ]
     return StateDecoder(own, geography or Geography(own.geo)).decode(Fetched.of(records), NOW)
@@ -193,11 +194,15 @@ def test_a_shifts_end_with_no_zone_is_in_that_of_the_state():
         ({"shift_end": "soon"}, "time", [OFF]),
         ({"lat": 10}, "outside", [OFF]),
         ({"ts": NOW + 99}, "future", []),
+        ({"ts": NOW + 99, "state": "busy"}, "future", [OFF]),
+        ({"ts": "soon", "state": "busy"}, "time", [OFF]),
+        ({"shift_end": "19:00"}, "time", [OFF]),
     ],
 )
 def test_a_state_that_cannot_be_used_frees_no_vehicle(changes, reason, states):
     reports, (why,) = read(NATIVE | changes, geography=Geography(True, box=(10, 59, 11, 61)))
     assert ([report.state for report in reports], why.reason) == (states, reason)
+    assert all(report.at == NOW for report in reports) and "--time-format" not in why.detail
 
 
 def test_with_a_table_a_vehicle_is_in_its_nearest_zone():
@@ -264,3 +269,22 @@ def test_whatever_a_state_holds_it_is_taken_or_rejected_and_stops_no_dispatcher(
         assert tracked.report.state is FREE
     figures = fleet_view(dispatcher, NOW)[0]
     assert figures.free + figures.busy + figures.off == len({r.vehicle for r in reports})
+
+
+@pytest.mark.parametrize("key", [b"7", b'{"id": 7}', b'{"schema": {}, "payload": {"unit": "7"}}'])
+def test_a_tombstone_takes_its_vehicle_out_of_the_fleet(key):
+    (free, deleted), _ = read(NATIVE, None, key=key)
+    fleets = Fleets({}, "", lambda region: Dispatcher(region, Settings(), Geography(True), 900))
+    counts = []
+    for offset, news in enumerate([FleetNews([free]), FleetNews(arrivals=[deleted])]):
+        (dispatcher,) = fleets.take(news, offset)
+        figures = fleet_view(dispatcher, NOW)[0]
+        counts.append((figures.free, figures.off))
+    assert counts == [(1, 0), (0, 0)]
+
+
+def test_a_note_offers_the_setting_of_the_states():
+    decoder = StateDecoder(Settings(), Geography(True))
+    value = json.dumps({"id": 7, "state": "busy", "created_at": NOW}).encode()
+    decoder.decode(Fetched.of([FetchedRecord(0, 1, None, value, [])]), NOW)
+    assert "--vehicles-fields time=none" in decoder.take_notes()[0].warnings[0]

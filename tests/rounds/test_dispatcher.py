@@ -211,3 +211,18 @@ def test_a_vehicle_that_has_long_been_silent_is_forgotten_and_so_is_its_empty_re
     list(fleets.take(FleetNews([Report("a", "junk", 0, State.FREE, WEST)]), 0))
     ((key, value),) = fleets.snapshot(4_000, 1)
     assert value and list(fleets.snapshot(5_000, 1)) == [(key, None)] and not fleets.dispatchers
+
+
+@pytest.mark.parametrize(
+    ("first", "at", "is_taken"),
+    [
+        (State.FREE, 101, True),
+        (State.FREE, 99, False),
+        (State.FREE, 103, False),
+        (State.BUSY, 101, False),
+    ],
+)
+def test_a_fast_clock_keeps_no_vehicle_free(first, at, is_taken):
+    """The first state is written at 100 by a clock that says 105, and its opposite at 101."""
+    (dispatcher := new()).take(Report("a", "r", 105, first, WEST, written=100))
+    assert dispatcher.take(Report("a", "r", at, State(1 - first), WEST, written=101)) == is_taken

@@ -77,7 +77,9 @@ class RecordReader:
             time = label(mapping.fields["time"])
             self._warn(
                 f"{time} {FROM_ZERO}, which puts events before 1973. That suits a "
-                "simulation. If this is none, set --time-field or --time-format"
+                f"simulation. If this is none, set {self._spec.flag('time')}"
+                + " or --time-format"
+                * self._spec.is_event
             )
         named = self._spec.named.get("client", NOT_READ) != NOT_READ
         if named and "client" in mapping.fields and not all(found.clients.tolist()):

@@ -65,7 +65,8 @@ _ZONE_NAME = re.compile(r"(.*[\dMm]) (?!UTC|GMT)([A-Z]{2,4}T)")
 # 202603020815 and 20260302081504. As milliseconds they would be in 1976, and five centuries ahead.
 _COMPACT = {"%Y%m%d%H%M": (1.9700101e11, 2.1e11), "%Y%m%d%H%M%S": (1.9700101e13, 2.1e13)}
 
-_SPELL_IT = "write ISO 8601, or give its pattern, as in --time-format '%d.%m.%Y %H:%M'"
+BY_PATTERN = ", or give its pattern, as in --time-format '%d.%m.%Y %H:%M'"
+_SPELL_IT = f"write ISO 8601{BY_PATTERN}"
 
 YEAR_1973 = 1e8  # In seconds. An earlier time is more likely a duration or a count from 0.
 UTC_ZONE = ZoneInfo("UTC")

@@ -40,7 +40,8 @@ def note_of(mapping: FieldMapping, spec: EntitySpec, sample: Mapping[str, Any]) 
     if "time" not in fields and spec.medium is Medium.TOPIC:
         parts["time"] = "the Kafka record's"
         moments = [p for p in unused if evidence.TIME.of_all([values[p]]) is evidence.Time.MOMENT]
-        if spec.named.get("time") != known.NOT_READ and not mapping.is_native:
+        is_meant = mapping.is_native or (spec.has_state and not moments)
+        if spec.named.get("time") != known.NOT_READ and not is_meant:
             warnings.append(f"no time found{_offer(spec, 'time', moments)}")
     if not ("client" in fields or "client" in spec.named or mapping.is_native or spec.has_state):
         ids = [p for p in unused if p == (KEY,) or _ID_WORDS.intersection(words(p[-1])[-1:])]

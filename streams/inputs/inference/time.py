@@ -165,7 +165,7 @@ def _best(search: Search, scopes: Sequence[Scope], singles: list[Candidate]) -> 
     if rivals and (search.is_table or best.rank > Rank.KNOWN):
         search.rivals("time", [best.field, *rivals])
     elif search.is_topic and best[:2] in ((Rank.NAMED, 2), (Rank.STORED, 0)):
-        cure = "--time-field none takes the Kafka record's time"
+        cure = f"{search.spec.flags({'time': known.NOT_READ})} takes the Kafka record's time"
         search.mapping.warnings.append(
             f"{label(best.field)} may be older than the position. {cure}"
         )
@@ -253,7 +253,9 @@ def _interpret(search: Search, field: Field, is_named: bool) -> None:
             problem, advice = f"{label(field)} counts from 0 in no known unit", f"Say {count}"
         elif kind is Time.SMALL:
             advice += f". Or say {count}"
-        search.doubt("time", problem, advice=advice)
+        search.doubt(
+            "time", problem, advice="Send its date too" if search.spec.has_state else advice
+        )
     elif _is_day(search, path) and (search.is_table or kind is not Time.MOMENT):
         asked = search.is_table and not is_named
         forms = evidence.CLOCK_LIKE, evidence.HAS_COLON

@@ -50,7 +50,7 @@ class FleetNews(Stored):
     """On the fleet topic, in the partition of its regions."""
 
     reports: list[Report] = msgspec.field(default_factory=list)
-    # To every partition: vehicles that are new to a region, and so are off in any other.
+    # To every partition: vehicles that are new to a region, or deleted, and so leave any other.
     arrivals: list[Report] = msgspec.field(default_factory=list)
     forecast: StoredForecast | None = None
 
@@ -107,10 +107,18 @@ class Fleets:
             self._forecasts[region_key(news.forecast.region)] = news.forecast
             yield self._expect(news.forecast)
         departures = [
-            Report(arrival.vehicle, region, arrival.at, State.OFF, written=arrival.written)
+            Report(
+                arrival.vehicle,
+                region,
+                arrival.at,
+                State.OFF,
+                written=arrival.written,
+                has_left=True,
+            )
             for arrival in news.arrivals
             for region in sorted(self._regions.get(arrival.vehicle, ()))
-            if region != region_key(arrival.region) and not self._has_left(arrival.vehicle, region)
+            if region != region_key(arrival.region)
+            and not self.dispatchers[region].vehicles[arrival.vehicle].report.has_left
         ]
         for report in (*departures, *news.reports):
             key, dispatcher = self._meet(report), self._of(report.region)
@@ -143,10 +151,6 @@ class Fleets:
     def with_head(self, head: FleetHead) -> Change:
         self.head = head
         return _HEAD, msgspec.msgpack.encode(head)
-
-    def _has_left(self, vehicle: str, region: str) -> bool:
-        report = self.dispatchers[region].vehicles[vehicle].report
-        return report.state is State.OFF and report.position is None
 
     def _expect(self, stored: StoredForecast) -> Dispatcher:
         dispatcher = self._of(stored.region)

@@ -133,9 +133,8 @@ class DispatchProcessor(Processor):
             changes = self._fleets.snapshot(self._now(), self.position)
             records += [self._stored(*change) for change in changes]
             self._snapshot_at = time.monotonic()
-            for region, figures in self._figures.items():
-                if figures.off:  # Some may have been forgotten.
-                    self._views_due.setdefault(region, self._snapshot_at)
+            # Some vehicles may have been forgotten.
+            self._views_due = dict.fromkeys(self._figures, self._snapshot_at) | self._views_due
         return records
 
     def _review(self, dispatcher: Dispatcher) -> list[Record]:

@@ -14,7 +14,8 @@ from aiokafka import TopicPartition
 
 from streams.config.region_names import region_key
 from streams.inputs.locations import IGNORED
-from streams.inputs.vehicle_states import Report, State, StateDecoder
+from streams.inputs.state_decoder import StateDecoder
+from streams.inputs.vehicle_states import Report, State
 from streams.kafka.client.cluster import Topic
 from streams.kafka.client.faults import TOO_LARGE
 from streams.kafka.client.fetcher import FetchedBatch
@@ -82,11 +83,11 @@ class RouteProcessor(Processor):
         for report in reports:
             key = report.vehicle, region_key(report.region)
             state, heard_at = self._recent.get(key, (None, 0.0))
-            if state is None or now > heard_at + _RECENT_SECONDS:
+            if state is None or report.has_left or now > heard_at + _RECENT_SECONDS:
                 self._arrivals.append(report)
-            self._has_news |= state is not report.state
+            self._has_news |= report.has_left or state is not report.state
             self._recent[key] = report.state, now
-        self._reports += reports
+        self._reports += [report for report in reports if not report.has_left]
         if now > self._swept_at + _RECENT_SECONDS:
             self._recent = {k: v for k, v in self._recent.items() if v[1] > self._swept_at}
             self._swept_at = now

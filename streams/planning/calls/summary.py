@@ -58,11 +58,10 @@ def account(
     driving = f"by the table, in {unit}" if geography.roads else "in straight lines"
     driving += f" at {params.drive_speed or USUAL_KMH:g} km/h" * (unit not in TIMES)
     limit = _minutes(work.limit(params, geography))
-    title = (
-        f"{first.calls:,} calls, late after {limit}, with jobs "
-        f"of {_minutes(work.job_seconds)}{'' if work.is_fixed else ' on average'}, and driving "
-        f"{driving}"
-    )
+    jobs = _minutes(work.job_seconds) + " on average" * (not work.is_fixed)
+    if (mean := workload.own_mean(region)) is not None:
+        jobs = f"{_minutes(mean)} on average, as the events have them"
+    title = f"{first.calls:,} calls, late after {limit}, with jobs of {jobs}, and driving {driving}"
 
     def driven(found: Figures) -> str:
         far = found.repositioning * SCALES[unit]
@@ -91,6 +90,11 @@ def account(
         for way, found in results
         if found.unreachable
     )
+    if lost := workload.lost_ends(region):
+        notes.append(
+            f"For {counted(lost, 'job')} the destination lies outside the area or looks swapped, "
+            "and is left out. Check --job-fields."
+        )
     today = next((found for way, found in results if way == BASELINE), None)
     shown = [first, today] if today else [first]
     highlights = [
