@@ -140,7 +140,8 @@ def measured(live, sites, *flags):
         median, p99, worst = np.quantile(delays, [0.5, 0.99, 1])
         figures = f"median {median:.2f} s, 99th percentile {p99:.2f} s, most {worst:.2f} s"
         print(f"{'the large region' if name else 'the others'}: {len(delays)} moves, {figures}")
-    print(f"{len(fleet.freed_at)} freed vehicles got no move")
+    if sites is not None:
+        print(f"{len(fleet.freed_at)} freed vehicles got no move")
 
 
 def listed(live, folder):

@@ -109,10 +109,8 @@ class Adviser:
         self, vehicles: Iterable[Vehicle], forecast: Forecast, at: float | None
     ) -> tuple[Points, Floats, Floats]:
         """The expected demand, and the seconds to it from the nearest free vehicle as it is now."""
-        (positions, weights), spots = (
-            self._demand(forecast),
-            on_duty(vehicles, at, self.spots).spots,
-        )
+        positions, weights = self._demand(forecast)
+        spots = on_duty(vehicles, at, self.spots).spots
         seconds = self.travel.to_clients(spots, self.travel.at_clients(positions))
         clients = positions[:, 0].astype(np.int64) if self._zones else positions
         return clients, weights, seconds.min(axis=0, initial=np.inf)

@@ -15,7 +15,7 @@ from dynclust_core.moves.response import SiteOrder
 from dynclust_core.moves.travel import LONGEST, Straight, Travel
 from dynclust_core.numerics.arrays import Flags, Floats, Ints, chunks
 
-# The least, for each vehicle, and the most. More cost time, and gained under 1%.
+# The least, for each vehicle, and the most. More cost time, and gained about 1%.
 _POINTS, _SITES = (400, 4, 1_500), (200, 2, 600)
 _MOST_LISTED, _MOST_ZONES = 1_000, 2_000
 _EDGE = 0.1  # Of the limit. Vehicles are seldom exactly at their sites, so reach ends softly.
@@ -92,13 +92,10 @@ class Problem:
         usable = np.flatnonzero(listed.slots)
         if len(usable) <= _MOST_LISTED:
             return usable
-        travel, clients = self._travel, self.clients
-        sites = travel.at_sites([listed.places[site] for site in usable.tolist()])
-        count = 1 + 2 * self.size // len(clients)
-        nearest = [
-            travel.to_clients(sites, clients[rows]).argpartition(count, axis=0)[:count].ravel()
-            for rows in chunks(len(clients), len(sites))
-        ]
+        count, nearest = min(1 + 2 * self.size // len(self.clients), _MOST_LISTED), []
+        for rows in chunks(len(self.clients), len(listed.places)):
+            seconds = self._travel.to_listed(self.clients[rows], listed.places)[:, usable]
+            nearest.append(seconds.argpartition(count, axis=1)[:, :count].ravel())
         return np.union1d(usable[np.concatenate(nearest)], np.flatnonzero(listed.is_fixed))
 
 

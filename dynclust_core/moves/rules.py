@@ -44,8 +44,8 @@ class Rules:
             self.must_go = self.sites < 0
             self.posts[~self.must_go] = problem.sites[self.sites[~self.must_go]]
             if problem.is_shortlist and len(lost := np.flatnonzero(~is_at.any(axis=1))):
-                every = travel.at_sites(listed.places)[listed.slots > 0]
-                self.must_go[lost] = ~self._at(fleet.goals[lost], every).any(axis=1)
+                gaps = travel.to_listed(fleet.goals[lost], listed.places)[:, listed.slots > 0]
+                self.must_go[lost] = gaps.min(axis=1) > self._near
             taken, first = np.unique(self.sites, return_index=True)
             is_held[first[(taken >= 0) & is_fixed[taken]]] = True
         filled = np.bincount(self.sites[self.sites >= 0], minlength=len(slots))

@@ -42,6 +42,10 @@ class Travel(ABC):
     def to_goals(self, spots: Floats, goals: Floats) -> Floats:
         """From each spot to its own site, less the `approach`."""
 
+    def to_listed(self, spots: Floats, places: Sequence[Place]) -> Floats:
+        """From each spot to every listed site, however many."""
+        return self.to_sites(spots, self.at_sites(places))
+
     def approach(self, sites: Floats) -> Floats:
         """What `to_sites` gives for a vehicle that is on the site, and only knows its position."""
         return np.zeros(len(sites))
@@ -122,3 +126,6 @@ class ByTable(Travel):
         sites = goals[:, :-1].argmin(axis=1)
         seconds: Floats = spots[np.arange(len(spots)), sites] - self._approach[sites]
         return np.maximum(seconds, 0.0)
+
+    def to_listed(self, spots: Floats, places: Sequence[Place]) -> Floats:
+        return spots[:, :-1]

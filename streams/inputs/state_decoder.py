@@ -58,47 +58,39 @@ class StateDecoder:
         found, written, rejections = self._decoder.decode(records)
         found.details[:, _WRITTEN], self.unusable = written / 1e6, 0
         faults: list[Rejection] = []
-        found = self._timely(found, now, faults)
-        is_free, details = found.details[:, CODE] == State.FREE, found.details
-        own = np.where(is_free[:, None], found.positions, np.nan)
-        zones = self._geography.placed(
-            found, own, faults, np.where(is_free, found.zones, np.array(None))
-        )
-        has_end = ~np.isnan(details[:, FREE_PLACE][:, :1])
-        ends = np.where(has_end, details[:, FREE_PLACE], found.positions)
-        ends = self._geography.placed(
-            found, np.where(np.isnan(details[:, [FREE_AT]]), np.nan, ends), []
-        )
-        reports, names = [], zip(found.clients.tolist(), found.regions.tolist(), strict=True)
-        columns = (
-            found.micros / 1e6,
-            found.positions,
-            zones,
-            ends,
-            details[:, [CODE, _WRITTEN, FREE_AT, SHIFT_END]],
-        )
-        for (vehicle, region), at, position, zone, end, (code, sent, free_at, shift_end) in zip(
-            names, *(column.tolist() for column in columns), strict=True
-        ):
-            is_usable = code < UNUSABLE and (code != State.FREE or _pair(zone))
-            state = State(int(code)) if is_usable else State.OFF
-            self.unusable += not is_usable
-            by_zone = self._geography.of(region).roads is not None
-            number = int(zone[0]) if by_zone and _pair(zone) else None
-            place = int(end[0]) if by_zone and _pair(end) else _pair(end)
-            position = zone if _pair(zone) and not by_zone else position
-            future = _known(free_at), place, _known(shift_end)
-            reports.append(
-                Report(vehicle, region, at, state, _pair(position), number, *future, sent)
-            )
+        reports = list(self._reports(self._timely(found, now, faults), faults))
         told = {(why.row, why.item) for why in rejections}
         rejections += [why for why in faults if (why.row, why.item) not in told]
         reports += _deletions(records, [why.row for why in rejections if why.reason == IGNORED])
-        # --time-format is for the events.
-        return reports, [
-            why._replace(detail=why.detail.replace(BY_PATTERN, " with a date"))
-            for why in rejections
-        ]
+        return reports, list(map(_without_pattern, rejections))
+
+    def _reports(self, found: Locations, faults: list[Rejection]) -> Iterator[Report]:
+        """Only a free vehicle's place, and where a busy one will be free, must be in the area."""
+        details, geography = found.details, self._geography
+        is_free = details[:, CODE] == State.FREE
+        own = np.where(is_free[:, None], found.positions, np.nan)
+        places = geography.placed(
+            found, own, faults, np.where(is_free, found.zones, np.array(None))
+        )
+        ends = np.where(np.isnan(details[:, FREE_PLACE]), found.positions, details[:, FREE_PLACE])
+        ends = geography.placed(found, np.where(np.isnan(details[:, [FREE_AT]]), np.nan, ends), [])
+        numbers = np.column_stack(
+            [found.micros / 1e6, details[:, [CODE, _WRITTEN, FREE_AT, SHIFT_END]]]
+        )
+        pairs = (map(_pair, each.tolist()) for each in (found.positions, places, ends))
+        rows = zip(found.clients, found.regions, numbers.tolist(), *pairs, strict=True)
+        for vehicle, region, (at, code, written, free_at, shift_end), position, place, end in rows:
+            is_usable = code < UNUSABLE and (code != State.FREE or place)
+            state = State(int(code)) if is_usable else State.OFF
+            self.unusable += not is_usable
+            zone, free_at, shift_end = None, _known(free_at), _known(shift_end)
+            if geography.of(region).roads is None:
+                position = place or position
+            else:
+                zone, end = place and int(place[0]), end and int(end[0])
+            yield Report(
+                vehicle, region, at, state, position, zone, free_at, end, shift_end, written
+            )
 
     def _timely(self, found: Locations, now: float, faults: list[Rejection]) -> Locations:
         """A state from the future would outrank all that follow it. It can only make one off."""
@@ -122,6 +114,11 @@ def _deletions(records: Fetched, offsets: list[int]) -> Iterator[Report]:
             at = int(records.millis[index]) / 1_000
             for name in filter(None, names(ids)[0] if len(ids) == 1 else ()):
                 yield Report(name, "", at, State.OFF, written=at, has_left=True)
+
+
+def _without_pattern(why: Rejection) -> Rejection:
+    """--time-format is for the events, so it is no cure here."""
+    return why._replace(detail=why.detail.replace(BY_PATTERN, " with a date"))
 
 
 def _known(number: float) -> float | None:

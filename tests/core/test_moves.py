@@ -176,6 +176,12 @@ def test_of_a_very_long_list_any_site_will_do_to_stand_on():
     assert move.vehicle == "off" and move.position == tuple(sites[int(move.site)])
 
 
+def test_of_a_very_wide_table_the_sites_near_the_demand_are_tried():
+    seconds = np.abs(np.array([[0], [600], [1_200]]) - np.arange(1_201.0))
+    model = trained([2], distances=seconds, speed=1)
+    assert sent(model.advise([Vehicle("a", 0)])) == {"a": "1200"}
+
+
 def test_dearer_driving_gives_less_of_it():
     rng = np.random.default_rng(1)
     clients, cars = rng.normal(0, 2_000, (300, 2)), rng.uniform(-6_000, 6_000, (40, 2))
