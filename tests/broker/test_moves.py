@@ -7,6 +7,7 @@ from datetime import datetime
 
 import pytest
 
+from streams.local.broker import free_port
 from tests.broker.test_crashes import STEPS
 from tests.support.fleets import EAST, MIDDLE, WEST, Fleet, state
 from tests.support.live import soaked, until
@@ -26,7 +27,7 @@ def test_a_change_of_state_brings_a_move_which_stands_until_the_vehicle_is_busy(
     fleet.demand()
     worker = live.worker(*fleet.flags).ready()
     fleet.report(state("a", WEST), state("b", EAST), state("c", WEST, "Off Duty"))
-    assert fleet.shown(worker, free=2, off=1)["figures"]["coverage"] == 1 and fleet.sent() == []
+    assert fleet.shown(worker, free=2, off=1, coverage=1)["moves"] == fleet.sent() == []
     fleet.report(state("c", WEST, "available"))
     fleet.shown(worker, free=3)
     fleet.report(state("b", None, "on_scene"), state("b", EAST, at=time.time() - 60))
@@ -69,16 +70,17 @@ def test_a_change_of_state_brings_a_move_which_stands_until_the_vehicle_is_busy(
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, soaked(signal.SIGTERM)])
 def test_a_restart_repeats_no_move_and_sends_none_on_old_states(live, fleet, how):
-    """While no worker runs, `b` is sent a job, and `c` becomes free."""
+    """While no worker runs, `y` and `z` get jobs, and `c` becomes free."""
     fleet.demand(("default", "other"))
     worker = live.worker(*fleet.flags).ready()
     here = {"region": "other"}
     fleet.report(
         state("a", WEST), state("b", WEST), state("x", WEST, **here), state("y", EAST, **here)
     )
+    fleet.shown(worker, "other", free=2)
     fleet.report(state("z", WEST, **here))
     first = fleet.moves(1)
-    fleet.shown(worker, "other", free=3)
+    fleet.shown(worker, "other", free=3, coverage=1)
     worker.stop(how)
     fleet.report(state("y", EAST, "busy", **here), state("z", WEST, "busy", **here))
     fleet.report(state("c", (59.9, 10.601), **here))
@@ -142,6 +144,30 @@ def test_a_kill_at_each_step_of_a_transaction(live, fleet, stage):
         assert worker.process.wait(90) == -signal.SIGKILL
     worker = live.worker(*fleet.flags).ready()
     for region in regions:
-        assert len(fleet.shown(worker, region, free=2, off=1)["moves"]) == 1
+        assert len(until(lambda r=region: fleet.shown(worker, r, free=2, off=1)["moves"])) == 1
     assert sorted(move["region"] for move in fleet.moves(len(regions))) == regions
     assert len(live.rejections(len(regions))) == len(regions)
+
+
+@pytest.mark.slow
+def test_no_move_is_sent_while_some_partitions_states_cannot_be_read(live, fleet):
+    def send(partition, *values):
+        async def write(producer):
+            for value in values:
+                await producer.send_and_wait(fleet.states, value, partition=partition)
+
+        live.producing(write)
+
+    fleet.demand()
+    worker = live.worker(
+        *fleet.flags, "--schema-registry", f"http://127.0.0.1:{free_port()}"
+    ).ready()
+    send(0, b"\0\0\0\0\7 needs a schema")
+    until(lambda: "schema registry" in worker.get("/readyz")[1])
+    time.sleep(6)
+    send(1, *(json.dumps(state(name, WEST)).encode() for name in "ab"))
+    until(lambda: worker.total("vehicle_states") == 2)
+    time.sleep(3)
+    assert fleet.sent() == [] and worker.stop() == 0
+    live.worker(*fleet.flags)
+    assert [site for _, site in fleet.sent(1)] == ["east"]

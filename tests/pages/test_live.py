@@ -129,7 +129,7 @@ def test_the_map_shows_vehicles_their_moves_and_the_demand_out_of_their_reach(li
     expect(page.locator("#status")).to_contain_text(f"has reported on the topic {fleet.states}")
     fleet.report(state("b", MIDDLE, "busy"), state("c", MIDDLE, "off"), state("a", WEST))
     fleet.report(state(MARKUP, (59.9, 10.601)))
-    expect(page.locator("#moves tr").last).to_have_text(f"{MARKUP}east17.7 minunder way")
+    expect(page.locator("#moves tr").last).to_have_text(f"{MARKUP}east18 minunder way")
     for kind, count in {"free": 2, "busy": 1, "off": 1, "under_way": 1}.items():
         expect(page.locator(f".vehicles .{kind}")).to_have_count(count)
     expect(page.locator("#figures")).to_contain_text("Free vehicles2 of 3")

@@ -33,7 +33,7 @@ class IngestProcessor(Processor):
 
     @cached_property
     def _feed(self) -> SchemaFeed:
-        return SchemaFeed(self.context.schemas, self.name)
+        return SchemaFeed(self.context.schemas, self.name, self.context.settings.schema_registry)
 
     @property
     def changelog(self) -> TopicPartition:
@@ -45,8 +45,7 @@ class IngestProcessor(Processor):
 
     @property
     def waiting_for(self) -> str | None:
-        registry = self.context.settings.schema_registry
-        return f"the schema registry at {registry}" if self._feed.is_away else None
+        return self._feed.waiting_for
 
     def close(self) -> None:
         self._feed.close()

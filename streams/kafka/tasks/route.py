@@ -38,7 +38,7 @@ class RouteProcessor(Processor):
 
     @cached_property
     def _feed(self) -> SchemaFeed:
-        return SchemaFeed(self.context.schemas, self.name)
+        return SchemaFeed(self.context.schemas, self.name, self.context.settings.schema_registry)
 
     @property
     def changelog(self) -> TopicPartition:
@@ -49,6 +49,10 @@ class RouteProcessor(Processor):
     def wants_records(self) -> bool:
         has_room = len(self._reports) < _MOST_REPORTS and self._outbox.size < _MOST_BYTES
         return has_room and not self._feed.is_fetching
+
+    @property
+    def waiting_for(self) -> str | None:
+        return self._feed.waiting_for
 
     def close(self) -> None:
         self._feed.close()

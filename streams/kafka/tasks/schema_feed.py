@@ -16,15 +16,19 @@ _AT_ONCE = 50
 
 
 class SchemaFeed:
-    def __init__(self, sources: SchemaSources, partition: str) -> None:
+    def __init__(self, sources: SchemaSources, partition: str, url: str | None) -> None:
         self.schemas, self._registry = sources.new_schemas(), sources.registry
         self.is_away = False
-        self._partition = partition
+        self._partition, self._url = partition, url
         self._fetching: asyncio.Task[None] | None = None
 
     @property
     def is_fetching(self) -> bool:
         return self._fetching is not None and not self._fetching.done()
+
+    @property
+    def waiting_for(self) -> str | None:
+        return f"the schema registry at {self._url}" if self.is_away else None
 
     def has_all(self, values: Iterable[bytes | None]) -> bool:
         """If not, it starts to fetch what they need. A fault that no retry can mend is raised."""
