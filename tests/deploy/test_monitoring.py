@@ -51,6 +51,8 @@ def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(too
         try:
             until(lambda: has_data("dynclust_ready"))
             live.send(events(1_000, 2_400, regions=("a", "b")), pause=0.002)
+            fleet.report(state("v", None, "busy", region="a"))
+            fleet.shown(worker, "a", coverage=0)  # A move that waits for a forecast has no delay.
             fleet.report(state("v", (60.1, 10.7), region="a"))
             with contextlib.suppress(AssertionError):
                 until(lambda: all(map(has_data, queries)), 30)
