@@ -288,3 +288,9 @@ def test_a_note_offers_the_setting_of_the_states():
     value = json.dumps({"id": 7, "state": "busy", "created_at": NOW}).encode()
     decoder.decode(Fetched.of([FetchedRecord(0, 1, None, value, [])]), NOW)
     assert "--vehicles-fields time=none" in decoder.take_notes()[0].warnings[0]
+
+
+@pytest.mark.parametrize("day", ["2026-03-02", "31/12 kl 10"])
+def test_a_state_with_no_time_of_day_is_as_of_its_record(day):
+    (report,), _ = read(NATIVE | {"state": "busy", "ts": day})
+    assert report.at == NOW and report.state is not FREE

@@ -179,6 +179,7 @@ def _judged(search: Search, single: Candidate) -> Candidate | None:
     if _is_day(search, single.field[0]):
         # Kafka's time may stand in for a `date`, but not for a `ts`, which could be of any day.
         is_stamp = search.is_topic and single[:2] < (Rank.KNOWN, 2)
+        is_stamp &= not search.spec.has_state  # At midnight, a state would be too old to count.
         return Candidate(*(_WEAK if is_stamp else _DAY), *single[2:])
     if kind is Time.MOMENT or (kind is Time.OTHER and single[:2] < (Rank.KNOWN, 2)):
         return single  # What cannot be read is taken too, so that the rejection shows it.
