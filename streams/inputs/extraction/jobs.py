@@ -49,13 +49,16 @@ class JobColumns(ColumnReader):
 
 def _seconds(value: Any, unit: float, decimal_comma: bool) -> float:
     """
-    >>> [_seconds(value, 60, False) for value in (1.5, "0:12:30", "25m", "soon")]
-    [90.0, 750.0, 1500.0, nan]
+    >>> [_seconds(value, 60, False) for value in (1.5, "0:12:30", "1h5m", "2.5 Min.", "soon")]
+    [90.0, 750.0, 3900.0, 150.0, nan]
     """
     if not math.isnan(count := number(value, decimal_comma)):
         return count * unit
     if found := re.fullmatch(r"(\d+):(\d\d):(\d\d(?:\.\d+)?)", text := str(value).strip()):
         text = "{}h{}m{}s".format(*found.groups())
+    elif found := re.fullmatch(r"([\d.,]+)\s*([^\W\d]+)\.?", text):
+        for own in (own for own in TIMES if has(DISTANCE_UNITS[own], found[2])):
+            return number(found[1], decimal_comma) * SCALES[own]
     with contextlib.suppress(ValueError):
         return seconds_in(text)
     return math.nan
