@@ -16,22 +16,19 @@ def whole(name: str, value: Any, least: int) -> int:
 
 
 def number(name: str, value: Any, least: float, most: float = 1e300) -> float:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_real or not least <= float(value) <= most:
+    if not _is_real(value) or not least <= float(value) <= most:
         raise ValueError(f"{name} must be a number from {least:g} up, not {value!r}")
     return float(value)
 
 
 def moment(name: str, value: Any) -> float:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_real or not abs(float(value)) <= 1e15:
+    if not _is_real(value) or not abs(float(value)) <= 1e15:
         raise ValueError(f"{name} must be a number of seconds since 1970, not {value!r}")
     return float(value)
 
 
 def chance(name: str, value: Any) -> float:
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not is_real or not 0 <= float(value) < 1:
+    if not _is_real(value) or not 0 <= float(value) < 1:
         raise ValueError(f"{name} must be a number from 0 to below 1, not {value!r}")
     return float(value)
 
@@ -142,6 +139,10 @@ def _is_missing(value: Any) -> bool:
         return value is None or bool(value != value)
     except TypeError:  # pandas' NA is neither equal nor unequal to itself.
         return True
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def _numbers(name: str, value: Any) -> Floats:

@@ -26,12 +26,11 @@ class Rules:
     def __init__(
         self, fleet: OnDuty, problem: Problem, travel: Travel, listed: Listed | None, longest: float
     ) -> None:
-        self._travel, self._near = travel, min(_THERE_SECONDS, problem.usual / 4)
+        self._approach = travel.approach(problem.sites)
+        self._near = min(_THERE_SECONDS, problem.usual / 4)
         self.drives = drives = travel.to_sites(fleet.spots, problem.sites)
-        onward, is_at = (
-            travel.to_sites(fleet.goals, problem.sites),
-            self._at(fleet.goals, problem.sites),
-        )
+        onward = travel.to_sites(fleet.goals, problem.sites)
+        is_at = self._at(onward)
         left = travel.to_goals(fleet.spots, fleet.goals) * fleet.has_goal
         is_held = np.array([not each.movable for each in fleet.free])
         slots, is_fixed = np.full(len(problem.sites), len(left)), np.zeros(len(problem.sites), bool)
@@ -56,12 +55,13 @@ class Rules:
         self.is_barred |= is_at | is_held[:, None]
         # One that is under way is not turned around: the angle between its two ways is not obtuse.
         turns = (left > self._near)[:, None] & (drives**2 + left[:, None] ** 2 < onward**2)
-        is_here = self._at(fleet.spots, problem.sites)
+        is_here = self._at(drives)
         self.is_barred |= (turns | is_here) & ~self.must_go[:, None]
-        self.is_barred[fleet.has_origin] |= self._at(fleet.origins[fleet.has_origin], problem.sites)
+        from_origins = travel.to_sites(fleet.origins[fleet.has_origin], problem.sites)
+        self.is_barred[fleet.has_origin] |= self._at(from_origins)
 
-    def _at(self, spots: Floats, sites: Floats) -> Flags:
-        return self._travel.to_sites(spots, sites) - self._travel.approach(sites) <= self._near
+    def _at(self, to_sites: Floats) -> Flags:
+        return to_sites - self._approach <= self._near
 
 
 def _seated(is_at: Flags, gaps: Floats, slots: Ints, order: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""A move as the message that docs/messages.md describes, and a fleet as the map draws it."""
+"""A move as the message that docs/moves.md describes, and a fleet as the map draws it."""
 
 from collections import Counter
 from datetime import datetime

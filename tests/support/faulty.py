@@ -22,7 +22,7 @@ from aiokafka import AIOKafkaProducer
 from streams.cli import run as run_command
 from streams.cli.main import main
 from streams.config import limits
-from streams.kafka import app, preparation
+from streams.kafka import app
 from streams.kafka.client.cluster import Cluster
 from streams.kafka.tasks.ingest import IngestProcessor
 from streams.kafka.tasks.learn import LearnProcessor
@@ -146,7 +146,7 @@ def run(fault, arguments, timeouts):
         case ["quit", seconds]:
             quit_in_a_rebalance(float(seconds))
         case ["third"]:
-            app.topology = preparation.topology = with_third_topic
+            app.topology = with_third_topic
         case ["raise", stage]:
             raise_in(stage)
         case [stage, method, when]:

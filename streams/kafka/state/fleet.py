@@ -18,14 +18,12 @@ import numpy as np
 from dynclust_core import Forecast
 from streams.config.region_names import region_key
 from streams.inputs.vehicle_states import Report, State
+from streams.kafka.state.checkpoint import HEAD, Change
 from streams.kafka.state.formats import Stored, load
 from streams.moves.dispatcher import Dispatcher
 from streams.moves.tracked import Tracked
 
-_HEAD = b"head"
 _REMEMBERED_SECONDS = 3_600  # Past the timeout, for the map to show who has fallen silent.
-
-Change = tuple[bytes, bytes | None]
 
 
 class StoredForecast(Stored):
@@ -76,7 +74,7 @@ class Fleets:
     def __init__(
         self, values: Mapping[bytes, bytes], what: str, new: Callable[[str], Dispatcher]
     ) -> None:
-        self.head = load(FleetHead, values[_HEAD], what) if _HEAD in values else FleetHead()
+        self.head = load(FleetHead, values[HEAD], what) if HEAD in values else FleetHead()
         self.dispatchers: dict[str, Dispatcher] = {}
         self.latest = 0.0  # The time of the newest state.
         self._new, self._regions = new, dict[str, set[str]]()  # In which each vehicle is known.
@@ -150,7 +148,7 @@ class Fleets:
 
     def with_head(self, head: FleetHead) -> Change:
         self.head = head
-        return _HEAD, msgspec.msgpack.encode(head)
+        return HEAD, msgspec.msgpack.encode(head)
 
     def _expect(self, stored: StoredForecast) -> Dispatcher:
         dispatcher = self._of(stored.region)

@@ -38,7 +38,7 @@ class RouteProcessor(Processor):
 
     @cached_property
     def _feed(self) -> SchemaFeed:
-        return SchemaFeed(self.context.schemas, self.name, self.context.settings.schema_registry)
+        return SchemaFeed(self.context.schemas, self.name)
 
     @property
     def changelog(self) -> TopicPartition:

@@ -16,10 +16,10 @@ _AT_ONCE = 50
 
 
 class SchemaFeed:
-    def __init__(self, sources: SchemaSources, partition: str, url: str | None) -> None:
+    def __init__(self, sources: SchemaSources, partition: str) -> None:
         self.schemas, self._registry = sources.new_schemas(), sources.registry
         self.is_away = False
-        self._partition, self._url = partition, url
+        self._partition = partition
         self._fetching: asyncio.Task[None] | None = None
 
     @property
@@ -28,7 +28,9 @@ class SchemaFeed:
 
     @property
     def waiting_for(self) -> str | None:
-        return f"the schema registry at {self._url}" if self.is_away else None
+        if self._registry is None or not self.is_away:
+            return None
+        return f"the schema registry at {self._registry.url}"
 
     def has_all(self, values: Iterable[bytes | None]) -> bool:
         """If not, it starts to fetch what they need. A fault that no retry can mend is raised."""
