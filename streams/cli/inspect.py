@@ -84,13 +84,14 @@ def _of_vehicles(
     yield from reading.lines(f"{topic}, its newest {counted(count, 'record')}", "states")
     reports.sort(key=lambda report: report.at)
     latest = [r for r in {report.vehicle: report for report in reports}.values() if not r.has_left]
-    for region in sorted({report.region for report in latest})[:_REGIONS_SHOWN]:
+    regions = {report.vehicle: report.region for report in reports if report.region}
+    for region in sorted(set(regions.values()))[:_REGIONS_SHOWN]:
         own = Counter(
             Tracked(report).state(now, math.inf).name.lower()
             if now <= report.at + settings.vehicle_timeout
             else _SILENT
             for report in latest
-            if report.region == region
+            if regions.get(report.vehicle) == region
         )
         yield f"  in the region {quoted(region)}: {listing(f'{n:,} {s}' for s, n in own.items())}"
     yield from ["  the newest states:"] * bool(reports)

@@ -1,7 +1,7 @@
 """Records of the vehicles topic to states.
 
-A state that cannot be trusted to mean *free* never does. One that cannot be used, but whose vehicle
-and time are plain, is rejected and also takes its vehicle out of service until the next.
+A rejected record may have said that its vehicle is busy. So that vehicle is off until its next
+state, unless the record plainly says that it is free and only lacks a usable time or position.
 """
 
 import math
@@ -21,11 +21,14 @@ from streams.inputs.extraction.states import (
     UNUSABLE,
     StateColumns,
     state_words,
+    texts_of,
 )
 from streams.inputs.extraction.times import BY_PATTERN, TimeReader, iso
-from streams.inputs.extraction.values import names
 from streams.inputs.geography import Geography
+from streams.inputs.inference.details import STATE_FLAGS
 from streams.inputs.inference.entities import vehicle_spec
+from streams.inputs.inference.record_schema import KEY
+from streams.inputs.inference.skip_rules import DELETE
 from streams.inputs.locations import IGNORED, Locations, Rejection
 from streams.inputs.records import opened
 from streams.inputs.topic_decoder import Decoder
@@ -40,7 +43,7 @@ class StateDecoder:
         self, settings: Settings, geography: Geography, schemas: Schemas | None = None
     ) -> None:
         times = TimeReader(settings.timezone, settings.date_order, own=settings.timezones)
-        columns = StateColumns(
+        self._columns = columns = StateColumns(
             settings.geo,
             settings.has_zones,
             times,
@@ -54,14 +57,17 @@ class StateDecoder:
         self.take_notes, self.excerpt = self._decoder.take_notes, self._decoder.excerpt
 
     def decode(self, records: Fetched, now: float) -> tuple[list[Report], list[Rejection]]:
-        """A deleted vehicle's report has no region, and says that it `has_left`."""
+        """A report with no region is for whichever has the vehicle."""
         found, written, rejections = self._decoder.decode(records)
         found.details[:, _WRITTEN], self.unusable = written / 1e6, 0
         faults: list[Rejection] = []
-        reports = list(self._reports(self._timely(found, now, faults), faults))
+        found = self._timely(found, now, faults)
+        reports = list(self._reports(found, faults))
         told = {(why.row, why.item) for why in rejections}
         rejections += [why for why in faults if (why.row, why.item) not in told]
-        reports += _deletions(records, [why.row for why in rejections if why.reason == IGNORED])
+        read = set(zip(found.rows.tolist(), found.items.tolist(), strict=True))
+        if unread := [why for why in rejections if (why.row, why.item) not in read]:
+            reports += self._withdrawals(records, unread, now)
         return reports, list(map(_without_pattern, rejections))
 
     def _reports(self, found: Locations, faults: list[Rejection]) -> Iterator[Report]:
@@ -93,27 +99,51 @@ class StateDecoder:
             )
 
     def _timely(self, found: Locations, now: float, faults: list[Rejection]) -> Locations:
-        """A state from the future would outrank all that follow it. It can only make one off."""
-        is_ahead = found.micros > (now + self._max_future) * 1e6
-        for i in np.flatnonzero(is_ahead).tolist():
-            detail = f"{iso(found.micros[i])} is more than --max-future ahead of the clock"
-            faults.append(found.rejection(i, "future", detail))
-        is_dropped = is_ahead & (found.details[:, CODE] == State.FREE)
-        found.micros[is_ahead] = np.minimum(found.details[is_ahead, _WRITTEN], now) * 1e6
-        found.details[is_ahead, CODE] = UNUSABLE
-        return found[~is_dropped]
+        """A state from the future would outrank all that follow it."""
+
+        def detail(i: int) -> str:
+            return f"{iso(found.micros[i])} is more than --max-future ahead of the clock"
+
+        return found.without(
+            found.micros > (now + self._max_future) * 1e6, "future", detail, faults
+        )
+
+    def _withdrawals(
+        self, records: Fetched, unread: list[Rejection], now: float
+    ) -> Iterator[Report]:
+        """For records that are deletes, or gave no report. Each is as of its record's time."""
+        said = dict(self._said())
+        for why in unread:
+            index = records.before(why.row)
+            vehicle, code = said.get((index, why.item), (None, UNUSABLE))
+            vehicle = vehicle or (None if why.item else _named_by(records.keys.items[index]))
+            is_deleted = why.detail == DELETE or not records.values.items[index]
+            if vehicle and (is_deleted or (why.reason != IGNORED and code != State.FREE)):
+                at = min(int(records.millis[index]) / 1_000, now)
+                self.unusable += not is_deleted
+                yield Report(vehicle, "", at, State.OFF, written=at, has_left=is_deleted)
+
+    def _said(self) -> Iterator[tuple[tuple[int, int], tuple[str | None, int]]]:
+        """The vehicle and the state of every row and item of the latest batch."""
+        batch = self._decoder.batch
+        for records, mapping in batch.mapped:
+            columns = {
+                role: batch.column(records, path)
+                for role, (path, *_) in mapping.fields.items()
+                if role in ("vehicle", "state", *STATE_FLAGS) and path != (KEY,)
+            }
+            vehicles = texts_of(columns.get("vehicle") or [None] * len(records))
+            codes = self._columns.codes(columns, len(records), mapping, {})
+            places = zip(records.rows.tolist(), records.items.tolist(), strict=True)
+            yield from zip(places, zip(vehicles, codes, strict=True), strict=True)
 
 
-def _deletions(records: Fetched, offsets: list[int]) -> Iterator[Report]:
-    """Tombstones. A database's key is an object with the id as its only field."""
-    for index in map(records.before, offsets):
-        if not records.values.items[index] and (key := records.keys.items[index]):
-            inside = opened(key)
-            inside = inside.get("payload", inside) if isinstance(inside, dict) else None
-            ids = list(inside.values()) if isinstance(inside, dict) else [key]
-            at = int(records.millis[index]) / 1_000
-            for name in filter(None, names(ids)[0] if len(ids) == 1 else ()):
-                yield Report(name, "", at, State.OFF, written=at, has_left=True)
+def _named_by(key: bytes | None) -> str | None:
+    """A database's key is an object with the id as its only field."""
+    inside = opened(key) if key else None
+    inside = inside.get("payload", inside) if isinstance(inside, dict) else None
+    ids = list(inside.values()) if isinstance(inside, dict) else [key]
+    return texts_of(ids)[0] if len(ids) == 1 else None
 
 
 def _without_pattern(why: Rejection) -> Rejection:

@@ -29,15 +29,17 @@ class Decoder:
         spec: EntitySpec | None = None,
         columns: ColumnReader | None = None,
     ) -> None:
-        times = TimeReader(settings.timezone, settings.date_order, own=settings.timezones)
-        home = geography.middle if geography else None
         columns = columns or ColumnReader(
-            settings.geo, settings.has_zones, times, crs=settings.crs, home=home
+            settings.geo,
+            settings.has_zones,
+            TimeReader(settings.timezone, settings.date_order, own=settings.timezones),
+            crs=settings.crs,
+            home=geography.middle if geography else None,
         )
         finder = Finder(spec or event_spec(settings, Medium.TOPIC, settings.has_zones))
         self._messages = MessageDecoder(finder, schemas)
         self._reader = RecordReader(finder, columns)
-        self._geography, self._batch = geography, MessageBatch()
+        self._geography, self.batch = geography, MessageBatch()
         self.take_notes = self._reader.take_notes
 
     def decode(
@@ -45,7 +47,7 @@ class Decoder:
     ) -> tuple[Locations, Ints, list[Rejection]]:
         """The locations, the times of their records, and why the other events are none."""
         offsets, micros = records.offsets, np.clip(records.millis, -1, 2**52) * 1_000
-        batch = self._batch = MessageBatch(Envelopes(records), is_repeat)
+        batch = self.batch = MessageBatch(Envelopes(records), is_repeat)
         groups = self._messages.decode(records.values.items, batch)
         found = self._reader.read(groups, batch, micros)
         found = self._geography.admit(found, batch.rejections) if self._geography else found
@@ -54,4 +56,4 @@ class Decoder:
 
     def excerpt(self, index: int, item: int) -> bytes:
         """One event of that record of the latest batch."""
-        return self._batch.excerpt(index, item)
+        return self.batch.excerpt(index, item)

@@ -37,6 +37,13 @@ def read(*messages, flags="", key=None, geography=None):
     return StateDecoder(own, geography or Geography(own.geo)).decode(Fetched.of(records), NOW)
 
 
+def fleet_after(reports):
+    fleets = Fleets({}, "", lambda region: Dispatcher(region, Settings(), Geography(True), 900))
+    for offset, report in enumerate(reports):
+        list(fleets.take(FleetNews([report]) if report.region else FleetNews([], [report]), offset))
+    return fleet_view(fleets.dispatchers["default"], NOW)[0]
+
+
 @pytest.mark.parametrize(
     ("message", "flags"),
     [
@@ -161,7 +168,7 @@ def test_a_call_to_speak_changes_nothing():
 
 def test_a_position_alone_is_no_state():
     reports, (why,) = read({"vehicle_id": "7", "ts": WHEN, **HERE})
-    assert not reports and "--state-field" in why.detail
+    assert [report.state for report in reports] == [OFF] and "--state-field" in why.detail
 
 
 @pytest.mark.parametrize("position", [{}, {"lat": 0, "lon": 0}, {"lat": None, "lon": None}])
@@ -203,6 +210,40 @@ def test_a_state_that_cannot_be_used_frees_no_vehicle(changes, reason, states):
     reports, (why,) = read(NATIVE | changes, geography=Geography(True, box=(10, 59, 11, 61)))
     assert ([report.state for report in reports], why.reason) == (states, reason)
     assert all(report.at == NOW for report in reports) and "--time-format" not in why.detail
+
+
+@pytest.mark.parametrize(
+    "message",
+    [
+        NATIVE | {"state": "busy"} | fault
+        for fault in (
+            {"has_fix": False},
+            {"valid": False},
+            {"region": ["a"]},
+            {"ts": "08:15:04"},
+            {"lat2": 1, "lat": None, "pickup": HERE, "dropoff": HERE},
+        )
+    ]
+    + [
+        NATIVE | {"state": "", "is_disabled": False, "is_reserved": False},
+        {"vehicle_id": "7", **HERE, "occupied": True, "is_disabled": False},
+        {"states": [NATIVE | {"state": "busy", "valid": False}]},
+    ],
+)
+def test_a_free_vehicle_does_not_stay_free_after_a_state_that_may_say_otherwise(message):
+    figures = fleet_after(read(NATIVE, message)[0])
+    assert (figures.free, figures.busy + figures.off) == (0, 1)
+
+
+def test_a_record_that_is_cut_short_takes_the_vehicle_of_its_key_out_of_service():
+    values = [json.dumps(NATIVE).encode(), b'{"state": "bu']
+    records = [FetchedRecord(n, NOW * 1_000, b"7", value, []) for n, value in enumerate(values)]
+    reports, _ = StateDecoder(Settings(), Geography(True)).decode(Fetched.of(records), NOW)
+    assert fleet_after(reports).off == 1
+
+
+def test_a_free_vehicle_that_loses_its_fix_stays_as_it_was():
+    assert fleet_after(read(NATIVE, NATIVE | {"has_fix": False})[0]).free == 1
 
 
 def test_with_a_table_a_vehicle_is_in_its_nearest_zone():
@@ -272,15 +313,11 @@ def test_whatever_a_state_holds_it_is_taken_or_rejected_and_stops_no_dispatcher(
 
 
 @pytest.mark.parametrize("key", [b"7", b'{"id": 7}', b'{"schema": {}, "payload": {"unit": "7"}}'])
-def test_a_tombstone_takes_its_vehicle_out_of_the_fleet(key):
-    (free, deleted), _ = read(NATIVE, None, key=key)
-    fleets = Fleets({}, "", lambda region: Dispatcher(region, Settings(), Geography(True), 900))
-    counts = []
-    for offset, news in enumerate([FleetNews([free]), FleetNews(arrivals=[deleted])]):
-        (dispatcher,) = fleets.take(news, offset)
-        figures = fleet_view(dispatcher, NOW)[0]
-        counts.append((figures.free, figures.off))
-    assert counts == [(1, 0), (0, 0)]
+@pytest.mark.parametrize("delete", [None, {"op": "d", "before": NATIVE, "after": None}])
+def test_a_delete_takes_its_vehicle_out_of_the_fleet(key, delete):
+    reports, _ = read(NATIVE, delete, key=key)
+    before, after = fleet_after(reports[:1]), fleet_after(reports)
+    assert (before.free, after.free, after.off) == (1, 0, 0)
 
 
 def test_a_note_offers_the_setting_of_the_states():

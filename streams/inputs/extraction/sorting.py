@@ -41,6 +41,7 @@ class MessageBatch:
         self.envelopes = envelopes or Envelopes(None)
         self.is_repeat = is_repeat  # Read again after a restart, so none of it is rejected now.
         self.rejections: list[Rejection] = []
+        self.mapped: list[tuple[Records, FieldMapping]] = []  # Whatever then became of them.
         self.refused: list[tuple[Records, FieldMapping]] = []
         self.listed = Counter[int]()  # How many events each record's lists hold.
         self.large: list[int] = []  # Rows of more bytes than one event may have.
@@ -104,12 +105,14 @@ class Sorter:
                 pending += [(whole, None) for whole in records.wholly(batch.rejections)]
             elif mapping.inner is not None:
                 pending += [(inner, None) for inner in _open(records, mapping.inner, batch)]
-            elif len(records := _guarded(records, mapping, batch)) and mapping.doubts:
-                why = mapping.doubts[0].reason, question(mapping.doubts, self.finder.spec)
-                batch.reject(records, range(len(records)), *why)
-                batch.refused += [(records, mapping)] * (mapping.doubts[0].reason != IGNORED)
-            elif len(records):
-                yield records, mapping
+            else:
+                batch.mapped.append((records, mapping))
+                if len(records := _guarded(records, mapping, batch)) and mapping.doubts:
+                    why = mapping.doubts[0].reason, question(mapping.doubts, self.finder.spec)
+                    batch.reject(records, range(len(records)), *why)
+                    batch.refused += [(records, mapping)] * (mapping.doubts[0].reason != IGNORED)
+                elif len(records):
+                    yield records, mapping
 
     def _mapping(self, records: Records, batch: MessageBatch) -> FieldMapping:
         if len(self._tree) > _MOST_NODES:

@@ -47,7 +47,7 @@ def _folded(word: str) -> str:
     return plain(word) if any(map(str.isalpha, word)) else word.strip()
 
 
-def _texts(values: Sequence[Any]) -> list[str | None]:
+def texts_of(values: Sequence[Any]) -> list[str | None]:
     spelled = [str(value).lower() if isinstance(value, bool) else value for value in values]
     return list(names(spelled)[0])
 
@@ -65,18 +65,13 @@ class StateColumns(ColumnReader):
         mapping: FieldMapping | None = None,
     ) -> tuple[Locations, list[Rejection]]:
         details, problems = np.full((len(rows), 6), np.nan), dict[int, tuple[str, str]]()
-        details[:, CODE] = self._codes(columns, len(rows), mapping, problems)
+        details[:, CODE] = self.codes(columns, len(rows), mapping, problems)
         details[:, INDEX], details[:, FREE_PLACE] = (
             range(len(rows)),
             self.pairs(columns, "free", len(rows)),
         )
         columns = {**columns, "client": columns.get("vehicle") or [None] * len(rows)}
         is_free = details[:, CODE] == State.FREE
-        if "time" in columns:  # One that is no longer free is off as of its record, at least.
-            faults = self.times.column(columns["time"], columns.get("region")).problems
-            untimed = {i: ("time", why) for i, why in faults.items() if not is_free[i]}
-            problems |= untimed
-            columns["time"] = [None if i in untimed else at for i, at in enumerate(columns["time"])]
         found, rejections = self.located(
             rows, items, columns, record_micros, False, details, is_free
         )
@@ -95,7 +90,7 @@ class StateColumns(ColumnReader):
         is_same = found.details[:, CODE] == _NO_NEWS
         return found.without(is_same, IGNORED, lambda _: "a call to speak", rejections), rejections
 
-    def _codes(
+    def codes(
         self,
         columns: Columns,
         count: int,
@@ -107,17 +102,17 @@ class StateColumns(ColumnReader):
         words: dict[str, int] = {"5": _NO_NEWS} if plain(field).startswith("fms") else {}
         words |= self.words
         texts = (
-            _texts(columns.get(role) or [None] * count)
+            texts_of(columns.get(role) or [None] * count)
             for role in ("state", "reserved", "disabled")
         )
         codes = []
         for i, (word, *flags) in enumerate(zip(*texts, strict=True)):
             reserved, disabled = (flag and flag.lower() for flag in flags)
-            given = {reserved, disabled} - {None}
             if disabled in _YES or reserved in _YES:
                 code = State.OFF.value if disabled in _YES else State.BUSY.value
-            elif word is None:
-                code = State.FREE if given and given <= _NO else UNUSABLE
+            elif word is None:  # GBFS has the flags alone, and being in order is not being free.
+                is_free = not field and reserved in _NO and disabled in (None, *_NO)
+                code = State.FREE if is_free else UNUSABLE
             else:
                 code = words.get(_folded(word), UNUSABLE)
             if code == UNUSABLE:

@@ -18,15 +18,15 @@ class SkipRule(NamedTuple):
 _YES, _NO = (True, "true", "True", "TRUE"), (False, "false", "False", "FALSE")
 _OWNTRACKS = "waypoint waypoints transition lwt card cmd beacon configuration encrypted steps"
 _GEOMETRIES = "LineString Polygon MultiPoint MultiLineString MultiPolygon"
-_DELETE, _NO_FIX = "a delete is not a location", "the device says that it has no fix: {} is {}"
+DELETE, _NO_FIX = "a delete is not a location", "the device says that it has no fix: {} is {}"
 
 _RULES = [
-    SkipRule(("op",), ("after", "before"), ("d", "t", "m"), IGNORED, _DELETE),  # Debezium.
-    SkipRule(("__op",), (), ("d", "t"), IGNORED, _DELETE),
-    SkipRule(("__deleted",), (), _YES, IGNORED, _DELETE),
-    SkipRule(("type",), ("table",), ("delete", "DELETE"), IGNORED, _DELETE),  # Maxwell, Canal.
-    SkipRule(("operationtype",), (), ("delete",), IGNORED, _DELETE),  # MongoDB.
-    SkipRule(("is_deleted", "isdeleted"), ("vehicle",), _YES, IGNORED, _DELETE),  # GTFS-realtime.
+    SkipRule(("op",), ("after", "before"), ("d", "t", "m"), IGNORED, DELETE),  # Debezium.
+    SkipRule(("__op",), (), ("d", "t"), IGNORED, DELETE),
+    SkipRule(("__deleted",), (), _YES, IGNORED, DELETE),
+    SkipRule(("type",), ("table",), ("delete", "DELETE"), IGNORED, DELETE),  # Maxwell, Canal.
+    SkipRule(("operationtype",), (), ("delete",), IGNORED, DELETE),  # MongoDB.
+    SkipRule(("is_deleted", "isdeleted"), ("vehicle",), _YES, IGNORED, DELETE),  # GTFS-realtime.
     SkipRule(
         ("location_type",), ("stop_lat",), (3, 4, "3", "4"), IGNORED, "a part of a station"
     ),  # GTFS.

@@ -48,7 +48,8 @@ class FleetNews(Stored):
     """On the fleet topic, in the partition of its regions."""
 
     reports: list[Report] = msgspec.field(default_factory=list)
-    # To every partition: vehicles that are new to a region, or deleted, and so leave any other.
+    # To every partition: vehicles that are new to a region, and so leave any other, and reports
+    # that name no region.
     arrivals: list[Report] = msgspec.field(default_factory=list)
     forecast: StoredForecast | None = None
 
@@ -111,7 +112,7 @@ class Fleets:
                 arrival.at,
                 State.OFF,
                 written=arrival.written,
-                has_left=True,
+                has_left=arrival.has_left or bool(arrival.region),
             )
             for arrival in news.arrivals
             for region in sorted(self._regions.get(arrival.vehicle, ()))

@@ -87,11 +87,11 @@ class RouteProcessor(Processor):
         for report in reports:
             key = report.vehicle, region_key(report.region)
             state, heard_at = self._recent.get(key, (None, 0.0))
-            if state is None or report.has_left or now > heard_at + _RECENT_SECONDS:
+            if state is None or not report.region or now > heard_at + _RECENT_SECONDS:
                 self._arrivals.append(report)
-            self._has_news |= report.has_left or state is not report.state
+            self._has_news |= not report.region or state is not report.state
             self._recent[key] = report.state, now
-        self._reports += [report for report in reports if not report.has_left]
+        self._reports += [report for report in reports if report.region]
         if now > self._swept_at + _RECENT_SECONDS:
             self._recent = {k: v for k, v in self._recent.items() if v[1] > self._swept_at}
             self._swept_at = now
