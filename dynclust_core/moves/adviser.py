@@ -21,7 +21,7 @@ from dynclust_core.moves.rules import Rules
 from dynclust_core.moves.search import Prices, Search
 from dynclust_core.moves.travel import LONGEST, ByTable, Straight, Travel
 from dynclust_core.moves.vehicles import Move, OnDuty, Vehicle, on_duty
-from dynclust_core.numerics.arrays import Floats, Points
+from dynclust_core.numerics.arrays import Floats, Ints, Points
 from dynclust_core.results import Forecast
 
 USUAL_SPEED = 30 / 3.6
@@ -57,10 +57,14 @@ class Adviser:
         self._problem: Problem | None = None
 
     @cached_property
+    def _sites(self) -> tuple[list[str], Floats | None, Floats | None, Ints, Ints]:
+        return checked_sites(self._geo, self._listing)
+
+    @cached_property
     def travel(self) -> Travel:
         if not self._zones:
             return Straight(self._driving.speed, self._geo)
-        ids, _, table, _, _ = checked_sites(self._geo, self._listing)
+        ids, _, table, _, _ = self._sites
         assert table is not None
         return ByTable(self._driving.speed, table, ids)
 
@@ -68,7 +72,7 @@ class Adviser:
     def _listed(self) -> Listed | None:
         if self._listing.sites is None and not self._zones:
             return None
-        ids, positions, _, pinned, slots = checked_sites(self._geo, self._listing)
+        ids, positions, _, pinned, slots = self._sites
         places = [place_at(ids, positions, site) for site in range(len(ids))]
         return Listed(places, slots, np.isin(np.arange(len(ids)), pinned))
 

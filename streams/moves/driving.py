@@ -1,14 +1,14 @@
 """A region's settings as speeds and times."""
 
 from dynclust_core.geometry.build import Listing
-from dynclust_core.moves.adviser import Adviser, Driving
+from dynclust_core.moves.adviser import USUAL_SPEED, Adviser, Driving
 from streams.config.settings import RegionParams, Settings
 from streams.inputs.geography import Geography
 from streams.regions.region import model_arguments
 from streams.support.errors import UsageError
 from streams.support.units import SCALES, TIMES
 
-USUAL_KMH, USUAL_LIMIT = 30.0, 480.0
+USUAL_KMH, USUAL_LIMIT = round(USUAL_SPEED * 3.6), 480.0
 
 
 def unit_of(params: RegionParams, geography: Geography) -> str:

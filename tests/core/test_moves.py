@@ -100,17 +100,16 @@ def test_with_a_table_vehicles_are_in_zones_or_on_sites():
     assert not model.advise([Vehicle("a", 0), Vehicle("b", 2, goal="east")])
 
 
-def test_many_cars_follow_the_demand_more_closely_than_a_median_does():
+def test_cars_gather_in_a_busy_district_and_some_stay_in_the_outskirts():
     rng = np.random.default_rng(0)
     clients = np.vstack([rng.normal(0, 300, (860, 2)), rng.uniform(-6_000, 6_000, (1_140, 2))])
     model = trained(clients, k=100, speed=6)
     cars = rng.uniform(-6_000, 6_000, (100, 2))
+    before = np.count_nonzero(np.hypot(*cars.T) < 900)
     for move in model.advise([Vehicle(n, car) for n, car in enumerate(cars)]):
         cars[move.vehicle] = move.position
-    downtown = [
-        np.count_nonzero(np.hypot(*each.T) < 900) for each in (cars, model.place().positions)
-    ]
-    assert downtown[0] >= 8 and np.hypot(*cars.T).max() > 5_000
+    after = np.hypot(*cars.T)
+    assert np.count_nonzero(after < 900) >= before + 8 and after.max() > 5_000
 
 
 def test_the_forecast_is_that_of_the_hour():
@@ -122,20 +121,10 @@ def test_the_forecast_is_that_of_the_hour():
 
 
 def test_nobody_is_sent_where_a_busy_vehicle_will_soon_be_free():
-    model = trained(weights=[1, 1.5], within=2_000, **SITES)
+    model = trained(weights=[1, 3], within=2_000, **SITES)
     free, busy = Vehicle("a", WEST), Vehicle("b", FAR, free=False, free_position=EAST)
-    assert sent(model.advise([free, replace(busy, free_at=100)], at=0)) == {}
-    assert sent(trained(weights=[1, 3], within=2_000, **SITES).advise([free, busy])) == {
-        "a": "east"
-    }
-    assert (
-        sent(
-            trained(weights=[1, 3], within=2_000, **SITES).advise(
-                [free, replace(busy, free_at=60)], 0
-            )
-        )
-        == {}
-    )
+    assert sent(model.advise([free, busy], at=0)) == {"a": "east"}
+    assert sent(model.advise([free, replace(busy, free_at=60)], at=0)) == {}
 
 
 def test_a_long_move_becomes_a_chain_of_short_ones():
