@@ -1,5 +1,6 @@
 """Checks on what a caller passes. Each error names the argument."""
 
+import math
 import numbers
 from collections.abc import Iterable, Mapping, Set
 from typing import Any
@@ -9,9 +10,11 @@ import numpy as np
 from dynclust_core.numerics.arrays import Floats, Ints
 
 
-def whole(name: str, value: Any, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number from {least} up, not {value!r}")
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if not is_whole or not least <= int(value) <= most:
+        end = "up" if most == math.inf else f"to {most}"
+        raise ValueError(f"{name} must be a whole number from {least} {end}, not {value!r}")
     return int(value)
 
 

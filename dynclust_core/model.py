@@ -9,6 +9,7 @@ look (`forecast`, `advise`, `evaluate`, `distances`, `best_fixed`) change nothin
 import copy
 import warnings
 from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +21,7 @@ from dynclust_core.forecast.savings import Savings
 from dynclust_core.forecast.seen import seen_round
 from dynclust_core.forecast.tracks.reports import Reports
 from dynclust_core.geometry.build import Listing, make_space
-from dynclust_core.geometry.space import Place
+from dynclust_core.geometry.space import Demand, Place
 from dynclust_core.learners import NAMES
 from dynclust_core.moves.adviser import USUAL_SPEED, Adviser, Driving
 from dynclust_core.moves.vehicles import Move, Vehicle
@@ -67,6 +68,7 @@ class Model:
         speed: Of a vehicle, in units of distance a second. By default 30 km/h, were they metres.
         drive_cost: How dear a free vehicle's driving is, as a multiple of the usual.
         max_drive: The longest move that `advise` gives, in seconds.
+        resolution: H3's, for `forecast_by_cell`.
     """
 
     def __init__(
@@ -93,6 +95,7 @@ class Model:
         speed: float = USUAL_SPEED,
         drive_cost: float = 1.0,
         max_drive: float | None = None,
+        resolution: int = 8,
     ) -> None:
         given = {name: value for name, value in locals().items() if name != "self"}
         self._arguments = {n: v if n == "distances" else copy.copy(v) for n, v in given.items()}
@@ -122,6 +125,7 @@ class Model:
             learner=learner if goal.is_the_papers else "forecast",
             seed=checks.whole("seed", seed, 0),
             round_seconds=self._round_seconds,
+            resolution=checks.whole("resolution", resolution, 0, 15),
             step=None if step is None else checks.number("step", step, 1e-300),
             literal=literal,
         )
@@ -173,6 +177,7 @@ class Model:
         *,
         fixes: Reports | None = None,
         unavoidable: float = 0.0,
+        late: float = 0.0,
     ) -> Score:
         """Score the round's clients against its placement, and learn from them.
 
@@ -180,17 +185,19 @@ class Model:
         it is heading. `times` says when each row was reported, in seconds since the round's start.
         Where an id has several rows, only its latest is scored. If the rows are cells and not
         single clients, give the tracks apart from them, as `fixes`. `unavoidable` is a cost that
-        every placement pays in this round, such as for clients whom no site reaches.
+        every placement pays in this round, such as for clients whom no site reaches. `late`
+        is the share of the weight that is of earlier rounds: it is scored, and left for `backfill`.
         """
         parts, unavoidable = self._parts, checks.number("unavoidable", unavoidable, 0)
         given = checked_round(parts.space, self._round_seconds, clients, weights, ids, times, fixes)
+        late = min(checks.number("late", late, 0), 1.0)
         if not self.place(at).centers:
             self._learn(given, self._middle(at), None)
             return Score(None, None)
         cost = parts.objective.score(parts.space, given.points, given.weights, parts.fleet.places)
         parts.ledger.charge(cost)
         parts.price.learn(given, parts.fleet.places, cost)
-        fractional_cost = self._learn(given, self._middle(at), cost)
+        fractional_cost = self._learn(given, self._middle(at), cost, late)
         parts.ledger.charge_all(unavoidable)
         overflow = parts.objective.overflow(given.points, given.weights, parts.fleet.places)
         return Score(cost + unavoidable, fractional_cost + unavoidable, overflow)
@@ -210,6 +217,30 @@ class Model:
         given = checked_round(space, seconds, clients, weights, ids, times, fixes)
         self._learn(given, self._middle(at), None)
 
+    def backfill(self, clients: ArrayLike, weights: ArrayLike | None = None, *, at: float) -> None:
+        """Add clients to the round that started at `at`, which has been learned without them.
+
+        No cost changes. With learned sites and no client yet, there is nowhere to remember them.
+        """
+        parts = self._parts
+        given = checked_round(parts.space, self._round_seconds, clients, weights, None, None, None)
+        if len(given.points) and parts.space.node_count:
+            booked = parts.space.on_nodes(Demand(given.points, given.weights))
+            parts.forecast.backfill(booked, self._middle(at))
+            parts.fleet.hear_news()
+
+    def earlier(self) -> AbstractContextManager[None]:
+        """Within this, `warm_up` takes rounds that come before the latest one, oldest first.
+
+        Use it between a round and the next `place`, and give each round its `at`.
+        """
+        return self._parts.forecast.earlier() if self._parts.rounds else nullcontext()
+
+    def revise(self, at: float | None = None) -> Placement:
+        """Place the coming round again, as after `reconfigure`. This is the one that is scored."""
+        self._parts.fleet.end_round(has_news=True)
+        return self.place(at)
+
     def forecast(self, at: float | None = None) -> Forecast:
         """The demand expected in the round that starts at `at`. It is empty before any client."""
         parts = self._parts
@@ -217,6 +248,15 @@ class Model:
             return Forecast(parts.space.clients_at(parts.space.points([])), np.zeros(0))
         demand = parts.fleet.foreseen(coming)
         return Forecast(parts.space.clients_at(demand.points), demand.weights.copy())
+
+    def forecast_by_cell(self, at: float | None = None) -> dict[str, float]:
+        """The same weight, by the id of each H3 cell. The clients must come as (lat, lon)."""
+        if self._parts.space.name != "geo":
+            raise ValueError("cells need the metric 'geo', and no table of distances")
+        coming = self.forecast(at)
+        if not len(coming.weights):
+            return {}
+        return self._parts.forecast.cells.spread(coming.positions, coming.weights)
 
     def advise(self, vehicles: Iterable[Vehicle], at: float | None = None) -> list[Move]:
         """Where free vehicles should drive at the time `at`. Only goals that change are returned.
@@ -242,8 +282,8 @@ class Model:
         """Change any of the constructor's arguments between two rounds.
 
         A placement that `place` has already given stands for its round. The remembered demand, the
-        centers' ids and the totals carry over. With another k, objective or site list, the best
-        fixed placement is sought anew, and its cost is added to that of the one before. The totals
+        centers' ids and the totals carry over. Each k, objective and site list has its own best
+        fixed placement, over all the rounds that it has had, and their costs are added. The totals
         start again if `within` comes or goes, as that changes their unit. With another metric or
         other zones nothing can carry over, and StateError is raised.
         """
@@ -269,7 +309,7 @@ class Model:
         """
         saving.resume(self._parts, self._hand_over, placement, totals)
 
-    def _learn(self, given: Observation, at: float, cost: float | None) -> float:
+    def _learn(self, given: Observation, at: float, cost: float | None, late: float = 0) -> float:
         """Returns the round's fractional cost. `cost` is None where no centers stood."""
         parts, fractional_cost = self._parts, 0.0
         space, objective, learner = parts.space, parts.objective, parts.learner
@@ -285,7 +325,7 @@ class Model:
             if not learner.heeds_forecast and len(learner.plan):
                 planned = space.places_with_fixed(learner.plan)
             savings = Savings(space, planned, learner.plan, parts.rounds)
-            parts.forecast.learn(seen, booked, savings, at)
+            parts.forecast.learn(seen, booked, savings, at, late)
             if cost is not None:
                 parts.ledger.certificate.add(seen, tangent, parts.opening.k)
                 parts.ledger.hindsight.add(booked, parts.fleet.places, cost, rng)

@@ -73,6 +73,9 @@ class Fleet(Listener):
         self.is_placed, self.settled = False, None if has_news else self.settled
         self._foreseen = None
 
+    def hear_news(self) -> None:
+        self.settled = self._foreseen = None
+
     def rank(self, coming: NextRound) -> None:
         centers = list(self.placement.centers)
         on_fixed = {center.id for center in _parted(self._space.first, centers)[0] if center}

@@ -1,25 +1,29 @@
 """The next round's demand, as a mix of the views of past demand and of the clients' tracks.
 
-Where the demand will be and how much there will be are mixed apart. Each mix is the one with the
-least squared error over recent rounds. For the first, errors are measured on what a swap search
-acts on (`savings.py`). A view that puts a client on the next street is then nearly right, where a
-likelihood would call it wholly wrong. The result is mixed in the same way with the tracks, and with
-the demand that they did not foretell.
+`volume.py` says how much there will be. For where it will be, the mix is the one with the least
+squared error over recent rounds, measured on what a swap search acts on (`savings.py`). A view that
+puts a client on the next street is then nearly right, where a likelihood would call it wholly
+wrong. The result is mixed in the same way with the tracks, and with the demand that they did not
+foretell.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from dynclust_core.forecast.absence import Absence
 from dynclust_core.forecast.calibration import WeightCalibration
+from dynclust_core.forecast.cells import CellShares
 from dynclust_core.forecast.history import DAY, EVERYTHING, LASTING, TIME_OF_DAY, WEEK, History
 from dynclust_core.forecast.mix import Mix
 from dynclust_core.forecast.newcomers import Newcomers
 from dynclust_core.forecast.savings import Savings
 from dynclust_core.forecast.seen import SeenRound
 from dynclust_core.forecast.tracks.tracker import Tracker
+from dynclust_core.forecast.volume import Volume
 from dynclust_core.geometry.changes import Listener, SpaceChange
 from dynclust_core.geometry.space import Demand, Space
 from dynclust_core.numerics.algebra import blend, product
@@ -38,21 +42,24 @@ class Expectation(NamedTuple):
 
 
 class DemandModel(Listener):
-    def __init__(self, space: Space, objective: Objective, round_seconds: float) -> None:
+    def __init__(
+        self, space: Space, objective: Objective, round_seconds: float, resolution: int
+    ) -> None:
         self._space, self._objective, self.round_seconds = space, objective, round_seconds
         self.history = History(space.node_count, round_seconds)
         self.tracker = Tracker(space, round_seconds)
         self.absence = Absence(space)
-        self.newcomers = Newcomers()
+        self.newcomers, self.cells = Newcomers(), CellShares(resolution)
         self.calibration = WeightCalibration()
-        self.where, self.volume, self.sources = Mix(History.VIEWS), Mix(History.VIEWS), Mix(3)
+        self.where, self.sources = Mix(History.VIEWS), Mix(3)
+        self.volume = Volume(self.history, round_seconds)
         self.surprise = 1.0  # The share of the last round's demand that the history misplaced.
         self.arrivals = np.zeros(2)  # Clients and rounds.
 
     def expect(self, at: float) -> Expectation:
         """For the round around `at`, should it have any demand."""
         shapes, volumes = self._split(self.history.views(at))
-        volume = max(float((self.volume.weights * volumes).sum()), 0.02 * volumes[EVERYTHING])
+        volume = max(self.volume.expect(at), 0.02 * volumes[EVERYTHING])
         shape = blend(self.where.weights, shapes)
         if self.where.is_upset:
             shape = self.absence.kept(shape, np.minimum(shapes[EVERYTHING], shapes[TIME_OF_DAY]))
@@ -89,8 +96,10 @@ class DemandModel(Listener):
         clients, rounds = self.arrivals.tolist()
         return float((clients + 1) / (rounds + 1))
 
-    def learn(self, seen: SeenRound, booked: Floats, savings: Savings, at: float) -> None:
-        """`booked` is the round's weight at each node."""
+    def learn(
+        self, seen: SeenRound, booked: Floats, savings: Savings, at: float, late: float
+    ) -> None:
+        """`booked` is the round's weight at each node. The share `late` is of other rounds."""
         demand = self._objective.forecast_of(booked)
         total = float(demand.sum())
         if self.history.has_demand:
@@ -99,23 +108,45 @@ class DemandModel(Listener):
             shape = blend(self.where.weights, shapes)
             if (tracks := self._tracks(at)) is not None:
                 self._weigh_sources(seen, booked, shape, tracks, savings)
-            came, usual = demand / total, volumes.sum() / len(volumes)
+            came = demand / total
             self.surprise = float(np.abs(shape - came).sum() / 2)
             self.where.update(product(shapes - came, savings.at_nodes) * math.sqrt(total))
-            self.volume.update((volumes[:, None] - total) / math.sqrt(total + usual))
+            self.volume.learn(total, total * (1 - late), at)
             slow = (views[view] / max(volumes[view], 1e-300) for view in (EVERYTHING, TIME_OF_DAY))
             self.absence.learn(demand, np.minimum(*slow))
         self.calibration.add(booked, demand)
-        self.history.add(demand, at)
+        if self._space.name == "geo":
+            points, weights = seen.demand.points, seen.demand.weights
+            self.cells.add(self._space.nodes_of(points), self._space.clients_at(points), weights)
+        self.history.add(demand * (1 - late), at)
         self.arrivals = np.add(self.arrivals, [int(np.count_nonzero(demand)), 1])
 
     def learn_of_nobody(self, at: float) -> None:
+        if self.history.has_demand:
+            self.volume.learn(0.0, 0.0, at)
         self.history.add(np.zeros(self._space.node_count), at)
         self.arrivals = np.add(self.arrivals, [0, 1])
 
+    def backfill(self, booked: Floats, at: float) -> None:
+        demand = self._objective.forecast_of(booked)
+        self.volume.backfill(float(demand.sum()), self.history.age(at))
+        self.history.backfill(demand, at)
+
+    @contextmanager
+    def earlier(self) -> Iterator[None]:
+        """Rounds that are learned meanwhile say nothing of what is going on now."""
+        now = self.tracker, self.volume.lately
+        self.tracker = Tracker(self._space, self.round_seconds)
+        self.volume.lately, self.absence.owed = np.zeros_like(now[1]), np.zeros(0)
+        try:
+            with self.history.earlier():
+                yield
+        finally:
+            (self.tracker, self.volume.lately), self.absence.owed = now, np.zeros(0)
+
     def follow(self, change: SpaceChange) -> None:
         if (nodes := change.nodes) is not None:
-            for part in (self.history, self.absence, self.newcomers, self.calibration):
+            for part in (self.history, self.absence, self.newcomers, self.calibration, self.cells):
                 part.inherit(nodes.merged_into, len(nodes.after))
 
     def _weigh_sources(

@@ -4,6 +4,8 @@ Some views fade, each at its own pace. The others follow the local clock: demand
 hour of the week, and a view weighs those hours by how like the hour in question they are.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import lru_cache
 
 import numpy as np
@@ -14,7 +16,7 @@ from dynclust_core.numerics.arrays import Floats, Ints, kernel
 _HOUR = 3_600.0
 _WEEK_HOURS = 168
 _MONDAY_HOURS = 72  # Unix time starts on a Thursday.
-_KEPT_PER_WEEK = 0.9
+_KEPT_PER_WEEK, _MOST_WEEKS_FADED = 0.9, 8
 _TICKS = 6  # In an hour: how finely the clock is told.
 _LEVELS = 2**16 - 1
 
@@ -41,6 +43,8 @@ class History:
         self.hour_rounds = np.zeros(_WEEK_HOURS)
         self.hour_weeks = np.zeros(_WEEK_HOURS, np.int64)
         self.current, self.current_hour = np.zeros(nodes), 0
+        self.latest = 0.0  # The middle of the last round.
+        self._round_seconds, self._later = round_seconds, np.zeros((0, nodes))
 
     def set_hours(self, hours: Floats) -> None:
         """All the demand of each hour of the week."""
@@ -51,17 +55,45 @@ class History:
         """Remember a round, which may be empty. `at` is its middle, in local seconds."""
         self.faded = self.faded * self._kept[:, None] + demand
         self.faded_rounds = self.faded_rounds * self._kept + 1
+        self.latest = at
+        self._by_hour(demand, at, 1)
+
+    def backfill(self, demand: Floats, at: float) -> None:
+        """More demand in a round that it has had."""
+        self.faded = self.faded + demand * self._kept[:, None] ** self.age(at)
+        self._by_hour(demand, at, 0)
+
+    def age(self, at: float) -> float:
+        """In rounds."""
+        return max(self.latest - at, 0.0) / self._round_seconds
+
+    @contextmanager
+    def earlier(self) -> Iterator[None]:
+        """Rounds that are added meanwhile come before the latest. The fading views start anew."""
+        self._later, rounds, latest = self.faded, self.faded_rounds, self.latest
+        self.faded, self.faded_rounds = np.zeros_like(self.faded), np.zeros_like(rounds)
+        try:
+            yield
+        finally:
+            ended, self.latest = self.latest, latest if rounds[EVERYTHING] else self.latest
+            kept = self._kept ** min(self.age(ended), rounds[EVERYTHING])
+            self.faded = self._later + self.faded * kept[:, None]
+            self.faded_rounds, self._later = rounds + self.faded_rounds * kept, self._later[:0]
+
+    def _by_hour(self, demand: Floats, at: float, rounds: int) -> None:
         week, hour = divmod(int(at // _HOUR) + _MONDAY_HOURS, _WEEK_HOURS)
-        if (hour, week) != (last := self.current_hour, self.hour_weeks[hour]):
+        weeks_ago = int(self.hour_weeks[hour]) - week
+        if hour != (last := self.current_hour) or weeks_ago < 0:
             whole = self.hour_levels[last] * self.hour_units[last] + self.current
             self.hour_levels[last], self.hour_units[last] = _in_levels(whole)
             self.current, self.current_hour = np.zeros(len(demand)), hour
-        if week != self.hour_weeks[hour]:
+        if weeks_ago < 0:
             self.hour_units[hour] *= _KEPT_PER_WEEK
             self.hour_rounds[hour] *= _KEPT_PER_WEEK
             self.hour_weeks[hour] = week
-        self.current += demand
-        self.hour_rounds[hour] += 1
+        kept = _KEPT_PER_WEEK ** min(max(weeks_ago, 0), _MOST_WEEKS_FADED)
+        self.current += kept * demand
+        self.hour_rounds[hour] += kept * rounds
 
     @property
     def has_demand(self) -> bool:
@@ -74,16 +106,20 @@ class History:
 
     def views(self, at: float) -> Floats:
         """Demand per round in every view. One that has seen no round gives that of all rounds."""
-        hour, rest = divmod(at, _HOUR)
-        tick = round(rest / _HOUR * _TICKS)
-        likeness = _likeness((int(hour) + _MONDAY_HOURS) % _WEEK_HOURS, tick)
         hours = self.hour_levels, self.hour_units, self.hour_rounds
         current = self.current, self.current_hour
         usual = self.mean(EVERYTHING)
-        return _views(self.faded, self.faded_rounds, likeness, *hours, *current, usual)
+        return _views(self.faded, self.faded_rounds, _likeness_at(at), *hours, *current, usual)
+
+    def volumes(self, at: float) -> Floats:
+        """Each view's sum over the nodes, or NaN where it has seen no round."""
+        hours = self.hour_levels, self.hour_units, self.hour_rounds
+        current = self.current, self.current_hour
+        return _volumes(self.faded, self.faded_rounds, _likeness_at(at), *hours, *current)
 
     def inherit(self, merged_into: Ints, nodes: int) -> None:
         self.faded = pooled(self.faded, merged_into, nodes)
+        self._later = pooled(self._later, merged_into, nodes)
         self.current = pooled(self.current[None], merged_into, nodes)[0]
         seen, levels = np.flatnonzero(self.hour_units), self.hour_levels
         hours = pooled(levels[seen] * self.hour_units[seen, None], merged_into, nodes)
@@ -94,6 +130,11 @@ class History:
 def _in_levels(rows: Floats) -> tuple[NDArray[np.uint16], Floats]:
     units = rows.max(axis=-1, initial=0.0) / _LEVELS
     return np.rint(rows / np.maximum(units, 1e-300)[..., None]).astype(np.uint16), units
+
+
+def _likeness_at(at: float) -> Floats:
+    hour, rest = divmod(at, _HOUR)
+    return _likeness((int(hour) + _MONDAY_HOURS) % _WEEK_HOURS, round(rest / _HOUR * _TICKS))
 
 
 @lru_cache(maxsize=256)
@@ -139,6 +180,37 @@ def _views(
             whole = sums[node] + share * first[node]
             sums[node] = whole / rounds if rounds > 1e-3 else usual[node]
     return views
+
+
+@kernel
+def _volumes(
+    faded: Floats,
+    faded_rounds: Floats,
+    likeness: Floats,
+    levels: NDArray[np.uint16],
+    units: Floats,
+    hour_rounds: Floats,
+    current: Floats,
+    current_hour: int,
+) -> Floats:
+    sums, rounds = np.zeros(len(faded) + len(likeness)), np.zeros(len(faded) + len(likeness))
+    for view in range(len(faded)):
+        rounds[view] = faded_rounds[view]
+        for node in range(len(current)):
+            sums[view] += faded[view, node]
+    for hour in range(len(levels)):
+        whole = np.uint32(0)
+        for node in range(len(current)):
+            whole += levels[hour, node]
+        total = whole * units[hour]
+        for node in range(len(current) if hour == current_hour else 0):
+            total += current[node]
+        for clock in range(len(likeness)):
+            sums[len(faded) + clock] += likeness[clock, hour] * total
+            rounds[len(faded) + clock] += likeness[clock, hour] * hour_rounds[hour]
+    for view in range(len(sums)):
+        sums[view] = sums[view] / rounds[view] if rounds[view] > 1e-3 else np.nan
+    return sums
 
 
 @kernel

@@ -60,8 +60,8 @@ class Network(Space):
     def book(self, demand: Demand, presence: Floats, rng: np.random.Generator) -> Floats:
         return self.on_nodes(demand)
 
-    def on_nodes(self, demand: Demand) -> Floats:
-        return np.bincount(demand.points, demand.weights, self.node_count).astype(np.float64)
+    def nodes_of(self, points: Ints) -> Ints:
+        return points
 
     def node_points(self) -> Ints:
         return np.arange(len(self._table))

@@ -136,9 +136,14 @@ class Space(ABC):
         Demand nodes with little `presence` are in places that demand has left.
         """
 
-    @abstractmethod
     def on_nodes(self, demand: Demand) -> Floats:
         """The same with no regeneration, and nothing remembered."""
+        nodes = self.nodes_of(demand.points)
+        return np.bincount(nodes, demand.weights, self.node_count).astype(np.float64)
+
+    @abstractmethod
+    def nodes_of(self, points: Points) -> Ints:
+        """The nearest to each."""
 
     @abstractmethod
     def node_points(self) -> Points: ...

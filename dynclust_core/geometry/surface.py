@@ -111,9 +111,18 @@ class Surface(Space):
             self._announce(SpaceChange(nodes, sites))
         return np.bincount(index, demand.weights, self.node_count).astype(np.float64)
 
-    def on_nodes(self, demand: Demand) -> Floats:
-        index = self._metric.nearest(demand.points, self.node_points())[0]
-        return np.bincount(index, demand.weights, self.node_count).astype(np.float64)
+    def nodes_of(self, points: Floats) -> Ints:
+        return self._metric.nearest(points, self.node_points())[0]
+
+    def change_since(self, nodes: Floats, sites: Floats | None) -> SpaceChange:
+        """For a part that has not been listening. `sites` are the positions of learned ones."""
+        moved = NodeChange(nodes, self.node_points(), self.nodes_of(nodes))
+        if sites is None:
+            return SpaceChange(moved, None)
+        was, nearest = self._metric.vectors(sites), self._metric.nearest
+        return SpaceChange(
+            moved, SiteChange(nearest(self._vectors, was)[0], nearest(was, self._vectors)[0])
+        )
 
     def node_points(self) -> Floats:
         return self.nodes.vectors

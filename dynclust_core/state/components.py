@@ -1,6 +1,7 @@
 """A model's parts, wired together."""
 
 import hashlib
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,7 @@ class Components:
         learner: str,
         seed: int,
         round_seconds: float,
+        resolution: int,
         step: float | None,
         literal: bool,
     ) -> None:
@@ -37,10 +39,13 @@ class Components:
         self.learner = make_learner(learner, literal)
         self.fleet = Fleet(space, max_moves)
         self.price = TravelPrice(move_cost, space, objective)
-        self.forecast = DemandModel(space, objective, round_seconds)
+        self.forecast = DemandModel(space, objective, round_seconds, resolution)
         self.ledger = Ledger(space, objective)
         space.listeners += [self.opening, self.learner, self.fleet, self.forecast, self.ledger]
         self.rounds = 0
+        self.suspended: list[
+            dict[str, Any]
+        ] = []  # The states of other problems, as in `saving.py`.
         self._seed, self._rng = seed, np.random.Generator(np.random.PCG64(0))
         # Stored. They say how much of a saved state fits this model.
         self.settings = {

@@ -3,7 +3,9 @@
 One hand-over serves `restore`, whose tree comes from bytes (`encoding.py`), and `reconfigure`,
 whose tree is the live one. So a change of parameters has the same effect with or without a restart.
 For the same problem, every component takes its state whole. For another k, objective or site list,
-only the remembered demand, the centers and the totals still mean something, and the rest restarts.
+only the remembered demand, the centers and the totals still mean something. The rest is
+*suspended*, and taken up again if that problem returns, as a shift does each day. So regret is
+against the best fixed placement for each problem, over all the rounds that it has had.
 """
 
 import sys
@@ -15,6 +17,7 @@ import numpy as np
 from dynclust_core.fleet.travel_price import TravelPrice
 from dynclust_core.forecast.absence import Absence
 from dynclust_core.forecast.calibration import WeightCalibration
+from dynclust_core.forecast.cells import CellShares
 from dynclust_core.forecast.demand_model import DemandModel
 from dynclust_core.forecast.history import EVERYTHING, History
 from dynclust_core.forecast.mix import Mix
@@ -22,6 +25,7 @@ from dynclust_core.forecast.newcomers import Newcomers
 from dynclust_core.forecast.tracks.motion import Motion
 from dynclust_core.forecast.tracks.schedule import Attendance
 from dynclust_core.forecast.tracks.tracker import Tracker
+from dynclust_core.forecast.volume import Volume
 from dynclust_core.geometry.demand_nodes import DemandNodes
 from dynclust_core.geometry.learned import LearnedSurface
 from dynclust_core.geometry.long_list import LongList
@@ -63,10 +67,12 @@ _STORED: dict[type, dict[str, str]] = {
     TravelPrice: _names("faded"),
     Mix: _names("products", "both", "erred", "usual"),
     History: _names("faded", "faded_rounds", "hour_rounds", "hour_weeks")
-    | _names("hour_levels", "hour_units", "current", "current_hour"),
-    DemandModel: _names("history", "where", "volume", "surprise", "arrivals")
-    | _names("tracker", "sources", "absence", "newcomers", heft="calibration"),
+    | _names("hour_levels", "hour_units", "current", "current_hour", "latest"),
+    Volume: _names("lately", "products", "weights", "usual_error"),
+    DemandModel: _names("history", "where", "surprise", "arrivals", amount="volume")
+    | _names("tracker", "sources", "absence", "newcomers", "cells", heft="calibration"),
     WeightCalibration: _names("faded"),
+    CellShares: _names("nodes", "cells", "weights", "merged"),
     Newcomers: _names("faded"),
     Absence: _names("owed"),
     Tracker: _names("attendance", "motion", "at", "has_returns", "keys", "times", "vectors")
@@ -79,6 +85,7 @@ _STORED: dict[type, dict[str, str]] = {
     ),
     Ledger: _TOTALS | _names("banked", "certificate", "hindsight"),
 }
+_OF_A_PROBLEM, _MOST_SUSPENDED = ("learner", "hedge", "ledger", "price"), 24
 
 
 class HandOver(NamedTuple):
@@ -98,6 +105,7 @@ def state_of(parts: Components) -> dict[str, Any]:
         "rounds_stayed": parts.fleet.rounds_stayed,
         "rounds": parts.rounds,
         "settings": parts.settings,
+        "suspended": parts.suspended,
     }
 
 
@@ -121,7 +129,7 @@ def hand_over(state: dict[str, Any], parts: Components) -> HandOver:
     if found.is_other_problem:
         _carry_over(parts, state, keeps_totals=not found.is_other_unit)
     else:
-        fleet.settled = state.get("settled")
+        fleet.settled, parts.suspended = state.get("settled"), state.get("suspended", [])
         for name, part in _stored_parts(parts).items():
             if name in state and (name != "learner" or before["learner"] == now["learner"]):
                 _adopt(part, state[name])
@@ -162,9 +170,38 @@ def _carry_over(parts: Components, state: dict[str, Any], keeps_totals: bool) ->
     _adopt(parts.forecast, state["forecast"])
     if keeps_totals:
         _adopt(parts.ledger, state["ledger"], _TOTALS)
+        parts.suspended = state.get("suspended", [])
+        if state["ledger"]["hindsight"]["rounds"]:
+            parts.suspended = [*parts.suspended, _suspended(state)][-_MOST_SUSPENDED:]
     parts.ledger.start_over()
+    for index, own in enumerate(parts.suspended):
+        if own["settings"] == parts.settings:
+            return _take_up(parts, parts.suspended.pop(index))
     usual = parts.forecast.history.mean(EVERYTHING) if space.node_count else np.zeros(0)
     parts.opening.start_over(usual)
+
+
+def _suspended(state: dict[str, Any]) -> dict[str, Any]:
+    """With the nodes and sites that it is indexed by, as those go on changing."""
+    ground = state["ground"]
+    own = {name: state[name] for name in ("settings", *_OF_A_PROBLEM) if name in state}
+    return own | {
+        "nodes": ground.get("anchors", {}).get("vectors"),
+        "sites": ground.get("positions"),
+    }
+
+
+def _take_up(parts: Components, own: dict[str, Any]) -> None:
+    ledger, was = parts.ledger, own["ledger"]
+    for name, part in _stored_parts(parts).items():
+        if name in _OF_A_PROBLEM and name in own:
+            _adopt(part, own[name], _names("certificate", "hindsight") if part is ledger else None)
+    sums = np.subtract([was["lower_bound"], was["static_cost"]], was.get("banked", 0))
+    ledger.banked = (ledger.banked - sums).tolist()
+    if isinstance(parts.space, Surface):
+        change = parts.space.change_since(own["nodes"], own["sites"])
+        for part in (parts.opening, parts.learner, ledger):
+            part.follow(change)
 
 
 def _stored_parts(parts: Components) -> dict[str, Any]:

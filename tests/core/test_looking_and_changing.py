@@ -1,9 +1,11 @@
 """The parts of Model that only look, and `reconfigure`."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from dynclust_core import Center, Model, StateError
 from streams.config.settings import Settings
@@ -103,3 +105,30 @@ def test_a_region_takes_new_parameters_between_rounds():
     assert [len(result.after.centers) for result in results] == [2] * 5 + [4] * 5
     assert results[5].score.cost == rounds[5].score.cost and results[-1].totals.rounds == 9
     assert {c.id for c in results[4].after.centers} <= {c.id for c in results[5].after.centers}
+
+
+@pytest.mark.parametrize("is_listed", [True, False])
+def test_regret_is_against_the_best_fixed_placement_for_each_shift_over_all_its_days(is_listed):
+    """A best placement for each single shift would fit its few clients far better."""
+    rng = np.random.default_rng(1)
+    sites = rng.uniform(0, 100, (12, 2))
+    options = {"metric": "plane", "sites": sites if is_listed else None}
+    model, served = Model(1, **options), {1: [], 3: []}
+    for number in range(240):
+        k = (1, 3)[number // 3 % 2]
+        if number % 3 == 0:
+            saved, model = model.save(), Model(k, **options)
+            model.restore(saved)
+        clients = sites[rng.integers(12, size=2)]
+        if model.observe(clients).cost is not None:
+            served[k].append(clients)
+    best = sum(
+        min(
+            cdist(np.vstack(clients), sites[list(chosen)]).min(axis=1).sum()
+            for chosen in combinations(range(12), k)
+        )
+        for k, clients in served.items()
+    )
+    totals = model.totals
+    assert totals.static_cost == pytest.approx(best, rel=0.01 if is_listed else 0.05)
+    assert 0.8 * best < totals.static_lower_bound <= best and totals.cost < 1.15 * best
