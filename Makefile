@@ -25,6 +25,7 @@ bench: .venv/dev .venv/bench
 	$(BIN)/python -m benchmarks.tracks
 	$(BIN)/python -m benchmarks.placement
 	$(BIN)/python -m benchmarks.forecast
+	$(BIN)/python -m benchmarks.history
 	$(BIN)/python -m benchmarks.travel
 	$(BIN)/python -m benchmarks.certificate
 	$(BIN)/python -m benchmarks.optima

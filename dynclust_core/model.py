@@ -8,8 +8,8 @@ look (`forecast`, `advise`, `evaluate`, `distances`, `best_fixed`) change nothin
 
 import copy
 import warnings
-from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, Literal
 
 import numpy as np
@@ -153,19 +153,20 @@ class Model:
         `at` is when the round starts, in seconds since 1970 on the local clock. Without it, rounds
         follow one another. With learned sites there are no centers until a client has been seen.
         """
-        parts, middle = self._parts, self._middle(at)
-        parts.fleet.stay_if_settled(middle)
-        if not parts.fleet.is_placed and parts.space.labels:
-            coming, rng, sites = parts.next_round(middle), parts.rng("place"), parts.space.labels
-            parts.learner.choose(coming, rng)  # Algorithms 3 to 5, or the forecast
-            parts.learner.refine(coming, rng)
-            is_same = parts.space.labels is sites
-            parts.fleet.dispatch(coming if is_same else parts.next_round(middle), parts.learner)
-            parts.fleet.rank(coming)
+        parts = self._parts
+        if self._choose(self._middle(at)):
             parts.ledger.priced_travel += parts.price.per_unit * parts.fleet.placement.travelled
-        elif not parts.fleet.is_ranked:  # Restored from format 1.
-            parts.fleet.rank(parts.next_round(middle))
         return parts.fleet.placement
+
+    def rehearse(self, at: float | None = None) -> Placement:
+        """As `place`, for a round in which no real center has to travel, such as one from history.
+
+        With this before each `warm_up`, the model ends as if it had run all along.
+        """
+        self._choose(self._middle(at))
+        fleet = self._parts.fleet
+        fleet.placement = Placement(fleet.placement.centers, 0, 0.0)
+        return fleet.placement
 
     def observe(
         self,
@@ -194,9 +195,7 @@ class Model:
         if not self.place(at).centers:
             self._learn(given, self._middle(at), None)
             return Score(None, None)
-        cost = parts.objective.score(parts.space, given.points, given.weights, parts.fleet.places)
-        parts.ledger.charge(cost)
-        parts.price.learn(given, parts.fleet.places, cost)
+        parts.ledger.charge(cost := self._cost(given))
         fractional_cost = self._learn(given, self._middle(at), cost, late)
         parts.ledger.charge_all(unavoidable)
         overflow = parts.objective.overflow(given.points, given.weights, parts.fleet.places)
@@ -212,9 +211,11 @@ class Model:
         *,
         fixes: Reports | None = None,
     ) -> None:
-        """Learn from a round for which no centers stood, such as one from history."""
+        """Learn from a round that is not scored, such as one from history."""
         space, seconds = self._parts.space, self._round_seconds
         given = checked_round(space, seconds, clients, weights, ids, times, fixes)
+        if self._parts.fleet.is_placed:
+            self._cost(given)
         self._learn(given, self._middle(at), None)
 
     def backfill(self, clients: ArrayLike, weights: ArrayLike | None = None, *, at: float) -> None:
@@ -229,12 +230,19 @@ class Model:
             parts.forecast.backfill(booked, self._middle(at))
             parts.fleet.hear_news()
 
-    def earlier(self) -> AbstractContextManager[None]:
-        """Within this, `warm_up` takes rounds that come before the latest one, oldest first.
+    @contextmanager
+    def earlier(self) -> Iterator[None]:
+        """Within this, `rehearse` and `warm_up` take rounds from before the latest, oldest first.
 
         Use it between a round and the next `place`, and give each round its `at`.
         """
-        return self._parts.forecast.earlier() if self._parts.rounds else nullcontext()
+        parts, placement = self._parts, self._parts.fleet.placement
+        try:
+            with parts.forecast.earlier():
+                yield
+        finally:
+            parts.fleet.placement = placement
+            parts.fleet.end_round(has_news=True)
 
     def revise(self, at: float | None = None) -> Placement:
         """Place the coming round again, as after `reconfigure`. This is the one that is scored."""
@@ -309,15 +317,38 @@ class Model:
         """
         saving.resume(self._parts, self._hand_over, placement, totals)
 
+    def _choose(self, middle: float) -> bool:
+        """Returns whether it has placed the centers anew."""
+        parts = self._parts
+        parts.fleet.stay_if_settled(middle)
+        if parts.fleet.is_placed or not parts.space.labels:
+            if not parts.fleet.is_ranked:  # Restored from format 1.
+                parts.fleet.rank(parts.next_round(middle))
+            return False
+        coming, rng, sites = parts.next_round(middle), parts.rng("place"), parts.space.labels
+        parts.learner.choose(coming, rng)  # Algorithms 3 to 5, or the forecast
+        parts.learner.refine(coming, rng)
+        is_same = parts.space.labels is sites
+        parts.fleet.dispatch(coming if is_same else parts.next_round(middle), parts.learner)
+        parts.fleet.rank(coming)
+        return True
+
+    def _cost(self, given: Observation) -> float:
+        """With the centers where they stand. It also shows what their travel is worth."""
+        parts = self._parts
+        cost = parts.objective.score(parts.space, given.points, given.weights, parts.fleet.places)
+        parts.price.learn(given, parts.fleet.places, cost)
+        return cost
+
     def _learn(self, given: Observation, at: float, cost: float | None, late: float = 0) -> float:
-        """Returns the round's fractional cost. `cost` is None where no centers stood."""
+        """Returns the round's fractional cost. `cost` is None where it is not scored."""
         parts, fractional_cost = self._parts, 0.0
         space, objective, learner = parts.space, parts.objective, parts.learner
         if len(given.points):
             demand = space.aggregate(given.points, given.weights, objective.keeps_extremes)
             seen, rng = seen_round(space, objective, demand, given.reports), parts.rng("learn")
             fractional_cost = parts.opening.pay(seen)  # Algorithm 1
-            if cost is not None:
+            if parts.fleet.is_placed:
                 learner.learn(seen.cost, fractional_cost)  # The combiner weighs its learners.
             booked = space.book(demand, parts.forecast.absence.presence(), rng)
             tangent = parts.opening.learn(seen)  # Algorithm 2

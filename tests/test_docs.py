@@ -70,7 +70,7 @@ def test_every_metric_with_its_type():
 
 def test_every_reason():
     reasons = read("docs/messages.md").split("## Rejections")[1]
-    assert set(re.findall(r"^\| `(\w+)` \|", reasons, re.M)) == {*REASONS, "state"}
+    assert set(re.findall(r"^\| `(\w+)` \|", reasons, re.M)) == {*REASONS, "state", "order"}
 
 
 def test_every_limit_in_its_own_row():
@@ -91,6 +91,8 @@ def test_every_limit_in_its_own_row():
         "A record's nesting": [limits.NESTING],
         "A client, region or zone name": [limits.NAME_LENGTH],
         "Clients in a round on an input partition": [limits.CLIENTS_PER_ROUND],
+        "Old events in a round on an input partition": [limits.OLD_EVENTS_PER_ROUND],
+        "Orders that stand": [limits.ORDERS],
         "Open rounds, which is grace / window": [limits.OPEN_ROUNDS],
         "Rounds that `--presence` lasts": [limits.PRESENCE_ROUNDS],
         "The pace that `--presence auto` learns": [limits.PACE_SECONDS],
@@ -149,6 +151,7 @@ def test_the_worked_example_of_time():
     steps = {clock(n * 60 * SECOND)[:5]: rest for n, _, *rest in world.learner.published}
     fates = {int(lat) - 50: name for name, (lats, *_) in steps.items() for lat in lats}
     fates |= dict(world.sources[0].rejected)
+    fates |= {int(lat) - 50: "backfilled" for *_, old in steps.values() for lat in old}
     assert [fates.get(i, "replaced") for i in range(len(sent))] == [row[3] for row in sent]
     assert [[r, str(len(steps[r][0])), str(steps[r][1])] for r, _, _ in rounds] == rounds != []
     logged = [sentence(warning, Settings()) for warning in world.sources[0].quality_warnings]

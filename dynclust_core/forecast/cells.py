@@ -10,27 +10,27 @@ from h3.api import basic_int as h3
 from dynclust_core.numerics.arrays import Floats, Ints
 
 _HALF_LIFE = 500  # Rounds with demand.
-_MOST_PAIRS, _LEAST_SHARE = 4_096, 1e-3
-_UNMERGED = 512  # New pairs are appended, and added up with the others once there are so many.
+_MOST_PAIRS, _LEAST_SHARE = 4_096, 0.003
+_UNMERGED = 128  # New pairs are appended, and added up with the others once there are so many.
 
 
 class CellShares:
     def __init__(self, resolution: int) -> None:
         self._resolution = resolution
         # For pairs of a node and a cell, the weight that came there.
-        self.nodes, self.cells = np.zeros(0, np.int32), np.zeros(0, np.int64)
-        self.weights, self.merged = np.zeros(0), 0
+        self.nodes, self.cells = np.zeros(0, np.uint16), np.zeros(0, np.int64)
+        self.weights, self.merged = np.zeros(0, np.float32), 0
 
     def add(self, nodes: Ints, positions: Floats, weights: Floats) -> None:
         self._forget_other_resolution()
-        self.nodes = np.append(self.nodes, nodes.astype(np.int32))
+        self.nodes = np.append(self.nodes, nodes.astype(np.uint16))
         self.cells = np.append(self.cells, cells_at(positions, self._resolution))
-        self.weights = np.append(self.weights * 0.5 ** (1 / _HALF_LIFE), weights)
+        self.weights = np.append(self.weights * 0.5 ** (1 / _HALF_LIFE), weights.astype(np.float32))
         if len(self.nodes) > self.merged + _UNMERGED:
             self._merge()
 
     def inherit(self, merged_into: Ints, nodes: int) -> None:
-        self.nodes = merged_into[self.nodes].astype(np.int32)
+        self.nodes = merged_into[self.nodes].astype(np.uint16)
 
     def spread(self, positions: Floats, expected: Floats) -> dict[str, float]:
         """The nodes come first among the points. Any with no shares stays in its own cell."""

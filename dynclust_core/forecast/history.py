@@ -75,7 +75,7 @@ class History:
         try:
             yield
         finally:
-            ended, self.latest = self.latest, latest if rounds[EVERYTHING] else self.latest
+            ended, self.latest = self.latest, latest
             kept = self._kept ** min(self.age(ended), rounds[EVERYTHING])
             self.faded = self._later + self.faded * kept[:, None]
             self.faded_rounds, self._later = rounds + self.faded_rounds * kept, self._later[:0]

@@ -54,7 +54,7 @@ class Volume:
         """What was foretold without it was too low as well, so the ratios lean back toward 1."""
         added = total * self._kept**age
         came = self.lately[0] + added
-        lean = np.minimum(_DOUBT * added / np.maximum(came, 1e-300), 1.0)
+        lean = min(_DOUBT * float((added / np.maximum(came, 1e-300)).max()), 1.0)
         self.lately = np.vstack([came, self.lately[1:] + lean * (came - self.lately[1:])])
 
     def _views(self, at: float) -> Floats:

@@ -171,7 +171,7 @@ def _carry_over(parts: Components, state: dict[str, Any], keeps_totals: bool) ->
     if keeps_totals:
         _adopt(parts.ledger, state["ledger"], _TOTALS)
         parts.suspended = state.get("suspended", [])
-        if state["ledger"]["hindsight"]["rounds"]:
+        if state["placement"][0]:
             parts.suspended = [*parts.suspended, _suspended(state)][-_MOST_SUSPENDED:]
     parts.ledger.start_over()
     for index, own in enumerate(parts.suspended):

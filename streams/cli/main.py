@@ -116,6 +116,16 @@ def build_parser() -> argparse.ArgumentParser:
     add("--duration", **duration, default=0.0, help="stop after this long")
     add("--out", metavar="FILE", help="write a CSV file instead, of the last --duration or 14d")
 
+    add = command("control", "give an order to the running workers of --name", KAFKA)
+    actions = ("close-site", "open-site", "set", "unset", "hold", "release", "list")
+    add("action", choices=actions, metavar="ACTION", help=", ".join(actions))
+    add(
+        "what", nargs="*", metavar="WHAT", help="a site's id, a vehicle's, or settings such as k=14"
+    )
+    add("--region", metavar="NAME", help="the region that it is for; otherwise all")
+    add("--until", metavar="TIME", help="when it ends, such as 2h or 18:30; otherwise never")
+    add("--wait", **_of(values.POSITIVE_DURATION), default=60.0, help="for the answer (default 1m)")
+
     add = command("reset", "delete what the workers of --name have learned and read", KAFKA)
     add("--yes", action="store_true", help="do not ask first")
 
@@ -204,9 +214,9 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
         if words[i - 1] == "--bbox" and re.match(r"-[\d.]", words[i]):
             words[i - 1 : i + 1] = [f"--bbox={words[i]}"]
     arguments, unknown = build_parser().parse_known_args(words)
-    if "files" in arguments:  # They may stand on both sides of the flags.
+    for name in {"files", "what"} & vars(arguments).keys():  # On both sides of the flags.
         while unknown and (unknown[0] == "-" or not unknown[0].startswith("-")):
-            arguments.files.append(unknown.pop(0))
+            setattr(arguments, name, [*getattr(arguments, name), unknown.pop(0)])
     if unknown:
         word = unknown[0].partition("=")[0]
         near = difflib.get_close_matches(word, map(sources.flag, vars(arguments)), 1)

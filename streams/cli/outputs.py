@@ -23,6 +23,7 @@ def writable(path: str, arguments: argparse.Namespace) -> Iterator[IO[str]]:
         *getattr(arguments, "files", ()),
         getattr(arguments, "baseline", None),
         arguments.config,
+        *(settings.history or ()),
         settings.schema,
         *(
             getattr(each, name)

@@ -18,7 +18,7 @@ from streams.inputs.files.places import read_baseline, read_geography
 from streams.inputs.geography import Geography
 from streams.moves.driving import check_units
 from streams.outputs.export import FORMATS, exporter
-from streams.outputs.message import message_of
+from streams.outputs.message import message_of, taught
 from streams.planning.calls.simulation import JobModel
 from streams.planning.calls.summary import SimulationSummary, account
 from streams.planning.calls.workload import Workload
@@ -27,10 +27,14 @@ from streams.planning.report.page import Report
 from streams.planning.report.summary import summary
 from streams.planning.report.verdict import Verdict
 from streams.planning.trials import Findings, Trial, alongside
+from streams.regions.history import read_history
 from streams.regions.result import RoundResult
 from streams.support.errors import UsageError
 from streams.support.forking import cores
+from streams.support.spill_file import SpillFile
 from streams.windows.wording import sentence
+
+_REGIONS_NAMED = 10
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -51,6 +55,8 @@ def main(arguments: argparse.Namespace) -> None:
         file = stack.enter_context(
             read_locations(arguments.files, settings, sending=False, jobs=bool(work))
         )
+        history, told = read_history(settings, geography, stack.enter_context(closing(SpillFile())))
+        notes += told
         named = (arguments.baseline, baseline) if baseline else None
         workload = Workload(work.job_seconds, geography) if work else None
         regions = len(surveyed(file, settings, geography, named, workload).regions)
@@ -68,10 +74,13 @@ def main(arguments: argparse.Namespace) -> None:
         suffix = Path(arguments.out or "").suffix.lower().lstrip(".")
         print(*notes, *file.reading.lines(), sep="\n", file=sys.stderr, flush=True)
         left_out = file.reading.reasons.total()
-        last, strays = {}, None
+        last, strays, lessons = {}, None, []
         kind = arguments.format or (suffix if suffix in FORMATS else "jsonl")
         routed = any(own.capacity for own in settings.all_params)
-        trial, jobs = Trial(file, settings, geography, work, baseline), cores(arguments.jobs)
+        trial, jobs = (
+            Trial(file, settings, geography, work, baseline, history),
+            cores(arguments.jobs),
+        )
         stack.enter_context(install_listener("numba:compile", CompileNotice()))
         evaluation, lanes = trial.evaluation, min(jobs, 1 + len(others))
         report = page and stack.enter_context(closing(Report(settings, geography, evaluation)))
@@ -82,6 +91,8 @@ def main(arguments: argparse.Namespace) -> None:
             ):
                 write(result)
                 last[result.region] = result
+                if result.taught is not None:
+                    lessons.append(taught(result, history))
                 if result.strays:
                     strays = strays.joined(result.strays) if strays else result.strays
                 if report:
@@ -100,7 +111,7 @@ def main(arguments: argparse.Namespace) -> None:
             page.write(report.html(file.reading, strays, verdicts))
     if file.reading.reasons.total() > left_out:
         print("in the end:", *file.reading.left_out(), sep="\n", file=sys.stderr)
-    print(*summary(settings, verdicts), sep="\n", file=sys.stderr)
+    print(*lessons[:_REGIONS_NAMED], *summary(settings, verdicts), sep="\n", file=sys.stderr)
     if strays:
         print(sentence(strays, settings), file=sys.stderr)
 
@@ -114,10 +125,13 @@ def _verdict(
 ) -> Verdict:
     """`last` is a region's last result."""
     region, settings = last.region, findings[0][0]
-    sizes = [{"k": sized.of(region).k, **found.figures[region]} for sized, found in findings]
+    sizes = [
+        {"k": max(each.k for each in sized.of(region).by_shift), **found.figures[region]}
+        for sized, found in findings
+    ]
     outcome = trial.evaluation.regions[region]
     own = last.params, settings.window, geography.of(region), message_of(last).totals
-    return Verdict(*own, len(last.after.centers), outcome, sizes, calls, trial.outside)
+    return Verdict(*own, max(outcome.placed.values()), outcome, sizes, calls, trial.outside)
 
 
 def _work(arguments: argparse.Namespace) -> JobModel | None:

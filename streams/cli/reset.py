@@ -19,7 +19,7 @@ from streams.support.errors import Failure, UsageError
 def main(arguments: argparse.Namespace) -> None:
     settings = arguments.settings
     start_logging(settings.log_format)
-    topics = Topics.of(settings).internal
+    topics = Topics.of(settings).internal(settings)
     what = f"the offsets of the group {settings.name}, and the topics {', '.join(topics)}"
     if not arguments.yes:
         if not sys.stdin.isatty():

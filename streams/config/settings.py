@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from streams.config import limits
 from streams.config import values as v
 from streams.config.region_names import ByRegion
+from streams.config.shifts import Shift, in_force
 from streams.config.values import DURATION, FILE, NAME, SECRET, SWITCH, TOPIC
 from streams.support.units import SCALES
 
@@ -86,6 +87,7 @@ class RegionParams:
         v.CAPACITY,
         "the most weight that a center serves in a round, or the sites' column that has it",
     )
+    forecast_resolution: int = _setting(v.whole(0, 15), "H3's, for the forecast's cells", "8")
     timezone: str | None = _setting(
         v.ZONE,
         "for the daily rhythm and for times with no zone; otherwise where the region lies",
@@ -103,6 +105,20 @@ class RegionParams:
         VEHICLES,
     )
     max_drive: float | None = _setting(DURATION, "the longest move", group=VEHICLES)
+    shifts: tuple[Shift, ...] = ()  # Only the TOML file gives them.
+
+    def at(self, local: float) -> "RegionParams":
+        """In the shift of that time, in seconds since 1970 on the local clock."""
+        return self._under(in_force(self.shifts, local)) if self.shifts else self
+
+    @property
+    def by_shift(self) -> list["RegionParams"]:
+        """All that are ever in force."""
+        return [self._under(shift) for shift in self.shifts] or [self]
+
+    def _under(self, shift: Shift) -> "RegionParams":
+        common = {name: getattr(self, name) for name in OF_A_REGION}
+        return RegionParams(**common | dict(shift.changes))
 
     @property
     def has_plain_norm(self) -> bool:
@@ -118,7 +134,7 @@ class RoundSettings:
         v.POSITIVE_DURATION, "how long a silent partition may hold a round open", "10s"
     )
     max_future: float = _setting(DURATION, "how far ahead an event may be", "1m")
-    max_late: float = _setting(DURATION, "how old a late event may be, and still count", "15m")
+    max_late: float = _setting(DURATION, "how old a late event may be, and be scored", "15m")
     presence: float | None = _setting(
         v.DURATION_OR_AUTO,
         "how long a client with an id counts after a report; auto goes by its pace",
@@ -141,6 +157,9 @@ class RoundSettings:
     )
     bbox: tuple[float, float, float, float] | None = _setting(
         v.BOX, "reject events outside this box"
+    )
+    history: tuple[str, ...] | None = _setting(
+        v.FILES, "files of past events to learn from first, with nothing published for them"
     )
 
     @property
@@ -238,6 +257,8 @@ class KafkaSettings:
     )
     input_topic: str = _setting(TOPIC, "where events come from", "client-locations")
     output_topic: str = _setting(TOPIC, "where placements go", "center-placements")
+    forecast_topic: str | None = _setting(TOPIC, "where forecasts go, if anywhere")
+    control_topic: str | None = _setting(TOPIC, "where orders come from; otherwise NAME-control")
     rejected_topic: str | None = _setting(TOPIC, "where bad records go; otherwise NAME-rejected")
     partitions: int = _setting(
         v.whole(1, 1_024), "partitions of the topics that dynclust creates", "4"
@@ -320,24 +341,32 @@ class Settings(
         object.__setattr__(self, "regions", ByRegion(self.regions))
 
     def of(self, region: str) -> RegionParams:
-        """A region that names an objective inherits no other, nor a price in another unit."""
-        own = self.regions.get(region, {})
-        common = {name: getattr(self, name) for name in OF_A_REGION}
+        """A region that names an objective inherits no other, nor a price in another unit.
+
+        With no shifts of its own it has the common ones, for all that it does not set itself.
+        """
+        own, reset = self.regions.get(region, {}), dict[str, Any]()
         if own.keys() & {"p", "within", "capacity"}:
-            common |= {"p": 1.0, "within": None, "capacity": None}
-            common |= {} if "within" in own else {"busy": None}
-            if self.move_cost and ("within" in own) != (self.within is not None):
-                common["move_cost"] = None
-        return RegionParams(**{**common, **own})
+            reset = {"p": 1.0, "within": None, "capacity": None}
+            reset |= {} if "within" in own else {"busy": None}
+            if ("within" in own) != (self.within is not None):
+                reset["move_cost"] = None if self.move_cost else self.move_cost
+        common = {name: getattr(self, name) for name in OF_A_REGION}
+        shifts = _without(self.shifts, {*own, *reset})
+        return RegionParams(**{**common, "shifts": shifts, **reset, **own})
 
     @property
     def all_params(self) -> list[RegionParams]:
-        """The common ones, and then those of each region that has its own."""
-        return [self, *map(self.of, self.regions)]
+        """The common ones, and then those of each region that has its own, in every shift."""
+        return [each for own in (self, *map(self.of, self.regions)) for each in own.by_shift]
 
     def with_k(self, k: int) -> "Settings":
-        """In every region."""
-        return replace(self, k=k, regions={r: {**own, "k": k} for r, own in self.regions.items()})
+        """In every region and shift."""
+        regions = {
+            name: {**own, "k": k, "shifts": _without(self.of(name).shifts, {"k"})}
+            for name, own in self.regions.items()
+        }
+        return replace(self, k=k, shifts=_without(self.shifts, {"k"}), regions=regions)
 
     @property
     def has_zones(self) -> bool:
@@ -355,11 +384,19 @@ class Settings(
         return {r: own["timezone"] for r, own in self.regions.items() if "timezone" in own}
 
 
-OF_A_REGION = [each.name for each in fields(RegionParams)]
+def _without(shifts: tuple[Shift, ...], names: set[str]) -> tuple[Shift, ...]:
+    return tuple(
+        shift._replace(changes=tuple(pair for pair in shift.changes if pair[0] not in names))
+        for shift in shifts
+    )
+
+
+OF_A_REGION = [each.name for each in fields(RegionParams) if each.metadata]
 SETTINGS: dict[str, Setting] = {
     each.name: each.metadata["about"]._replace(group=each.metadata["about"].group or group)
     for group, kind in zip(
         (PLACING, ROUNDS, READING, VEHICLES, KAFKA, WORKER), Settings.__bases__, strict=True
     )
     for each in fields(kind)
+    if each.metadata
 }

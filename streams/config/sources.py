@@ -3,6 +3,7 @@
 import argparse
 import difflib
 import importlib
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -11,8 +12,8 @@ from typing import Any
 
 from streams.config import limits
 from streams.config.settings import SETTINGS, RegionParams, Settings
-from streams.config.toml_file import Texts, read_config
-from streams.config.values import SECRET, SWITCH
+from streams.config.toml_file import Section, Texts, read_config
+from streams.config.values import FILES, SECRET, SWITCH
 from streams.support.errors import UsageError, quoted, shown
 
 # What Kubernetes gives every pod for a Service whose name starts with dynclust.
@@ -32,6 +33,7 @@ def add_flags(parser: argparse.ArgumentParser, groups: tuple[str, ...]) -> None:
             meaning += f" (default {default})" if default else ""
             options: dict[str, Any] = {"metavar": kind.metavar}
             options = {"action": "store_const", "const": "true"} if kind is SWITCH else options
+            options |= {"nargs": "+", "action": "extend"} if kind is FILES else {}
             shown = meaning if group in groups else argparse.SUPPRESS
             sections.get(group, parser).add_argument(flag(name), help=shown, **options)
 
@@ -39,17 +41,23 @@ def add_flags(parser: argparse.ArgumentParser, groups: tuple[str, ...]) -> None:
 def gather(flags: Mapping[str, Any], environment: Mapping[str, str]) -> dict[str, Any]:
     """The settings that the user gave, parsed."""
     config = flags.get("config") or environment.get("DYNCLUST_CONFIG")
-    texts, regions = read_config(Path(config)) if config else ({}, {})
+    common, regions = read_config(Path(config)) if config else (Section({}), {})
+    texts = common.texts
     for name in SETTINGS:
         variable = f"DYNCLUST_{name.upper()}"
-        if flags.get(name) is not None:
-            texts[name] = (flag(name), flags[name])
+        if (text := flags.get(name)) is not None:
+            texts[name] = (flag(name), os.pathsep.join(text) if isinstance(text, list) else text)
         elif environment.get(variable):
             texts[name] = (variable, environment[variable])
     if flags.get("no_tls") and not flags.get("tls"):  # A flag wins over a variable or a key.
         texts.pop("tls", None)
-    own = {region: _parsed(its) for region, its in regions.items()}
-    return _parsed(texts) | ({"regions": own} if own else {})
+    own = {region: _with_shifts(its) for region, its in regions.items()}
+    return _with_shifts(common) | ({"regions": own} if own else {})
+
+
+def _with_shifts(section: Section) -> dict[str, Any]:
+    shifts = (s._replace(changes=tuple(_parsed(own).items())) for s, own in section.shifts or ())
+    return _parsed(section.texts) | ({} if section.shifts is None else {"shifts": tuple(shifts)})
 
 
 def unknown_variables(environment: Mapping[str, str]) -> Iterator[str]:
@@ -124,15 +132,24 @@ def settle(given: Mapping[str, Any]) -> Settings:
     for sentence, holds in conflicts.items():
         if holds:
             raise UsageError(sentence)
-    if problem := _conflict_of_objective(settings):
-        raise UsageError(f"{problem}.")
-    for region in settings.regions:
-        if problem := _conflict_of_objective(settings.of(region)):
-            raise UsageError(f"In the region {quoted(region)}, {problem}.")
+    for region in (None, *settings.regions):
+        own = settings if region is None else settings.of(region)
+        for shift, params in zip(own.shifts or [None], own.by_shift, strict=True):
+            if problem := conflict_in(params, own):
+                places = [f"the region {quoted(region)}"] * (region is not None)
+                places += [f"the shift from {shift.name}"] if shift else []
+                raise UsageError(
+                    f"In {' and '.join(places)}, {problem}." if places else f"{problem}."
+                )
     return settings
 
 
-def _conflict_of_objective(params: RegionParams) -> str | None:
+def conflict_in(params: RegionParams, usual: RegionParams) -> str | None:
+    """Of the settings under a shift or an order, which change the `usual` ones."""
+    if (params.within is None) != (usual.within is None):
+        return "within would change the unit of all costs, so it needs --within from the start"
+    if str in (type(params.capacity), type(usual.capacity)) and params.capacity != usual.capacity:
+        return "capacities that come from a column of --sites cannot change"
     if isinstance(params.capacity, str) and params.sites is None:
         column = quoted(params.capacity)
         return f"--capacity {column} names a column, so add --sites, or give a number"

@@ -1,28 +1,40 @@
 """The TOML file of settings."""
 
 import difflib
+import os
 import re
 import tomllib
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from streams.config.region_names import region_key
 from streams.config.settings import OF_A_REGION, SETTINGS
-from streams.config.values import FILE, SECRET
+from streams.config.shifts import DAYS, SHIFTED, Shift
+from streams.config.values import FILE, FILES, SECRET, TIME_OF_DAY
 from streams.support.encoding import decoded
 from streams.support.errors import UsageError, quoted
 
 Texts = dict[str, tuple[str, str]]  # For each setting, where it was given and as what.
 
 
-def read_config(path: Path) -> tuple[Texts, dict[str, Texts]]:
+class Section(NamedTuple):
+    texts: Texts
+    shifts: list[tuple[Shift, Texts]] | None = None  # Each with its changes, not yet parsed.
+
+
+def read_config(path: Path) -> tuple[Section, dict[str, Section]]:
     """The settings for all regions, and those of each `[regions.NAME]`."""
     table = _load(path)
     sections: list[dict[str, Any]] = []
-    regions: dict[str, Texts] = {}
+    regions: dict[str, Section] = {}
     for heading, section in table.items():
         # Other headings only group the keys.
-        section = dict(section) if isinstance(section, dict) else {heading: section}
+        section = (
+            dict(section)
+            if isinstance(section, dict) and heading != "shifts"
+            else {heading: section}
+        )
         if heading.lower() == "regions":
             for name in [name for name, own in section.items() if isinstance(own, dict)]:
                 for twin in (other for other in regions if region_key(other) == region_key(name)):
@@ -32,7 +44,7 @@ def read_config(path: Path) -> tuple[Texts, dict[str, Texts]]:
                     )
                 regions[name] = _of_region(path, name, section.pop(name))
         sections.append(section)
-    return _texts(path, [pair for section in sections for pair in section.items()], ""), regions
+    return _section(path, [pair for section in sections for pair in section.items()], ""), regions
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -50,15 +62,64 @@ def _load(path: Path) -> dict[str, Any]:
         raise UsageError(f"{path} is not valid TOML: {error}. {cure}") from None
 
 
-def _of_region(path: Path, region: str, table: dict[str, Any]) -> Texts:
-    texts = _texts(path, list(table.items()), f" for the region {quoted(region)}")
-    for name in texts:
+def _of_region(path: Path, region: str, table: dict[str, Any]) -> Section:
+    section = _section(path, list(table.items()), f" for the region {quoted(region)}")
+    for name in section.texts:
         if name not in OF_A_REGION:
             raise UsageError(
                 f"{path} sets {name} for the region {quoted(region)}, but all regions share that. "
                 "Move it above the first [regions.NAME]."
             )
-    return texts
+    return section
+
+
+def _section(path: Path, pairs: list[tuple[str, Any]], whose: str) -> Section:
+    texts = _texts(path, [pair for pair in pairs if pair[0].lower() != "shifts"], whose)
+    if (tables := next((value for key, value in pairs if key.lower() == "shifts"), None)) is None:
+        return Section(texts)
+    if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
+        raise UsageError(
+            f"In {path}, give each shift{whose} a table in double brackets: [[shifts]]."
+        )
+    shifts = [_shift(path, table, f" of shift {n}{whose}") for n, table in enumerate(tables, 1)]
+    starts = [(at, shift.days is None, shift.name) for shift, _ in shifts for at in shift.starts]
+    for one, other in pairwise(sorted(starts)):
+        if one[:2] == other[:2]:
+            raise UsageError(
+                f"{path} has two shifts{whose} that begin together: {one[2]} and {other[2]}. Give "
+                "them different times or days."
+            )
+    return Section(texts, shifts)
+
+
+def _shift(path: Path, table: dict[str, Any], whose: str) -> tuple[Shift, Texts]:
+    own = {key.lower(): value for key, value in table.items()}
+    try:
+        start = TIME_OF_DAY(str(own.pop("from", "")))
+    except ValueError as error:
+        raise UsageError(f'`from`{whose} in {path} must be {error}: from = "07:00".') from None
+    days = _days(own.pop("days"), f"`days`{whose} in {path}") if "days" in own else None
+    if own.keys() & {"to", "until", "end"}:
+        raise UsageError(f"Drop the end{whose} in {path}: a shift holds until the next begins.")
+    texts = _texts(path, list(own.items()), whose)
+    for name in texts.keys() - SHIFTED:
+        raise UsageError(
+            f"{path} sets {name} as part{whose}, but a shift can only change "
+            f"{', '.join(SHIFTED)}. Move it above the first [[shifts]]."
+        )
+    return Shift(start, days, ()), texts
+
+
+def _days(value: Any, source: str) -> tuple[int, ...]:
+    """By name or its first three letters, or as a span such as mon-fri."""
+    numbers = {day[:length]: n for n, day in enumerate(DAYS) for length in (3, 9)}
+    days = set[int]()
+    for word in (",".join(map(str, value)) if isinstance(value, list) else str(value)).split(","):
+        ends = [numbers.get(end.strip().lower(), -1) for end in word.split("-", 1)]
+        if -1 in ends:
+            raise UsageError(f'{source} must be like ["sat", "sun"], not {quoted(word)}.')
+        days |= {(ends[0] + later) % 7 for later in range((ends[-1] - ends[0]) % 7 + 1)}
+    return tuple(sorted(days))
 
 
 def _texts(path: Path, pairs: list[tuple[str, Any]], whose: str) -> Texts:
@@ -84,7 +145,13 @@ def _texts(path: Path, pairs: list[tuple[str, Any]], whose: str) -> Texts:
                 name in OF_A_REGION and not whose
             )
             raise UsageError(f"{path} sets {name} twice{whose}. Keep one{other}.")
-        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        is_path = SETTINGS[name].kind is FILE
-        texts[name] = (f"{key}{whose} in {path}", str(path.parent / text) if is_path else text)
+        parts, kind = (
+            list(map(str, value if isinstance(value, list) else [value])),
+            SETTINGS[name].kind,
+        )
+        parts = [str(path.parent / part) for part in parts] if kind in (FILE, FILES) else parts
+        texts[name] = (
+            f"{key}{whose} in {path}",
+            (os.pathsep if kind is FILES else ",").join(parts),
+        )
     return texts

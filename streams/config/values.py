@@ -3,6 +3,7 @@
 import contextlib
 import importlib
 import math
+import os
 import re
 from collections.abc import Callable
 from configparser import ConfigParser
@@ -205,4 +206,9 @@ WORDS = Kind(
     "whole values with commas between",
     lambda text: tuple(word.strip() for word in text.split(",")),
     tuple[_held(str, min_length=1), ...],  # type: ignore[misc]
+)
+FILES = Kind(
+    "FILE",
+    f"files, with {os.pathsep} between them in a variable",
+    lambda text: tuple(FILE(path) for path in text.split(os.pathsep)),
 )

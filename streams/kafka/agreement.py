@@ -17,7 +17,7 @@ from streams.support.durations import spell_duration
 from streams.support.errors import quoted, shown
 
 _WHO = "worker"
-_OF_KAFKA = ("output_topic", "rejected_topic")
+_OF_KAFKA = ("output_topic", "rejected_topic", "forecast_topic", "control_topic")
 _OWN = ("schema", "encoding", "sheet")  # Ways to reach a file or a server, which may well differ.
 
 
@@ -39,6 +39,7 @@ def _placing(given: dict[str, Any], geography: Geography) -> dict[str, str]:
     }
     zones = geography.roads.positions if geography.roads else geography.stations
     files = {"sites": geography.sites, "distances": geography.roads, "zones": zones}
+    told["shifts"] = _digest(given["shifts"]) if given["shifts"] else "not set"
     return told | {name: _digest(held) for name, held in files.items() if given[name]}
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import difflib
 import logging
+from dataclasses import replace
 
 from aiokafka import TopicPartition
 
@@ -31,7 +32,7 @@ _ALIKE = 0.8
 
 async def prepare(
     cluster: Cluster, settings: Settings, geography: Geography, is_start: bool
-) -> FixedSettings:
+) -> tuple[FixedSettings, Topics]:
     topics, ask = Topics.of(settings), cluster.patiently
     has_input = bool(await ask(cluster.describe, [topics.input]))
     of_input = input_plan(settings).config(1)
@@ -42,6 +43,15 @@ async def prepare(
     made += await admin.ensure(
         cluster, topics.fleet_plans(settings, learners), settings.replication
     )
+    try:
+        made += await admin.ensure(cluster, topics.control_plans(), settings.replication)
+        if len(await ask(cluster.partitions, topics.control)) > 1:
+            raise UsageError(f"{topics.control} has several partitions. Make it again with one.")
+    except admin.Denied as denial:
+        if settings.control_topic:
+            raise
+        _log.warning("%s Until then, `dynclust control` cannot reach this worker.", denial)
+        topics = replace(topics, control=None)
     if made:
         _log.info("Made the topic%s %s", "s" * (len(made) > 1), listing(made))
     if topics.vehicles in made:
@@ -70,7 +80,7 @@ async def prepare(
         _log.warning("%s", warning)
     first = transactional_id(settings.name, TopicPartition(topics.input, 0))
     await ask(cluster.coordinator, first, True)
-    return fixed_settings
+    return fixed_settings, topics
 
 
 def deleted_input(settings: Settings) -> Exception:

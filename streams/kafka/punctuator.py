@@ -122,6 +122,7 @@ class Punctuator:
         status = self._worker_status
         status.owned = [latest for each in running.values() for latest in each.published]
         status.owned_fleets = [figures for each in running.values() for figures in each.fleets]
+        status.history_left = sum(own.left for each in running.values() for own in each.history)
         status.backlog = max((each.backlog for each in running.values()), default=0)
         status.lag = {tuple(tp): max(bounds[tp].stop - p.position, 0) for tp, p in running.items()}
 

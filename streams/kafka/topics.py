@@ -55,6 +55,9 @@ class Topics:
     # Each input partition's changelog: its offset metadata, regions and rejected offsets.
     regions: str
     views: str  # What the map shows, so that any worker can show any region.
+    forecasts: str | None
+    control: str | None  # None where the worker may not make it.
+    orders: str  # Those that stand, and the answers.
     # These four are only used with a vehicles topic.
     vehicles: str | None
     moves: str
@@ -81,6 +84,9 @@ class Topics:
             state,
             regions,
             views,
+            settings.forecast_topic,
+            settings.control_topic or f"{settings.name}-control",
+            f"{settings.name}-orders",
             *fleet,
         )
         for name in (name for name in topics.all if topics.all.count(name) > 1):
@@ -89,11 +95,13 @@ class Topics:
 
     @property
     def all(self) -> tuple[str, ...]:
-        return astuple(self)[: None if self.vehicles else -4]
+        names = astuple(self)[: None if self.vehicles else -4]
+        return tuple(name for name in names if name and (self.control or name != self.orders))
 
-    @property
-    def internal(self) -> list[str]:
-        return [self.partials, self.state, self.regions, self.views, self.fleet, self.fleet_state]
+    def internal(self, settings: Settings) -> list[str]:
+        """A control topic that the user has named is theirs."""
+        own = [self.partials, self.state, self.regions, self.views, self.fleet, self.fleet_state]
+        return [*own, self.orders, f"{settings.name}-control"]
 
     def plans(self, settings: Settings, of_input: Config) -> dict[str, Plan]:
         """For all but the input. Summaries must outlast any outage that the input does."""
@@ -101,13 +109,21 @@ class Topics:
         longest = max(_retention(of_input) or _UNSEEN_RETENTION, usual) + _reach(settings)
         compacted = {"cleanup.policy": "compact"}
         return {
-            self.output: Plan(count, _keeping(usual)),
+            **{
+                name: Plan(count, _keeping(usual)) for name in (self.output, self.forecasts) if name
+            },
             self.rejected: Plan(1, _keeping(usual) | _ROOMY),
             self.partials: Plan(count, _keeping(longest) | {"retention.bytes": ["-1"]}),
             self.state: Plan(count, _SMALL_SEGMENTS, compacted),
             self.regions: Plan(1, _SMALL_SEGMENTS, compacted),
             self.views: Plan(1, _SMALL_SEGMENTS, compacted),
         }
+
+    def control_plans(self) -> dict[str, Plan]:
+        """Orders are few, and are kept as a record of who ordered what."""
+        assert self.control is not None
+        compacted = Plan(1, _SMALL_SEGMENTS, {"cleanup.policy": "compact"})
+        return {self.control: Plan(1, _keeping(math.inf)), self.orders: compacted}
 
     def fleet_plans(self, settings: Settings, learners: int) -> dict[str, Plan]:
         if self.vehicles is None:
@@ -123,7 +139,7 @@ class Topics:
 
     def check(self, configs: Mapping[str, Config]) -> None:
         """Refuse what cannot work."""
-        for name in (self.state, self.regions, self.fleet_state):
+        for name in (self.state, self.regions, self.fleet_state, self.orders):
             if "delete" in _policy(configs, name):
                 raise UsageError(
                     f"Retention would delete state from {name}. Set its cleanup.policy to compact."

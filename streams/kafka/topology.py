@@ -4,12 +4,14 @@
                                                   | forecasts
     vehicles --> RouteProcessor --> fleet <-------'
                                       '--> DispatchProcessor --> moves
+    control --> ControlProcessor --> partials and fleet
 
 Each row gets a Faust agent, and a `Task` for every partition that the group assigns to the worker.
 """
 
 from collections.abc import Mapping
 
+from streams.kafka.tasks.control import ControlProcessor
 from streams.kafka.tasks.dispatch import DispatchProcessor
 from streams.kafka.tasks.ingest import IngestProcessor
 from streams.kafka.tasks.learn import LearnProcessor
@@ -21,7 +23,11 @@ Topology = Mapping[str, type[Processor]]
 
 
 def topology(topics: Topics) -> Topology:
-    rows: Topology = {topics.input: IngestProcessor, topics.partials: LearnProcessor}
-    if topics.vehicles is None:
-        return rows
-    return {**rows, topics.vehicles: RouteProcessor, topics.fleet: DispatchProcessor}
+    rows = {
+        topics.input: IngestProcessor,
+        topics.partials: LearnProcessor,
+        topics.control: ControlProcessor,
+    }
+    if topics.vehicles:
+        rows |= {topics.vehicles: RouteProcessor, topics.fleet: DispatchProcessor}
+    return {topic: processor for topic, processor in rows.items() if topic}

@@ -5,13 +5,17 @@ import contextlib
 import logging
 import time
 from collections import Counter
+from collections.abc import AsyncIterator
 
 from aiokafka import TopicPartition, errors
 
+from streams.inputs.decoding.fetched import FetchedRecord
 from streams.kafka import agreement
 from streams.kafka.client.faults import RetriableError
 from streams.kafka.client.scanning import follow
 from streams.kafka.patches.transport import member_info_in
+from streams.kafka.state.checkpoint import HEAD
+from streams.kafka.state.control import ControlHead
 from streams.kafka.state.formats import metadata_by_partition
 from streams.kafka.tasks.context import Context
 from streams.monitoring.input_stats import InputSample
@@ -24,10 +28,22 @@ _COMPARE_SECONDS, _SAMPLE_SECONDS, _ANSWER_SECONDS = 3, 1, 5
 
 
 async def follow_views(context: Context, worker_status: WorkerStatus) -> None:
+    async for record in _followed(context, context.topics.views):
+        worker_status.show(record.key, record.value)
+
+
+async def follow_orders(context: Context, worker_status: WorkerStatus) -> None:
+    if context.topics.control:
+        async for record in _followed(context, topic := context.topics.orders):
+            if record.key == HEAD and record.value:
+                worker_status.orders = ControlHead.among({HEAD: record.value}, topic).orders
+
+
+async def _followed(context: Context, topic: str) -> AsyncIterator[FetchedRecord]:
     while True:
         with contextlib.suppress(RetriableError):
-            async for record in follow(context.cluster, [TopicPartition(context.topics.views, 0)]):
-                worker_status.show(record.key, record.value)
+            async for record in follow(context.cluster, [TopicPartition(topic, 0)]):
+                yield record
         await asyncio.sleep(1)
 
 

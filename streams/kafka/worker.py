@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from contextlib import closing
 
 from aiokafka import TopicPartition, errors
 
@@ -26,9 +27,11 @@ from streams.monitoring.progress_log import ProgressLog
 from streams.monitoring.warning_log import WarningLog
 from streams.monitoring.worker_status import WorkerStatus
 from streams.moves.driving import check_units
+from streams.regions.history import History, read_history
 from streams.regions.precompile import precompile
 from streams.support.background import in_thread
 from streams.support.errors import Failure
+from streams.support.spill_file import SpillFile
 
 _log = logging.getLogger(__name__)
 
@@ -48,19 +51,29 @@ class Worker:
         self._warning_log, self._schemas = WarningLog(settings), SchemaSources(settings)
         self._progress_log = ProgressLog(settings, time.time())
         self._failure: Failure | None = None
+        self._history = History()
         if settings.vehicles_topic:
             check_units(settings, geography)
 
     async def run(self) -> None:
         """Until it is cancelled, which stops it cleanly, or it meets what waiting cannot mend."""
-        for note in self._geography.notes:
-            text = note.strip().removeprefix("warning: ")
-            _log.log(logging.INFO if text == note.strip() else logging.WARNING, "%s", text)
+        _tell(self._geography.notes)
+        if not self._settings.history:
+            return await self._run()
+        with closing(SpillFile()) as file:
+            self._report("reading the history")
+            self._history, lines = await in_thread(
+                read_history, self._settings, self._geography, file
+            )
+            _tell(lines)
+            await self._run()
+
+    async def _run(self) -> None:
         is_start = True
         while True:
             try:
                 async with open_cluster(self._connection, None) as cluster:
-                    fixed_settings = await prepare(
+                    fixed_settings, self._topics = await prepare(
                         cluster, self._settings, self._geography, is_start
                     )
                     if is_start:
@@ -79,7 +92,7 @@ class Worker:
         changelogs = Compacted(cluster, TopicPartition(self._topics.regions, 0))
         kafka = fixed_settings, self._topics, cluster, changelogs
         outlets = self.metrics, self._warning_log, self._progress_log, self._fail
-        rest = self._schemas, self.worker_status.is_playback
+        rest = self._schemas, self.worker_status, self._history
         return Context(self._settings, self._geography, *kafka, *outlets, *rest)
 
     async def _serve(self, context: Context) -> None:
@@ -90,6 +103,7 @@ class Worker:
         helpers = [
             asyncio.create_task(app.start()),
             asyncio.create_task(watching.follow_views(context, self.worker_status)),
+            asyncio.create_task(watching.follow_orders(context, self.worker_status)),
             asyncio.create_task(watching.sample_input(context, self.worker_status)),
             asyncio.create_task(watching.compare_settings(context, member_info)),
         ]
@@ -122,3 +136,9 @@ class Worker:
 
     def _fail(self, failure: Failure) -> None:
         self._failure = self._failure or failure
+
+
+def _tell(notes: list[str]) -> None:
+    for note in notes:
+        text = note.strip().removeprefix("warning: ")
+        _log.log(logging.INFO if text == note.strip() else logging.WARNING, "%s", text)

@@ -16,11 +16,19 @@ from streams.monitoring.access import guard
 from streams.monitoring.metrics import Metrics
 from streams.monitoring.problems import is_overdue, status
 from streams.monitoring.worker_status import WorkerStatus
+from streams.outputs.forecast import Outlook, forecast_message
+from streams.outputs.message import PlacementMessage
 from streams.outputs.moves import FleetView
+from streams.outputs.orders import order_message
 from streams.outputs.pages.building import page
 from streams.support.errors import UsageError, quoted
 
 _NO_SNIFFING = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
+
+
+class _WithForecast(msgspec.Struct):
+    placement: PlacementMessage
+    forecast: Outlook | None = None
 
 
 def _json(value: Any, status: int = 200) -> web.Response:
@@ -63,6 +71,16 @@ def application(
             return _json(found.placement)
         return _json({"error": "this region has no placement yet"}, 404)
 
+    async def forecast(request: web.Request) -> web.Response:
+        found = worker_status.regions.get(request.match_info["region"])
+        view = found and msgspec.json.decode(found.view, type=_WithForecast)
+        if not (view and view.forecast):
+            return _json({"error": "this region has no forecast yet"}, 404)
+        return _json(msgspec.Raw(forecast_message(view.placement, view.forecast)))
+
+    async def orders(_: web.Request) -> web.Response:
+        return _json(list(map(order_message, worker_status.orders.standing)))
+
     def standing(fleet: FleetView) -> list[dict[str, Any]]:
         return fleet.standing(fleet.at if worker_status.is_playback else time.time())
 
@@ -88,6 +106,9 @@ def application(
             "waiting": worker_status.not_ready,
             "status": status(worker_status, settings, region, time.time(), fleet),
             "fleet": fleet and replace(fleet, moves=standing(fleet)),
+            "orders": [
+                order_message(o) for o in worker_status.orders.standing if o.is_for(region or "")
+            ],
             "view": shown and shown.view,
         }
         if region and not shown:
@@ -111,6 +132,8 @@ def application(
         "/api/placements": placements,
         r"/api/placements/{region:[\s\S]+}": placement,
         r"/api/moves/{region:[\s\S]+}": moves,
+        r"/api/forecast/{region:[\s\S]+}": forecast,
+        "/api/orders": orders,
         "/map.json": view,
         "/regions.json": regions,
     }

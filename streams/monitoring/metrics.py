@@ -79,6 +79,7 @@ class Metrics(Collector):
         self._rejected = Counter("events_rejected", "Events rejected.", ["reason"], **own)
         self.ignored = Counter("events_ignored", "Tombstones, deletes and the like.", **own)
         self._late = Counter("events_late", "Events carried into a later round.", **own)
+        self.backfilled = Counter("events_backfilled", "Events learned and not scored.", **own)
         self.strays = Counter("strays", "Clients left out of a round as strays.", **own)
         self.lost = Counter("records_lost", "Offsets given up as lost.", **own)
         about = "Time to close one region's round."
@@ -127,6 +128,12 @@ class Metrics(Collector):
             "When this worker last accepted an event, or else when it started.",
             self._last_event,
         )
+        about = "Events of --history that this worker has yet to learn."
+        yield GaugeMetricFamily(
+            "dynclust_history_pending_events", about, worker_status.history_left
+        )
+        about = "Orders that stand."
+        yield GaugeMetricFamily("dynclust_orders", about, len(worker_status.orders.standing))
         yield GaugeMetricFamily(
             "dynclust_ready", "1 when /readyz answers 200.", float(not worker_status.not_ready)
         )

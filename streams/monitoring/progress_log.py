@@ -10,14 +10,14 @@ from streams.monitoring.worker_status import WorkerStatus
 from streams.outputs.message import PlacementMessage
 from streams.outputs.units import cost_unit, objective
 from streams.support.durations import spell_duration
-from streams.support.errors import listing, quoted
+from streams.support.errors import counted, listing, quoted
 from streams.support.units import spell_age
 
 _log = logging.getLogger(__name__)
 
 # Each silence that is told must be twice as long as the last, or a sparse feed would fill the log.
 _LONGEST_PAUSE, _FORGOTTEN_AFTER = 6 * 3_600.0, 86_400.0
-_SETTLING_SECONDS = 20
+_SETTLING_SECONDS, _HISTORY_SECONDS = 20, 4
 _LEAST_WRONG_ZONE = 1_500  # Seconds. A wrong zone is off by half an hour or more.
 _CLEAR_SECONDS = 5  # Longer than a backlog takes to pass from one stage to the next.
 
@@ -27,11 +27,14 @@ def opening_line(settings: Settings, geography: Geography) -> str:
     if settings.vehicles_topic:
         topics = f"{settings.vehicles_topic} and moves go to {settings.moves_topic}"
         own += f" Vehicles' states come from {topics}."
+    sizes = " or ".join(
+        map(str, sorted({each.k for each in settings.by_shift}))
+    ) + " by shift" * bool(settings.shifts)
     price = "auto" if settings.move_cost is None else f"{settings.move_cost:g}"
     return (
         f"Starting as {settings.name}, with Kafka at {settings.broker}. Events come from "
         f"{settings.input_topic} and placements go to {settings.output_topic}. The window is "
-        f"{spell_duration(settings.window)}, k is {settings.k}, and the objective is "
+        f"{spell_duration(settings.window)}, k is {sizes}, and the objective is "
         f"{objective(settings, geography)}, with costs in {cost_unit(settings, geography)}. "
         f"The price of travel is {price}.{own}"
     )
@@ -46,6 +49,7 @@ class ProgressLog:
         self._told_at, self._silent_since = now, 0.0
         self._behind_since = self._behind_at = 0.0
         self._timely_at, self._overdue = now, overdue(settings)
+        self._history_left, self._history_told_at = 0, 0.0
         self._has_accepted = self._has_published = self._has_told_age = False
 
     def accepted(self) -> None:
@@ -63,6 +67,14 @@ class ProgressLog:
         self._watch_silence(worker_status.input_stats, now)
         self._watch_arrears(worker_status.input_stats, now)
         self._watch_age(worker_status, now)
+        self._watch_history(worker_status.history_left, now)
+
+    def _watch_history(self, left: int, now: float) -> None:
+        if left and left != self._history_left and now > self._history_told_at + _HISTORY_SECONDS:
+            is_begun = 0 < left < self._history_left
+            when = "" if is_begun else ". That begins with the first live event, or the next round"
+            _log.info("%s of history to learn%s", counted(left, "event"), when)
+            self._history_left, self._history_told_at = left, now
 
     def _watch_arrears(self, input_stats: InputStats, now: float) -> None:
         if input_stats.arrears:

@@ -13,6 +13,7 @@ from streams.monitoring.input_stats import InputStats
 from streams.outputs.message import PlacementMessage
 from streams.outputs.moves import VIEW_MARK, FleetFigures, FleetView
 from streams.outputs.pages.cells import by_cell
+from streams.regions.orders import Orders
 from streams.regions.result import RegionCounters
 
 
@@ -58,7 +59,9 @@ class WorkerStatus:
     owned_fleets: list[FleetFigures] = field(default_factory=list)
     lag: dict[tuple[Any, ...], int] = field(default_factory=dict)
     backlog: int = 0  # The most complete rounds that any has yet to close.
+    history_left: int = 0  # Events that they have yet to learn.
     # Of all workers':
+    orders: Orders = field(default_factory=Orders)
     input_stats: InputStats = field(default_factory=InputStats)
     regions: dict[str, Shown] = field(default_factory=dict)
     fleets: dict[str, bytes] = field(default_factory=dict)  # Their views, packed, by region key.

@@ -19,6 +19,7 @@ from streams.inputs.geography import Geography
 from streams.inputs.vehicle_states import Position, Report, State
 from streams.moves.driving import USUAL_KMH, adviser_of, limit_of
 from streams.moves.tracked import Progress, Tracked
+from streams.regions.orders import Orders
 
 _REVIEW_SECONDS = 60.0
 _FORECAST_SECONDS = 300.0  # A new forecast alone is worth a review this often.
@@ -43,15 +44,17 @@ class Dispatcher:
         self, region: str, params: RegionParams, geography: Geography, timeout: float
     ) -> None:
         self.region, self.timeout, self.geography = region, timeout, geography.of(region)
-        self.adviser = adviser_of(region, params, self.geography)
-        self.limit = limit_of(params, self.geography)
+        self._params, self._orders, self._local = params, Orders(), 0.0
+        self._in_force: RegionParams | None = None
+        self._closed = self._held = frozenset[str]()
         self.vehicles: dict[str, Tracked] = {}
         self.forecast = Forecast(np.zeros((0, 2)), np.zeros(0))
         self.due = -math.inf  # The time of the next review.
         self.news_since = math.inf  # When the oldest news since the last was written.
         self.turns = Counter[Progress]()  # How often a move's progress has turned into each.
         self._reviewed = -math.inf
-        self._metric, self._speed = Metric(geography.geo), (params.drive_speed or USUAL_KMH) / 3.6
+        self._metric = Metric(geography.geo)
+        self._steer()
 
     def adopt(self, tracked: Tracked) -> None:
         """A stored vehicle. The list of sites may have changed since."""
@@ -61,7 +64,15 @@ class Dispatcher:
             move.origin = move.site
         self.vehicles[tracked.report.vehicle] = tracked
 
-    def expect(self, forecast: Forecast) -> None:
+    def obey(self, orders: Orders) -> None:
+        self._orders = orders
+        self._steer()
+
+    def expect(self, forecast: Forecast, local: float = 0.0) -> None:
+        """Its round starts at that time on the region's clocks, which says what shift it is."""
+        self._local = local
+        if self._params.shifts:
+            self._steer()
         wait = _FORECAST_SECONDS if len(self.forecast.weights) else 0.0
         self.forecast, self.due = forecast, min(self.due, self._reviewed + wait)
 
@@ -110,7 +121,22 @@ class Dispatcher:
     def _on_duty(self, now: float) -> list[Vehicle]:
         """In order of id, so that a restart changes no tie."""
         everyone = (self.vehicles[name] for name in sorted(self.vehicles))
-        return [t.vehicle(now) for t in everyone if t.state(now, self.timeout) is not State.OFF]
+        on_duty = (each for each in everyone if each.state(now, self.timeout) is not State.OFF)
+        return [each.vehicle(now, self._closed, self._held) for each in on_duty]
+
+    def _steer(self) -> None:
+        region, geography, ordered = self.region, self.geography, self._orders.of(self.region)
+        params, held = ordered.applied(self._params.at(self._local)), self._orders.held(region)
+        closed = ordered.closed_among(region, geography)
+        if (params, closed) != (self._in_force, self._closed):
+            self.adviser = adviser_of(region, params, geography, closed)
+            self.limit, self._speed = (
+                limit_of(params, geography),
+                (params.drive_speed or USUAL_KMH) / 3.6,
+            )
+        elif held == self._held:
+            return
+        self._in_force, self._closed, self._held, self.due = params, closed, held, -math.inf
 
     def _gaps(self, report: Report, site: str, position: Position | None) -> tuple[float, float]:
         """Zones are coarse, and a road may lead away at first. So progress by either counts."""

@@ -1,10 +1,12 @@
 """A region's settings as speeds and times."""
 
+from collections.abc import Set
+
 from dynclust_core.geometry.build import Listing
 from dynclust_core.moves.adviser import USUAL_SPEED, Adviser, Driving
 from streams.config.settings import RegionParams, Settings
 from streams.inputs.geography import Geography
-from streams.regions.region import model_arguments
+from streams.regions.arguments import model_arguments
 from streams.support.errors import UsageError
 from streams.support.units import SCALES, TIMES
 
@@ -41,8 +43,10 @@ def limit_of(params: RegionParams, geography: Geography) -> float:
     return USUAL_LIMIT if params.within is None else params.within / speed_of(params, geography)
 
 
-def adviser_of(region: str, params: RegionParams, geography: Geography) -> Adviser:
+def adviser_of(
+    region: str, params: RegionParams, geography: Geography, closed: Set[str] = frozenset()
+) -> Adviser:
     """As that of the region's model, with no model behind it."""
-    given = {"fixed": ()} | model_arguments(region, params, geography)
+    given = {"fixed": ()} | model_arguments(region, params, geography, closed)
     driving = Driving.checked(speed_of(params, geography), params.drive_cost, params.max_drive)
     return Adviser(geography.geo, Listing(*map(given.get, Listing._fields)), params.within, driving)

@@ -1,6 +1,7 @@
 """What is remembered and stored of a vehicle: its latest state, and how its last move is going."""
 
 import math
+from collections.abc import Set
 from enum import IntEnum
 
 import msgspec
@@ -66,21 +67,22 @@ class Tracked(msgspec.Struct, array_like=True):
         about = round(move.eta, 1), move.gain, self._place, gaps, now
         self.move = SentMove(move.site, move.position, now, *about)
 
-    def vehicle(self, now: float) -> Vehicle:
+    def vehicle(self, now: float, closed: Set[str], held: Set[str]) -> Vehicle:
         """Of one on duty. It counts at its goal only while there is reason to expect it there."""
         report, move = self.report, self.move
         if report.state is not State.FREE:
             back = report.free_at, report.free_place
             return Vehicle(report.vehicle, None, False, None, *back, report.shift_end)
-        goal, is_held, origin = None, False, None
+        goal, is_settling, origin = None, False, None
         if move is not None:
             has_been_there = move.progress in (Progress.ARRIVED, Progress.LEFT)
             is_going = move.progress is Progress.UNDER_WAY and now < move.expires
             goal = move.site if is_going or move.progress is Progress.ARRIVED else None
             until = move.at + _SETTLE_SECONDS if is_going else move.expires + _RESPITE_SECONDS
-            is_held = not has_been_there and now < until
-            origin = move.origin if now < move.at + move.eta + _RETURN_SECONDS else None
-        rules = report.shift_end, not is_held, origin
+            if move.site not in closed:  # Or it must hear of another at once, wherever that is.
+                is_settling = not has_been_there and now < until
+                origin = move.origin if now < move.at + move.eta + _RETURN_SECONDS else None
+        rules = report.shift_end, not (is_settling or report.vehicle in held), origin
         return Vehicle(report.vehicle, self._place, True, goal, None, None, *rules)
 
     def next_change(self, now: float, timeout: float) -> float:

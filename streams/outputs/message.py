@@ -7,11 +7,16 @@ from typing import Any
 
 import msgspec
 from msgspec import UNSET, Struct, UnsetType
+from msgspec.structs import replace
 
 from dynclust_core import Center, Placement, Totals
+from streams.config.region_names import region_key
 from streams.inputs.extraction.times import iso
 from streams.inputs.inference.vocabulary import axes
+from streams.regions.history import History
+from streams.regions.region import Region
 from streams.regions.result import RoundResult
+from streams.support.errors import quoted
 
 _SCHEMA = 1
 
@@ -23,6 +28,7 @@ class Previous(Struct):
     fractional_cost: float | None
     late: int = 0
     strays: int = 0
+    backfilled: int = 0
     overflow: float | UnsetType = UNSET
     weight: float | UnsetType = UNSET
 
@@ -51,6 +57,24 @@ class PlacementMessage(Struct):
     travelled: float
     previous: Previous
     totals: RunningTotals
+    revision: int = 0
+
+    def revised(self, after: Placement, region: Region) -> "PlacementMessage":
+        """Of the same round, after an order."""
+        counters, priced = region.counters, region.model.totals.priced_travel
+        return replace(
+            self,
+            centers=[_fields(center, region.geo) for center in after.centers],
+            moved=after.moved,
+            travelled=after.travelled,
+            totals=replace(
+                self.totals,
+                moves=counters.moves,
+                travelled=counters.travelled,
+                priced_travel=priced,
+            ),
+            revision=self.revision + 1,
+        )
 
     def published(self, geo: bool) -> tuple[Placement, Totals]:
         """As the model gave them."""
@@ -63,6 +87,7 @@ def message_of(result: RoundResult) -> PlacementMessage:
     score, after, totals, counters = result.score, result.after, result.totals, result.counters
     previous = Previous(result.round, result.clients, score.cost, score.fractional_cost)
     previous.late, previous.strays = result.late, result.strays.events if result.strays else 0
+    previous.backfilled = result.backfilled
     if result.params.capacity is not None:
         previous.overflow = score.overflow
     if result.params.within is not None:
@@ -98,3 +123,11 @@ def _center(fields: dict[str, Any], geo: bool) -> Center:
     position = (fields[first], fields[second]) if first in fields else None
     duties = fields["rank"], fields["load"], fields.get("capacity"), fields.get("price")
     return Center(fields["id"], fields["site"], position, *duties)
+
+
+def taught(result: RoundResult, history: History) -> str:
+    """A sentence on the round in which a region learned its history."""
+    events, given = result.taught or 0, history[region_key(result.region)].count
+    rest = " The others are of rounds that it has had, or has yet to have." * (events < given)
+    count = f"{events:,} of {given:,} events"
+    return f"The region {quoted(result.region)} has learned {count} of history.{rest}"

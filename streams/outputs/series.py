@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dynclust_core import Model
 from dynclust_core.numerics.arrays import Floats
 from streams.regions.result import RoundResult
 
@@ -19,14 +18,14 @@ def point(result: RoundResult) -> list[float]:
     return [result.began, totals.rounds, totals.cost, totals.static_cost, totals.static_lower_bound]
 
 
-def series_row(model: Model, result: RoundResult) -> list[float]:
+def series_row(result: RoundResult) -> list[float]:
     """After the totals, what the best fixed placement that was known paid in this very round.
 
     The difference of two totals would not do: they fall whenever a better placement is found.
     """
     paid = 0.0 if result.best_fixed else math.nan
-    if result.best_fixed and len(result.weights):
-        paid = model.evaluate(result.best_fixed, result.positions, result.weights)
+    if result.scorer and result.best_fixed and len(result.weights):
+        paid = result.scorer.evaluate(result.best_fixed, result.positions, result.weights)
     return [*point(result), paid + result.missed]
 
 

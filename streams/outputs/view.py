@@ -7,12 +7,14 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from dynclust_core import Forecast
+from dynclust_core import Center, Forecast, Placement
 from dynclust_core.numerics.arrays import Floats, Points, p95
+from streams.config.shifts import in_force
 from streams.inputs.geography import Geography
 from streams.inputs.remoteness import far_lists
-from streams.outputs.message import message_of
-from streams.outputs.pages.cells import Dots
+from streams.outputs.forecast import outlook_of
+from streams.outputs.message import PlacementMessage, message_of
+from streams.outputs.pages.about import placing
 from streams.outputs.pages.drawing import dots, origins
 from streams.regions.region import Region
 from streams.regions.result import RoundResult
@@ -55,9 +57,32 @@ class Viewer:
             "timezone": result.timezone,
             "service": self._service(results),
             "warnings": list(self.warnings.values()),
-            **self._expected(expected, result),
+            "forecast": outlook_of(self._region, result.round + 1, expected),
+            **self._coming(expected, result.round + 1, result.after.centers),
         }
         return msgspec.json.encode(shown)
+
+    def revised(
+        self,
+        last: msgspec.Raw | None,
+        message: PlacementMessage,
+        change: tuple[Placement, Placement] | None,
+        series: Floats,
+    ) -> bytes:
+        """After an order. What it shows of the round that has closed is from the `last` view."""
+        region, number = self._region, message.round
+        shown: dict[str, Any] = msgspec.json.decode(last) if last else {"demand": [], "origins": {}}
+        shown |= {
+            "v": VERSION,
+            "placement": message,
+            "series": series.tolist(),
+            "timezone": region.reader.timezone,
+        }
+        shown |= {"origins": origins(*change)} if change else {}
+        shown["forecast"] = outlook_of(region, number, expected := region.forecast(number))
+        return msgspec.json.encode(
+            shown | self._coming(expected, number, region.model.place().centers)
+        )
 
     def _review(self, results: Sequence[RoundResult], expected: Points, weights: Floats) -> None:
         """A worker goes on with far sites, since the events may be what is wrong."""
@@ -81,15 +106,18 @@ class Viewer:
             problem = far_lists(region.name, latest, region.params, self._geography)
             self._far_sites = problem and (self._far_sites or problem)  # As the log has it.
 
-    def _expected(self, expected: Forecast, result: RoundResult) -> dict[str, Dots]:
-        positions, weights, within = expected.positions, expected.weights, result.params.within
+    def _coming(self, expected: Forecast, number: int, centers: Sequence[Center]) -> dict[str, Any]:
+        region = self._region
+        positions, weights, within = expected.positions, expected.weights, region.in_force.within
         is_shown = weights > _FAINT * weights.sum() / max(np.count_nonzero(weights), 1)
         is_far = np.zeros(len(weights), bool)
         if within is not None and len(weights):
-            is_far = self._region.model.distances(result.after.centers, positions) > within
+            is_far = region.model.distances(centers, positions) > within
         if len(weights):  # Three digits of the largest are plenty.
             weights = weights.round(2 - math.floor(math.log10(weights.max() or 1)))
-        return {
+        shifts, local = region.params.shifts, region.reader.wall_clock(number)
+        shift = in_force(shifts, local).name if shifts else None
+        return {"placing": placing(region.in_force, self._geography) | {"shift": shift}} | {
             name: dots(positions[rows], weights[rows], self._geography, _DOTS)
             for name, rows in (("expected", is_shown & ~is_far), ("unreached", is_shown & is_far))
         }

@@ -12,6 +12,7 @@ from streams.inputs.locations import Locations, Rejection
 from streams.outputs.message import message_of
 from streams.planning.calls.simulation import JobModel, Result, Simulation
 from streams.planning.report.evaluation import Evaluation
+from streams.regions.history import History
 from streams.regions.replay import replay
 from streams.regions.result import RoundResult
 from streams.support.forking import Forked
@@ -33,7 +34,9 @@ class Trial:
         geography: Geography,
         work: JobModel | None,
         baseline: Sites | None,
+        history: History,
     ) -> None:
+        self._history = history
         self._file, self._settings, self._geography, self._work = file, settings, geography, work
         self.evaluation = Evaluation(settings, geography, baseline)
         self._playing = work and Simulation(work, settings, geography, self.evaluation.baseline_of)
@@ -45,7 +48,7 @@ class Trial:
 
     def with_(self, settings: Settings) -> "Trial":
         """With no baseline."""
-        return Trial(self._file, settings, self._geography, self._work, None)
+        return Trial(self._file, settings, self._geography, self._work, None, self._history)
 
     def results(
         self, reject: Callable[[list[Rejection]], None], processes: int
@@ -53,7 +56,7 @@ class Trial:
         """Each with the distances of its clients."""
         with progress(f"k = {self._settings.k}", self._file.events.count, " events") as bar:
             batches = self._batches(bar.update)
-            how = reject, processes, self._playing is not None
+            how = reject, processes, self._playing is not None, self._history
             for result in replay(batches, self._settings, self._geography, *how):
                 # A batch of events can hold minutes of work.
                 if not bar.disable:

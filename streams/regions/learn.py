@@ -11,6 +11,9 @@ a repeat, and is dropped, and a mark that follows one which never came shows tha
 A region is forgotten in the round in which a partition gave its place away, unless it has had
 demand on another partition too recently. That one will say so in its turn.
 
+A region with a history that it has not learned takes a step in the next round that is closed. A new
+deployment closes the round before that of its first event for this, so that a placement awaits it.
+
 Spellings of one region are merged here. It keeps the one that most clients of its first round used.
 """
 
@@ -21,7 +24,8 @@ from typing import NamedTuple
 import msgspec
 
 from streams.config.region_names import region_key
-from streams.regions.region import Region
+from streams.regions.history import History
+from streams.regions.region import NO_ROUND, Region
 from streams.regions.result import RoundResult
 from streams.windows.admission import Release
 from streams.windows.open_rounds import Part
@@ -36,6 +40,7 @@ class RoundWatermark(NamedTuple):
     closed: int
     era: int = 0  # It rises when the input is made again, perhaps with fewer partitions.
     after: int = NEVER  # What its mark before this one had closed.
+    first_open: int | None = None  # The earliest later round that has events there.
 
 
 class Watermarks(msgspec.Struct):
@@ -46,6 +51,7 @@ class Watermarks(msgspec.Struct):
     era: int = 0
     closing: tuple[int, str] | None = None  # A round that is partly closed, and its last region.
     heard: dict[int, int] = {}  # As `sources`, but only since records were last given up as lost.
+    first: int = NO_ROUND - 1  # The earliest that is known to have events, until one is closed.
 
 
 class Learn:
@@ -55,9 +61,12 @@ class Learn:
         timing: Timing,
         marks: Watermarks | None = None,
         regions: Iterable[Region] = (),
+        history: History | None = None,
     ) -> None:
         self.marks = marks or Watermarks()
         self.regions = {region.name: region for region in regions}
+        had = {(region_key(name), each.learned.history) for name, each in self.regions.items()}
+        self.history = {k: own for k, own in (history or {}).items() if (k, own.digest) not in had}
         self._new_region, self._timing = new_region, timing
         self._waiting: dict[int, dict[str, list[Part]]] = {}
         self._released: dict[int, set[str]] = {}
@@ -83,6 +92,7 @@ class Learn:
             waiting = self._waiting.setdefault(part.round, {})
             waiting.setdefault(region_key(part.region), []).append(part)
             self._first_offsets.setdefault(part.round, offset)
+            self._hear_of(part.round)
         return stale
 
     def release(self, releases: Iterable[Release], offset: int = 0) -> None:
@@ -95,6 +105,8 @@ class Learn:
     def mark(self, mark: RoundWatermark) -> None:
         closed, sender = self.marks.sources, (mark.era, mark.source)
         self._marked[sender] = max(self._marked.get(sender, NEVER), mark.closed)
+        if mark.first_open is not None:
+            self._hear_of(mark.first_open)
         if mark.era > self.marks.era:
             self.marks.era = mark.era
             del closed[mark.sources :]
@@ -111,8 +123,16 @@ class Learn:
         if self.marks.closing:
             return self.marks.closing[0]
         number = self.marks.closed + 1
-        if number not in self._waiting and not any(r.is_awake for r in self.regions.values()):
-            number = min(self._waiting, default=2**63)
+        if self.history and self.marks.closed == NEVER:
+            number = self.marks.first - 1
+        elif not (
+            self.history
+            or number in self._waiting
+            or any(r.due <= number for r in self.regions.values())
+        ):
+            number = min(
+                (*self._waiting, *(r.due for r in self.regions.values())), default=NO_ROUND
+            )
         return number if number <= min(self.marks.sources, default=NEVER) else None
 
     def backlog(self) -> int:
@@ -122,10 +142,10 @@ class Learn:
 
     def will_step_again(self, region: str) -> bool:
         """Whether a round after its latest is complete, and has a step for it."""
-        latest, is_awake = self.marks.closed, self.regions[region].is_awake
+        latest, due = self.marks.closed, self.regions[region].due
         if self.marks.closing and region <= self.marks.closing[1]:
             latest = self.marks.closing[0]
-        return is_awake and latest < min(self.marks.sources, default=NEVER)
+        return max(due, latest + 1) <= min(self.marks.sources, default=NEVER)
 
     def forget(self, number: int) -> list[str]:
         """Before that round is closed, drop the regions that leave in it."""
@@ -144,21 +164,28 @@ class Learn:
         """A region at a time. The caller may stop after any, save the state, and call again."""
         parts, closing = self._waiting.get(number, {}), self.marks.closing
         spellings = {region_key(name): name for name in sorted(self.regions)}
+        spellings = {key: own.name for key, own in self.history.items()} | spellings
         names = {spellings.get(key) or _commonest(own) for key, own in parts.items()}
-        names |= {name for name, region in self.regions.items() if region.is_awake}
+        names |= {spellings[key] for key in self.history}
+        names |= {name for name, region in self.regions.items() if region.due <= number}
         for name in sorted(name for name in names if closing is None or name > closing[1]):
             is_current = spellings.get(key := region_key(name), name) == name  # Format 2 had twins.
             if name not in self.regions:
                 self.regions[name] = self._new_region(name)
             self.marks.closing = number, name
-            yield self.regions[name].close(number, parts.pop(key, []) if is_current else [])
+            given = (parts.pop(key, []), self.history.pop(key, None)) if is_current else ([], None)
+            yield self.regions[name].close(number, *given)
         self._waiting.pop(number, None)
         self._first_offsets.pop(number, None)
         self.marks.closed, self.marks.closing = number, None
+
+    def _hear_of(self, number: int) -> None:
+        if self.marks.closed == NEVER:
+            self.marks.first = min(self.marks.first, number)
 
 
 def _commonest(parts: Iterable[Part]) -> str:
     counts = Counter[str]()
     for part in parts:
-        counts[part.region] += part.clients + len(part.named)
+        counts[part.region] += part.clients + len(part.named) + len(part.old)
     return max(counts, key=lambda name: (counts[name], name))

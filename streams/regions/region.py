@@ -1,47 +1,34 @@
 """One region's step: score the round that closed, learn from it, and place for the next.
 
-A result depends only on the region's parameters and on the parts of its rounds so far. It does not
-depend on the clock, or on how the clients were spread over partitions. So a worker, a replay and a
-recovery that learns the same rounds again all give the same placements.
+A result depends only on the region's parameters, orders and history, and on the parts of its rounds
+so far. It does not depend on the clock, or on how the clients were spread over partitions. So a
+worker, a replay and a recovery that learns the same rounds again all give the same placements.
 """
 
-import hashlib
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+import copy
+from collections.abc import Sequence
 
-import numpy as np
+from msgspec.structs import replace
 
 from dynclust_core import Center, Forecast, Model, Placement, Score, Totals
-from dynclust_core.forecast.tracks.reports import Reports
-from dynclust_core.geometry.summary import COUNT
-from dynclust_core.numerics.arrays import Flags, Floats, Points
-from dynclust_core.objectives.goal import norm_of
 from streams.config import limits
-from streams.config.region_names import region_key
 from streams.config.settings import RegionParams, Settings
+from streams.config.shifts import until_next
 from streams.inputs.geography import Geography
-from streams.regions.clock import Clock
-from streams.regions.merging import Merged, merged
-from streams.regions.presence import Presence
+from streams.regions.arguments import model_arguments
+from streams.regions.backfill import Backfill, late_share
+from streams.regions.demand import DemandReader
+from streams.regions.history import RegionHistory
+from streams.regions.orders import Ordered
+from streams.regions.past import Learned
 from streams.regions.result import RegionCounters, RoundResult
 from streams.regions.strays import Strays
 from streams.windows.open_rounds import Part
-from streams.windows.quality import DataQualityWarning
-from streams.windows.timing import SECOND, Timing, utc_offset
+from streams.windows.timing import NEVER, SECOND, Timing
 
-_MOST_DEGREES = np.array([90.0, 180.0])  # A summary's rounding can pass them.
-
-
-class _Demand(NamedTuple):
-    """What to score and learn from, and the strays that were left out of that."""
-
-    positions: Floats
-    weights: Floats
-    reports: Reports
-    strays: DataQualityWarning | None = None
-    are_strays: Callable[[Floats], Flags] | None = None
-    stray_weight: float = 0.0
+NO_ROUND = 2**63
+_WEEK = 7 * 86_400 * SECOND
+_LONGEST_LEAP = 1_800  # Seconds toward the next shift, as the clocks may change on the way.
 
 
 class Region:
@@ -50,15 +37,16 @@ class Region:
     ) -> None:
         """`screens` says whether to leave strays out."""
         self.name, self.params, self.own_zones = name, params, geography.own_zones.get(name)
-        self._timing, self._calendar, self._screens = timing, timing.calendar, screens
-        self._geography, self.geo = geography.of(name), geography.geo
-        self.window = timing.calendar.window / SECOND
-        arguments = model_arguments(name, params, self._geography)
-        self.model = Model(**arguments, round_seconds=self.window)
-        self.strays = Strays(self.geo, arguments["sites"])
-        self.counters, self.clock, self.presence = RegionCounters(), Clock(), Presence(self.window)
-        self._by_zone = self._geography.roads is not None
+        self.geography, self.geo, self._timing = geography.of(name), geography.geo, timing
+        self.counters, self.ordered, self.learned = RegionCounters(), Ordered(), Learned()
+        # Under the shift and the orders, for the latest placement.
+        self.in_force, self._closed = params.by_shift[0], frozenset[str]()
+        arguments = model_arguments(name, self.in_force, self.geography)
+        self.model = Model(**arguments, round_seconds=timing.calendar.window / SECOND)
+        strays = Strays(self.geo, arguments["sites"]) if screens else None
+        self.reader = DemandReader(name, params, timing, self.geography, strays)
         self._best_fixed: tuple[Center, ...] = ()  # Kept through empty rounds, to save time.
+        self._shift_ends: int | None = None
 
     @staticmethod
     def of(name: str, settings: Settings, geography: Geography) -> "Region":
@@ -66,146 +54,119 @@ class Region:
         return Region(name, settings.of(name), timing, geography, not settings.keep_strays)
 
     @property
-    def is_awake(self) -> bool:
-        return self.counters.empty_streak < limits.EMPTY_ROUNDS
+    def due(self) -> int:
+        """The round from which it takes a step even with no demand.
 
-    @property
-    def timezone(self) -> str:
-        return self.params.timezone or self.clock.zone
+        After `EMPTY_ROUNDS` its last placement holds, until another shift begins.
+        """
+        if self.counters.empty_streak < limits.EMPTY_ROUNDS:
+            return NEVER
+        if self._shift_ends is None:
+            self._shift_ends = self._last_round_of_shift()
+        return self._shift_ends
 
-    def reconfigure(self, params: RegionParams) -> None:
-        """From the next placement on, with the same sites and zones."""
-        self.model.reconfigure(**model_arguments(self.name, params, self._geography))
-        self.params, self._best_fixed = params, ()
-
-    def close(self, number: int, parts: Sequence[Part]) -> RoundResult:
-        model, was, whole = self.model, self.counters, self._merged(number, parts)
-        positions, weights, fixes, strays, are_strays, stray_weight = self._demand(whole)
-        self._set_clock(number, parts, positions)
-        clients, at = self._clients(positions), self._local_seconds(number)
+    def close(
+        self, number: int, parts: Sequence[Part], history: RegionHistory | None = None
+    ) -> RoundResult:
+        """With a `history`, it also learns the rounds of that which it has not had."""
+        was, reader, taught = self.counters, self.reader, None
+        past, old = Backfill(self), [part for part in parts if len(part.old)]
+        if history and not was.rounds:
+            taught = past.history(history, number - (len(parts) > len(old)))
+        model, params = self.model, self.in_force
+        demand = reader.read(number, parts, reader.presence)
+        whole, given = demand.whole, (demand.clients, demand.weights, reader.at(number))
         best_fixed = self._best_fixed or model.best_fixed
         self._best_fixed = () if whole.clients else best_fixed
         before, score = None, Score(None, None)
-        missed = 0.0 if self.params.within is None else stray_weight
+        missed = 0.0 if params.within is None else demand.stray_weight
         if was.rounds:
-            before = model.place()
-            score = model.observe(clients, weights, at, fixes=fixes, unavoidable=missed)
-        else:
-            model.warm_up(clients, weights, at, fixes=fixes)
-        after = model.place(self._local_seconds(number + 1))
+            before, late = model.place(), late_share(old, whole)
+            score = model.observe(*given, fixes=demand.fixes, unavoidable=missed, late=late)
+        elif whole.clients or not (taught or old):
+            model.warm_up(*given, fixes=demand.fixes)
+        self.learned.add(number)
+        if history and was.rounds:
+            taught = past.history(history, number)
+        if old:
+            past.old_events(old, (was.clients + whole.clients) / (was.rounds + 1))
+        self.steer(number + 1)
+        place = self.model.place if was.rounds else self.model.rehearse
+        after, self._shift_ends = place(reader.at(number + 1)), None
         self.counters = RegionCounters(
             rounds=was.rounds + 1,
             clients=was.clients + whole.clients,
             moves=was.moves + after.moved,
             travelled=was.travelled + after.travelled,
-            empty_streak=0 if whole.clients else was.empty_streak + 1,
-            last_round=number if parts else was.last_round,
+            empty_streak=0 if whole.clients or taught or old else was.empty_streak + 1,
+            last_round=number if parts or taught else was.last_round,
         )
         return RoundResult(
             region=self.name,
             round=number,
-            calendar=self._calendar,
-            params=self.params,
+            calendar=self._timing.calendar,
+            params=params,
+            next_params=self.in_force,
             geo=self.geo,
-            timezone=self.timezone,
+            timezone=reader.timezone,
             parts=parts,
             clients=whole.clients,
             late=sum(part.carried for part in parts),
-            positions=clients,
-            weights=weights,
-            strays=strays,
-            are_strays=are_strays,
+            backfilled=sum(len(part.old) for part in old if not part.is_scored),
+            taught=taught,
+            positions=demand.clients,
+            weights=demand.weights,
+            strays=demand.strays,
+            are_strays=demand.are_strays,
             missed=missed,
             before=before,
             best_fixed=best_fixed,
             score=score,
+            scorer=model,
             after=after,
-            totals=model.totals,
+            totals=self.model.totals,
             counters=self.counters,
         )
 
+    def steer(self, number: int) -> None:
+        """Take up the settings of that round's shift, and the orders, for the next `place`."""
+        params = self.ordered.applied(self.params.at(self.reader.wall_clock(number)))
+        closed = self.ordered.closed_among(self.name, self.geography)
+        if (params, closed) != (self.in_force, self._closed):
+            self.model = copy.copy(self.model)  # The last round's result keeps the old one.
+            self.model.reconfigure(**model_arguments(self.name, params, self.geography, closed))
+            self.in_force, self._closed, self._best_fixed = params, closed, ()
+
+    def obey(self, ordered: Ordered) -> tuple[Placement, Placement] | None:
+        """The standing placement, and the one that takes its place, if the orders change it."""
+        number, params, closed = self.learned.last + 1, self.in_force, self._closed
+        before, self.ordered = self.model.place(at := self.reader.at(number)), ordered
+        self.steer(number)
+        is_shut_out = any(center.site in self._closed for center in before.centers)
+        if params == self.in_force and closed <= self._closed and not is_shut_out:
+            return None
+        after, was = self.model.revise(at), self.counters
+        moves, travelled = was.moves + after.moved, was.travelled + after.travelled
+        self.counters = replace(was, moves=moves, travelled=travelled)
+        duties = [[(center, center.rank) for center in each.centers] for each in (before, after)]
+        return None if duties[0] == duties[1] else (before, after)
+
     def forecast(self, number: int) -> Forecast:
-        return self.model.forecast(self._local_seconds(number))
+        return self.model.forecast(self.reader.at(number))
 
     def resume(self, placement: Placement, totals: Totals, counters: RegionCounters) -> None:
         """Go on from what was published, where learning its rounds again gave something else."""
         self.model.resume(placement, totals)
         self.counters, self._best_fixed = counters, ()
 
-    def _clients(self, positions: Floats) -> Points:
-        if self._by_zone:
-            return positions[:, 0].astype(np.int64)
-        if not (self.geo and len(positions)):
-            return positions
-        clipped: Floats = np.minimum(np.maximum(positions, -_MOST_DEGREES), _MOST_DEGREES)
-        return clipped
-
-    def _merged(self, number: int, parts: Sequence[Part]) -> Merged:
-        start, end = self._calendar.start(number), self._calendar.start(number + 1)
-        is_auto, extremes = self._timing.learns_presence, norm_of(self.params.p).keeps_extremes
-        complete = partial(self.presence.complete, end=end) if is_auto else lambda named: named
-        return merged(parts, start, extremes, complete)
-
-    def _demand(self, whole: Merged) -> _Demand:
-        summary, reports = whole.summary, whole.reports
-        if not len(summary.rows):
-            return _Demand(np.zeros((0, 2)), np.zeros(0), reports)
-        positions, weights = summary.demand()
-        # A position that was snapped to a zone is as near as any other in that zone.
-        if not self._screens or self._by_zone:
-            return _Demand(positions, weights, reports)
-        counts = summary.rows[:, COUNT].astype(np.float64)
-        stray = self.strays.find(positions, counts, weights, whole.named)
-        if not stray.any():
-            return _Demand(positions, weights, reports)
-        about = self.strays.warning(
-            self.name, positions[stray], int(counts[stray].sum()), whole.outliers
-        )
-        among = partial(self.strays.among, positions=positions, stray=stray)
-        reports = reports[~among(reports["position"])]
-        lost = float(weights[stray].sum())
-        return _Demand(positions[~stray], weights[~stray], reports, about, among, lost)
-
-    def _set_clock(self, number: int, parts: Sequence[Part], positions: Floats) -> None:
-        if self.params.timezone or not self.geo:
-            return
-        if told := [part.is_unzoned for part in parts if part.is_unzoned is not None]:
-            self.clock.is_as_written = all(told)
-        if self._by_zone:
-            positions = np.reshape(self._geography.middle or (), (-1, 2))
-        self.clock.locate(positions, self._calendar.start(number))
-
-    def _local_seconds(self, number: int) -> float:
-        micros = self._calendar.start(number)
-        ahead = 0 if self.params.timezone else self.clock.ahead
-        return (micros + utc_offset(micros, self.timezone) + ahead) / SECOND
-
-
-def model_arguments(region: str, params: RegionParams, geography: Geography) -> dict[str, Any]:
-    seed = int.from_bytes(
-        hashlib.sha256(f"{params.seed}/{region_key(region)}".encode()).digest()[:8]
-    )
-    alike = ("k", "p", "learner", "max_moves", "within", "capacity")
-    arguments = {name: getattr(params, name) for name in alike}
-    arguments |= {"metric": "geo" if geography.geo else "plane", "seed": seed}
-    arguments["move_cost"] = "auto" if params.move_cost is None else params.move_cost
-    arguments |= {"busy": params.busy or 0.0, "sites": None, "slots": None}
-    if (sites := geography.sites) is None:
-        return arguments
-    # A region that a new site list has left out has no events either. It keeps all the sites.
-    mine = sites.of(region) or list(
-        {name: i for i, name in enumerate(sites.ids) if sites.slots_at(i)}.values()
-    )
-    arguments["site_ids"] = [sites.ids[i] for i in mine]
-    arguments["fixed"] = [n for n, i in enumerate(mine) if sites.fixed[i]][: params.k]
-    arguments["sites"] = None if sites.positions is None else sites.positions[mine]
-    if sites.slots is not None or not params.has_plain_norm:
-        arguments["slots"] = list(map(sites.slots_at, mine))
-        # A want of them is told once, where the sites are read.
-        arguments["k"] = min(params.k, sum(arguments["slots"]))
-    if sites.capacities is not None:
-        arguments["capacity"] = [sites.capacities[i] for i in mine]
-    if (roads := geography.roads) is not None:
-        is_all = len(mine) == len(sites.ids)
-        arguments["distances"] = roads.distances if is_all else roads.distances[:, mine]
-    return arguments
+    def _last_round_of_shift(self) -> int:
+        """There is none if the settings never change, or the region is as good as forgotten."""
+        number, params, calendar = self.learned.last + 1, self.params, self._timing.calendar
+        now, end = params.at(self.reader.wall_clock(number)), calendar.start(number) + _WEEK
+        while params.shifts and (start := calendar.start(number)) <= end:
+            if params.at(local := self.reader.wall_clock(number)) != now:
+                is_gone = self._timing.may_forget(self.counters.last_round, number)
+                return NO_ROUND if is_gone else number - 1
+            leap = min(until_next(params.shifts, local), _LONGEST_LEAP) * SECOND
+            number = calendar.number(start + round(leap) - 1) + 1
+        return NO_ROUND

@@ -6,6 +6,7 @@ Regions may be shared among processes, as they are among workers. The results ar
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -14,6 +15,7 @@ from streams.config.region_names import region_key
 from streams.config.settings import Settings
 from streams.inputs.geography import Geography
 from streams.inputs.locations import Locations, Rejection
+from streams.regions.history import History
 from streams.regions.learn import Learn, RoundWatermark
 from streams.regions.region import Region
 from streams.regions.result import RoundResult
@@ -28,6 +30,7 @@ class _News(NamedTuple):
     parts: list[Part]
     releases: list[Release]
     closed: int
+    first: int | None  # The round of the earliest of all parts, whoever gets it.
 
 
 def replay(
@@ -37,6 +40,7 @@ def replay(
     reject: Callable[[list[Rejection]], None],
     processes: int = 1,
     with_forecasts: bool = False,
+    history: History | None = None,
 ) -> Iterator[RoundResult]:
     """Of locations that the geography has admitted.
 
@@ -44,21 +48,26 @@ def replay(
     """
     timing = Timing.of(settings)
     ingest = Ingest(timing, extremes_of(settings), Admission(timing, settings.max_regions, {}))
-    learn = Learn(lambda name: Region.of(name, settings, geography), timing)
+    learn = Learn(lambda name: Region.of(name, settings, geography), timing, history=history)
+
+    def news_of(parts: list[Part], releases: list[Release]) -> _News:
+        return _News(
+            parts, releases, ingest.closed, min((part.round for part in parts), default=None)
+        )
 
     def all_news() -> Iterator[_News]:
         for batch in batches:
             judged = ingest.add(batch)
             reject(judged.rejections)
-            yield _News(judged.parts, judged.releases, ingest.closed)
+            yield news_of([*judged.old, *judged.parts], judged.releases)
         if ingest.progress.latest != NEVER:
             parts = ingest.advance(timing.calendar.end_of_round_at(ingest.progress.latest), 0)
-            yield _News(parts, [], ingest.closed)
+            yield news_of(parts, [])
 
     def results(news: _News) -> Iterator[RoundResult]:
         learn.release(news.releases)
         learn.add(news.parts)
-        learn.mark(RoundWatermark(0, 1, news.closed))
+        learn.mark(RoundWatermark(0, 1, news.closed, first_open=news.first))
         while (number := learn.next_round()) is not None:
             learn.forget(number)
             for result in learn.close(number):
@@ -68,27 +77,31 @@ def replay(
                 yield result
 
     if processes > 1:
-        yield from _shared(all_news(), results, processes)
+        yield from _shared(all_news(), results, processes, learn)
     else:
         for news in all_news():
             yield from results(news)
 
 
 def _shared(
-    all_news: Iterable[_News], results: Callable[[_News], Iterator[RoundResult]], processes: int
+    all_news: Iterable[_News],
+    results: Callable[[_News], Iterator[RoundResult]],
+    processes: int,
+    learn: Learn,
 ) -> Iterator[RoundResult]:
-    def sent_back(news: _News) -> Iterator[RoundResult]:
-        return (replace(result, parts=()) for result in results(news))
+    def sent_back(process: int, news: _News) -> Iterator[RoundResult]:
+        learn.history = {key: own for key, own in learn.history.items() if owners[key] == process}
+        return (replace(result, parts=(), scorer=None) for result in results(news))
 
-    owners: dict[str, int] = {}
+    owners = {key: n % processes for n, key in enumerate(learn.history)}
     learners: list[Forked[_News, RoundResult]] = []
     with ExitStack() as stack:
         for news in all_news:
             # Not before ingest has begun, so that they share the start of the kernels' compiler.
             learners = learners or [
-                stack.enter_context(Forked(sent_back)) for _ in range(processes)
+                stack.enter_context(Forked(partial(sent_back, n))) for n in range(processes)
             ]
-            shares = [_News([], news.releases, news.closed) for _ in learners]
+            shares = [news._replace(parts=[]) for _ in learners]
             for part in news.parts:
                 owner = owners.setdefault(region_key(part.region), len(owners) % processes)
                 shares[owner].parts.append(part)

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import msgspec
 
-from dynclust_core import Center, Forecast, Placement, Score, Totals
+from dynclust_core import Center, Forecast, Model, Placement, Score, Totals
 from dynclust_core.numerics.arrays import Flags, Floats, Points
 from streams.config.settings import RegionParams
 from streams.windows.open_rounds import Part
 from streams.windows.quality import DataQualityWarning
-from streams.windows.timing import NEVER, Calendar
+from streams.windows.timing import NEVER, Calendar, local_seconds
 
 
 class RegionCounters(msgspec.Struct, frozen=True):
@@ -27,12 +27,15 @@ class RoundResult(msgspec.Struct, frozen=True, kw_only=True):
     region: str
     round: int  # The one that closed.
     calendar: Calendar
-    params: RegionParams
+    params: RegionParams  # In force in that round.
+    next_params: RegionParams
     geo: bool
     timezone: str
     parts: Sequence[Part]  # What the round was made of.
     clients: int
     late: int
+    backfilled: int
+    taught: int | None  # The events of --history that it learned, if it was given any.
     positions: Points  # Of the demand less its strays, as `Model.observe` takes them.
     weights: Floats
     strays: DataQualityWarning | None
@@ -41,6 +44,7 @@ class RoundResult(msgspec.Struct, frozen=True, kw_only=True):
     before: Placement | None  # None in a region's first round.
     best_fixed: tuple[Center, ...]  # As known before the round.
     score: Score
+    scorer: Model | None  # With the round's objective. It does not leave its process.
     after: Placement  # For the next round.
     totals: Totals
     counters: RegionCounters
@@ -50,6 +54,11 @@ class RoundResult(msgspec.Struct, frozen=True, kw_only=True):
     def stood(self) -> tuple[Center, ...]:
         """The centers that waited for this round's clients."""
         return self.before.centers if self.before else ()
+
+    @property
+    def wall_clock(self) -> float:
+        """When the round began, in seconds since 1970 on the clocks of the region."""
+        return local_seconds(self.calendar.start(self.round), self.timezone)
 
     @property
     def began(self) -> float:

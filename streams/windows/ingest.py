@@ -3,12 +3,15 @@
 Each event moves time to its stamp, but no further than its record's time or the clock, and not at
 all if it is ahead of the feed (`clock_skew.py`). The watermark is that time less the grace, and a
 round is closed once the watermark reaches its end. An event is late if its round was closed when it
-came. It is then carried into the earliest open round, or rejected if it is too old.
+came. It is then carried into the earliest open round and scored there, unless it is too old. One
+that is too old, or more than a round late, also goes to the learner at once, with its own time.
 
 A record of many events is one step: all are judged by how things stood before it. No round closes
 in the middle of a record, so an offset is enough to say which events came after.
 """
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -17,13 +20,14 @@ import numpy as np
 from dynclust_core.numerics.arrays import Flags, Ints
 from streams.config import limits
 from streams.inputs.extraction.times import iso
-from streams.inputs.locations import Locations, Names, Rejection
+from streams.inputs.locations import Locations, Names, Rejection, factorized, groups
 from streams.support.durations import spell_roughly
 from streams.support.errors import quoted
 from streams.windows.admission import Admission, Release
 from streams.windows.clock_skew import SkewDetector
 from streams.windows.idleness import LIVE
-from streams.windows.open_rounds import Extremes, OpenRounds, Part
+from streams.windows.named import rows_of
+from streams.windows.open_rounds import NO_SUMMARY, Extremes, OpenRounds, Part
 from streams.windows.quality import DataQualityWarning, Kind, warnings_about
 from streams.windows.timing import NEVER, SECOND, Timing
 
@@ -50,7 +54,9 @@ class Judgement:
     quality_warnings: list[DataQualityWarning] = field(default_factory=list)
     counted: Names = field(default_factory=lambda: np.empty(0, object))  # Each event's client.
     carried: int = 0
-    is_losing_feed: bool = False  # Even the newest events were rejected as late.
+    old: list[Part] = field(default_factory=list)
+    backfilled: Ints = field(default_factory=lambda: np.zeros((2, 0), np.int64))  # Rows and items.
+    is_losing_feed: bool = False  # Even the newest events were too old to be scored.
     waiting_from: int | None = None  # This offset and those after it must be offered again.
 
 
@@ -73,11 +79,16 @@ class Ingest:
         self._timing, self._admission = timing, admission
         self._calendar, self._leaps = timing.calendar, SkewDetector()
         self._open = OpenRounds(timing.calendar, timing.presence, extremes)
+        self._old = Counter[int]()  # The backfilled events in each open round.
         self._leader: str | None = None  # Who last moved time, as far as this process has seen.
 
     @property
     def closed(self) -> int:
         return self._timing.closed_by(self.progress.watermark)
+
+    @property
+    def first_open(self) -> int | None:
+        return self._open.first
 
     def resume_offset(self, position: int) -> int:
         return self._open.resume_offset(position)
@@ -110,11 +121,9 @@ class Ingest:
         if earliest_open[-1] > earliest_open[0]:
             progress.closed_at = int(found.rows[earliest_open[1:].argmax()]) + 1
         was, now_is = _State(latest[before], marks[before]), _State(latest[1:], marks[1:])
-        carried, lost = self._count(found, was, now_is, earliest_open[before], judged)
-        if carried.any() or lost.any():
-            judged.quality_warnings += self._lateness(
-                found, written, was, int(latest[-1]), carried, lost
-            )
+        fates = self._count(found, was, now_is, earliest_open[before], judged)
+        if any(fate.any() for fate in fates):
+            judged.quality_warnings += self._lateness(found, written, was, int(latest[-1]), *fates)
         progress.latest, progress.watermark = int(latest[-1]), int(marks[-1])
         judged.parts = self._open.close(self.closed)
         return judged
@@ -176,20 +185,26 @@ class Ingest:
         after: _State,
         earliest_open: Ints,
         judged: Judgement,
-    ) -> tuple[Flags, Flags]:
-        """Put each event in a round, or reject it. Returns which were carried, and too late."""
+    ) -> tuple[Flags, Flags, Flags]:
+        """Put each event in a round, or not. Returns the carried, backfilled and too late ones."""
         timing, stamps = self._timing, found.micros
         own, age = self._calendar.numbers(stamps), before.latest - stamps
         rounds = np.maximum(own, earliest_open)
         kept = after.latest >= self.progress.begin
         late = kept & (own < earliest_open)
-        too_late = late & ((age > timing.max_late) | (timing.max_late == 0))
+        is_old = late & ((age > timing.max_late) | (timing.max_late == 0))
+        too_late = is_old & ((age > limits.OLDEST_SECONDS * SECOND) | (timing.max_late == 0))
+        why = (
+            "is over a year behind the feed"
+            if timing.max_late
+            else "had closed, and --max-late is 0"
+        )
         for i in np.flatnonzero(too_late).tolist():
-            detail = f"the round of {iso(stamps[i])} had closed, and --max-late does not reach it"
-            judged.rejections.append(found.rejection(i, "late", detail))
-        judged.is_losing_feed = bool((too_late & (after.latest > before.latest)).any())
-        kept &= ~too_late
-        index = np.flatnonzero(kept)
+            judged.rejections.append(
+                found.rejection(i, "late", f"the round of {iso(stamps[i])} {why}")
+            )
+        judged.is_losing_feed = bool((is_old & (after.latest > before.latest)).any())
+        index = np.flatnonzero(kept & ~too_late)
 
         last_rounds = np.maximum(rounds, self._calendar.numbers(stamps + timing.presence))
         refused, judged.releases = self._admission.admit(
@@ -200,7 +215,7 @@ class Ingest:
             "--forget-after; --max-regions allows more"
         )
         judged.rejections += [found.rejection(i, "limit", detail) for i in index[refused]]
-        index = index[~refused]
+        index, old = index[~refused & ~is_old[index]], index[~refused & is_old[index]]
 
         admitted = found if len(index) == len(found) else found[index]
         full = self._open.add(admitted, rounds[index], late[index], limits.CLIENTS_PER_ROUND)
@@ -211,7 +226,26 @@ class Ingest:
         carried = np.zeros(len(found), bool)
         carried[index] = late[index]
         judged.counted, judged.carried = found.clients[index], int(carried.sum())
-        return carried, too_late
+        backfilled = np.zeros(len(found), bool)
+        if late.any():
+            backfilled[self._within_limit(found, old, rounds, judged)] = True
+            judged.backfilled = np.array([found.rows[backfilled], found.items[backfilled]])
+            # One with an id has counted in the rounds of its presence, by an earlier report.
+            counted_until = stamps + timing.presence * found.clients.astype(bool)
+            is_stale = carried & (self._calendar.numbers(counted_until) < rounds - 1)
+            for chosen, is_scored in ((backfilled, False), (is_stale, True)):
+                judged.old += _old_parts(found[chosen], rounds[chosen], is_scored)
+        return carried, backfilled, too_late
+
+    def _within_limit(self, found: Locations, old: Ints, rounds: Ints, judged: Judgement) -> Ints:
+        most, is_over = limits.OLD_EVENTS_PER_ROUND, np.zeros(len(old), bool)
+        for number, own in groups(rounds[old]):
+            is_over[own[max(most - self._old[number], 0) :]] = True
+            self._old = Counter({number: self._old[number] + len(own)})
+        detail = f"this partition has had {most:,} old events in one round. Give more as --history"
+        judged.rejections += [found.rejection(i, "limit", detail) for i in old[is_over]]
+        kept: Ints = old[~is_over]
+        return kept
 
     def _lateness(
         self,
@@ -220,6 +254,7 @@ class Ingest:
         before: _State,
         latest: int,
         carried: Flags,
+        backfilled: Flags,
         lost: Flags,
     ) -> list[DataQualityWarning]:
         grace, clients = self._timing.grace, found.clients
@@ -234,5 +269,16 @@ class Ingest:
         return [
             *warnings_about(Kind.CARRIED, carried & ~stalled, clients, wait),
             *warnings_about(Kind.STALLED, carried & stalled, clients, wait),
+            *warnings_about(Kind.BACKFILLED, backfilled, clients, wait, newest),
             *warnings_about(Kind.TOO_LATE, lost, clients, wait, newest),
         ]
+
+
+def _old_parts(found: Locations, rounds: Ints, is_scored: bool) -> Iterator[Part]:
+    """For each region, in the round that was open when they came."""
+    (names, regions), table = factorized(found.regions), rows_of(found)
+    for number, rows in groups(rounds):
+        for region, own in groups(regions[rows]):
+            yield Part(
+                names[region], number, 0, NO_SUMMARY, old=table[rows[own]], is_scored=is_scored
+            )

@@ -10,8 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dynclust_core.forecast.tracks.reports import MOST_CLIENTS, Reports, keys_in, reports_of
+from dynclust_core.forecast.tracks.reports import (
+    MOST_CLIENTS,
+    Reports,
+    hashes_of,
+    keys_in,
+    reports_of,
+)
 from dynclust_core.numerics.arrays import Flags, Ints
+from streams.inputs.locations import Locations
 from streams.windows.timing import NEVER, SECOND
 
 # A row, as it is stored too. `id` is a hash. `time` is of the client's last report, and `before` is
@@ -21,6 +28,16 @@ CLIENT = np.dtype(
 )
 Table = NDArray[Any]
 NOBODY: Table = np.zeros(0, CLIENT)
+ANONYMOUS = 0  # The id of an old event that has no client.
+
+
+def rows_of(found: Locations) -> Table:
+    """A row for each event, with or without a client."""
+    rows, has_id = np.zeros(len(found), CLIENT), found.clients.astype(bool)
+    rows["id"][has_id] = hashes_of(found.clients[has_id].tolist())
+    rows["time"], rows["before"] = found.micros, NEVER
+    rows["position"], rows["weight"] = found.positions, found.weights
+    return rows
 
 
 def joined(tables: Sequence[Table]) -> Table:

@@ -19,7 +19,7 @@ from dynclust_core.geometry.summary import COLUMNS, Summary, summarize
 from dynclust_core.numerics.arrays import Flags, Ints
 from dynclust_core.objectives.goal import norm_of
 from streams.config.region_names import ByRegion
-from streams.config.settings import Settings
+from streams.config.settings import RegionParams, Settings
 from streams.inputs.locations import Locations, groups
 from streams.windows.client_table import ClientTable, Share
 from streams.windows.named import NOBODY, Table
@@ -31,9 +31,13 @@ Extremes = Callable[[str], bool]  # Whether a region's summaries keep its outerm
 NO_SUMMARY = Summary(0, np.zeros((0, COLUMNS), np.int64))
 
 
+def keeps_extremes(params: RegionParams) -> bool:
+    return any(norm_of(each.p).keeps_extremes for each in params.by_shift)
+
+
 def extremes_of(settings: Settings) -> Extremes:
-    own = ByRegion({r: norm_of(settings.of(r).p).keeps_extremes for r in settings.regions})
-    usual = norm_of(settings.p).keeps_extremes
+    own = ByRegion({region: keeps_extremes(settings.of(region)) for region in settings.regions})
+    usual = keeps_extremes(settings)
     return lambda region: bool(own.get(region, usual))
 
 
@@ -49,11 +53,16 @@ class Part(NamedTuple):
     reports: Reports = NO_REPORTS  # Fixes for tracks, beside those in `named`.
     named: Table = NOBODY
     is_unzoned: bool | None = None  # Whether its events' times named no zone, if it had events.
+    # Events to learn at their own times. They are sent at once, and are in no open round.
+    old: Table = NOBODY
+    is_scored: bool = False  # Whether they were also carried into this round.
 
     @property
     def size(self) -> int:
         """In bytes, roughly."""
-        return self.summary.rows.nbytes + self.reports.nbytes + self.named.nbytes
+        return sum(
+            table.nbytes for table in (self.summary.rows, self.reports, self.named, self.old)
+        )
 
 
 class OpenRounds:
@@ -63,6 +72,11 @@ class OpenRounds:
 
     def resume_offset(self, position: int) -> int:
         return min((table.first_offset for table in self._tables.values()), default=position)
+
+    @property
+    def first(self) -> int | None:
+        """The earliest that has events."""
+        return min(self._tables, default=None)
 
     def add(self, found: Locations, rounds: Ints, carried: Flags, most: int | None) -> Flags:
         """Returns which events found their round with `most` clients already."""

@@ -15,6 +15,7 @@ NAMED = 5
 class Kind(Enum):
     CARRIED = auto()  # Other events had closed their round.
     STALLED = auto()  # A silence had.
+    BACKFILLED = auto()
     TOO_LATE = auto()
     EARLY = auto()
     TOO_EARLY = auto()

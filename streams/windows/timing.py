@@ -91,6 +91,10 @@ class Timing:
         return (this_round - last_round - 1) * self.calendar.window >= self.forget_after
 
 
+def local_seconds(micros: int, zone: str) -> float:
+    return (micros + utc_offset(micros, zone)) / SECOND
+
+
 @lru_cache(maxsize=256)
 def utc_offset(micros: int, zone: str) -> int:
     offset = (_EPOCH + timedelta(microseconds=micros)).astimezone(ZoneInfo(zone)).utcoffset()

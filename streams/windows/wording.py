@@ -14,7 +14,6 @@ ALL_CLEAR = {
     "weights": "clients now have weight",
 }
 
-_OTHER_DATA = 2 * 86_400  # Further out than this is seldom a clock.
 _MARGIN = 1.1  # A suggested setting leaves this much room over the worst that was seen.
 
 
@@ -52,12 +51,13 @@ def _fault(warning: DataQualityWarning, needed: float, settings: Settings) -> tu
             wait = offer("--idle-timeout", f"{in_time} wait as long in every silence")
             what = f"Late events, carried as a silence had closed their round {count}"
             return what, f"None is lost.{wait}"
+        case Kind.BACKFILLED:
+            cure = f"{warning.context} If they are not that old, mend their clocks or --timezone."
+            return f"Old events, learned at their own time and not scored {count}", cure
         case Kind.TOO_LATE:
-            cure = f"{warning.context} Mend whichever clock is wrong, or check --timezone."
-            if needed > _OTHER_DATA:
-                cure += " If this is other data, give it its own --name and topics."
+            cure = f"{warning.context} Mend whichever clock is wrong, or give them as --history."
             cure = cure if settings.max_late else "With --max-late 0, every late event is."
-            return f"Late events, rejected {count}", cure + offer("--max-late", "count them")
+            return f"Late events, rejected {count}", cure
         case Kind.EARLY:
             cure = "They count in the rounds of their stamps, and close none. Mend their clocks."
             return f"Early events {count}", cure

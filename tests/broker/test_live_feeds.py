@@ -178,7 +178,7 @@ def test_one_device_of_200_takes_no_center(live, wrong):
     until(lambda: worker.total("strays") == 5 and "'lost' by " in worker.log)
 
 
-def test_carried_and_rejected_events_stay_so_through_a_crash_and_new_settings(live):
+def test_carried_and_backfilled_events_stay_so_through_a_crash_and_new_settings(live):
     on_time = [call(START + t) for t in range(0, 1_210, 2)]
     late = [call(START + t) for t in (1_190, 700, 310, 300, 5)]
     live.create(live.input, 1)
@@ -186,10 +186,9 @@ def test_carried_and_rejected_events_stay_so_through_a_crash_and_new_settings(li
     started, first = time.time(), live.worker(*PATIENT)
     until(lambda: first.total("events_late") == 3)
     assert started < first.samples("dynclust_last_event_timestamp_seconds")[()] < time.time()
-    assert "--max-late 22m4s would" in until(lambda: "rejected" in first.log and first.log)
+    assert "not scored (2)" in until(lambda: "Old events" in first.log and first.log)
     first.stop(signal.SIGKILL)
     live.send([late[-1], call(START + 1_266)])
     live.worker(*PATIENT, "--max-late", "22m4s")
     last = live.placed(21)[-1]["previous"]
-    assert (last["clients"], last["late"]) == (5 + 3 + 1, 3 + 1)
-    assert [json.loads(value) for value, _ in live.rejections(2)] == late[3:]
+    assert (last["clients"], last["late"], last["backfilled"]) == (5 + 3 + 1, 3 + 1, 2)

@@ -100,7 +100,7 @@ def test_a_region_takes_new_parameters_between_rounds():
     region, results = Region.of("oslo", settings, geography), []
     for number, each in enumerate(rounds):
         if number == 5:
-            region.reconfigure(Settings(k=4).of("oslo"))
+            region.params = Settings(k=4).of("oslo")
         results.append(region.close(each.round, each.parts))
     assert [len(result.after.centers) for result in results] == [2] * 5 + [4] * 5
     assert results[5].score.cost == rounds[5].score.cost and results[-1].totals.rounds == 9

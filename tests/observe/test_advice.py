@@ -43,7 +43,6 @@ def quality_warnings(settings, *partitions):
     [
         (Kind.CARRIED, lambda t, c: (40 * (c == "van-1"), 0), r"'van-1' by 40s\. .*--grace"),
         (Kind.STALLED, lambda t, c: (max(175 - t, 0) * (t > 100), 0), r"by 1m1\ds.*--idle-timeout"),
-        (Kind.TOO_LATE, lambda t, c: (0, -3_600 * (c == "van-1")), "'van-1' by 1h\\..*--max-late"),
         (Kind.TOO_EARLY, lambda t, c: (0, 90 * (c == "van-1")), "'van-1' by 1m30s.*--max-future"),
     ],
     ids=lambda value: value.name if isinstance(value, Kind) else "",
@@ -57,6 +56,11 @@ def test_the_setting_that_is_offered_works(kind, delay_of, says):
     assert kind not in quality_warnings(cured, fixes(delay_of))
 
 
+def test_a_clock_that_is_an_hour_slow_is_named():
+    found = quality_warnings(Settings(), fixes(lambda t, c: (0, -3_600 * (c == "van-1"))))
+    assert re.search(r"not scored.*'van-1' by 1h\.", sentence(found[Kind.BACKFILLED], Settings()))
+
+
 def test_a_crowd_that_holds_history_back_is_named():
     ahead, behind = (fixes(lambda *_, fast=fast: (0, fast), True) for fast in (0, -3_600))
     line = sentence(quality_warnings(Settings(), ahead, behind)[Kind.HOLDING], Settings())
@@ -64,8 +68,8 @@ def test_a_crowd_that_holds_history_back_is_named():
 
 
 def test_no_setting_is_offered_that_would_be_refused():
-    ancient = DataQualityWarning(Kind.TOO_LATE, 1, {"van": 50 * YEAR * SECOND})
-    assert "--max-late" not in sentence(ancient, Settings())
+    ancient = DataQualityWarning(Kind.TOO_EARLY, 1, {"van": 50 * YEAR * SECOND})
+    assert "--max-future" not in sentence(ancient, Settings())
     late = DataQualityWarning(Kind.CARRIED, 1, {"van": 200 * SECOND})
     assert "--grace" not in sentence(late, replace(Settings(), window=0.1))
 

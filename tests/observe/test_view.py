@@ -24,7 +24,7 @@ def watched(messages, site=None, restart=None, **given):
         if number in (0, restart):
             viewer = Viewer(region, geography, settings.allow_far_sites)
         step = region.close(alone.round, alone.parts)
-        series = extended(series, [series_row(region.model, step)])
+        series = extended(series, [series_row(step)])
         yield step, json.loads(viewer.view([step], series)), alone
 
 

@@ -56,13 +56,14 @@ def test_a_round_waits_for_the_grace_and_then_events_are_carried():
 
 
 @pytest.mark.parametrize(
-    ("max_late", "rejected"), [(900, {2: "late"}), (0, {1: "late", 2: "late"})]
+    ("max_late", "old", "rejected"), [(900, [2], {}), (0, [], {1: "late", 2: "late"})]
 )
-def test_max_late_is_measured_from_the_latest_event_and_not_from_silence(max_late, rejected):
+def test_max_late_is_measured_from_the_latest_event_and_not_from_silence(max_late, old, rejected):
     stage = ingest(max_late=max_late)
     feed(stage, [at(1_000)])
     stage.advance(90_000 * SECOND, 1)
-    assert reasons(feed(stage, [at(100), at(99.999)], first=1)) == rejected
+    judged = feed(stage, [at(100), at(99.999)], first=1)
+    assert (judged.backfilled[0].tolist(), reasons(judged)) == (old, rejected)
 
 
 def test_an_event_from_the_future_makes_no_other_late():

@@ -43,15 +43,14 @@ def by_the_book(sent):
             ts, first_open = event["ts"], (latest - SETTINGS.grace) // 60
             reason = "position" if event["lat"] > 90 else "future" * (ts > millis / 1_000 + 60)
             times += [ts] * (not reason)
-            if not reason and ts // 60 < first_open and latest - ts > SETTINGS.max_late:
-                reason = "late"
+            is_old = ts // 60 < first_open and latest - ts > SETTINGS.max_late
             if not reason and len(regions | {event["region"]}) > SETTINGS.max_regions:
                 reason = "limit"
             if reason:
                 rejected.append((offset, item, reason))
             else:
                 regions.add(event["region"])
-                counted[max(ts // 60, first_open), event["region"]] += 1
+                counted[max(ts // 60, first_open), event["region"], is_old] += 1
         latest = max(times)
     return counted, rejected
 
@@ -79,7 +78,10 @@ def test_each_event_is_counted_or_rejected_once(seed):
                 draft, is_done = ingest_partition.draft(position), position == len(log)
                 offset, stored = draft.offset, msgspec.json.encode(draft.metadata).decode()
                 changelog_values |= dict(draft.changelog)
-                counted += {(part.round, part.region): part.clients for part in draft.outbox.parts}
+                for part in (part for part in draft.outbox.parts if not part.is_scored):
+                    counted[part.round, part.region, len(part.old) > 0] += part.clients + len(
+                        part.old
+                    )
                 rejected += [(why.row, why.item, why.reason) for why, _, _ in draft.outbox.rejected]
                 total += draft.outbox.records - draft.outbox.ignored
     assert (counted, rejected) == by_the_book(sent)

@@ -70,6 +70,7 @@ def test_a_long_silence_is_skipped_and_the_last_placement_holds():
         "clients": 8,
         "cost": None,
         "fractional_cost": None,
+        "backfilled": 0,
         "late": 0,
         "strays": 0,
     }

@@ -57,7 +57,11 @@ def check_books(seed):
     for source in world.sources:
         books = source.books
         assert sorted(source.rejected) == sorted(books.rejected.items())
-        assert source.judged == len(source.fixes) == len(books.rejected) + len(books.counted)
+        assert (
+            source.judged
+            == len(source.fixes)
+            == sum(map(len, (books.rejected, books.counted, books.backfilled)))
+        )
         if settings.max_late == 900 and not is_history:
             assert {why for i, why in source.rejected if source.fixes[i].is_honest} <= {"limit"}
         mine, late = books.rounds()
@@ -65,17 +69,23 @@ def check_books(seed):
         carried += late
         for key, lats in mine.items():
             clients[key] = sorted(clients.get(key, []) + lats)
-        seen += Counter(why for _, why in source.rejected) + Counter(carried=source.carried)
+        seen += Counter(why for _, why in source.rejected) + Counter(
+            carried=source.carried, backfilled=len(books.backfilled)
+        )
     published = world.learner.published
     assert [step[:4] for step in published if step[2]] == [
         (*key, clients[key], carried[key]) for key in sorted(clients)
     ]
+    old = sorted(each for source in world.sources for each in source.books.backfilled)
+    assert [(*step[:2], lat) for step in published for lat in step[5]] == old
     rounds = [step[:2] for step in published]
     assert rounds == sorted(set(rounds))
     if settings.max_regions == 3:
-        assert set(rounds) == {(n + later, r) for n, r in clients for later in range(4)}
+        assert set(rounds) == {
+            (n + later, r) for n, r, *_ in (*clients, *old) for later in range(4)
+        }
     # Without the books: an event with no id is in one round or was rejected, and never both.
-    appearances = Counter(lat for step in published for lat in step[2])
+    appearances = Counter(lat for step in published for lat in (*step[2], *step[5]))
     for source in world.sources:
         appearances.update(source.fixes[offset].lat for offset, _ in source.rejected)
         assert all(appearances[fix.lat] == 1 for fix in source.fixes if fix.client is None)
@@ -88,7 +98,7 @@ def test_every_record_is_counted_or_rejected_once(block):
     for seed in range(SEEDS * block, SEEDS * block + SEEDS):
         print("seed", seed)
         seen += check_books(seed)
-    assert min(seen[what] for what in ("carried", "late", "future", "limit")) > 20
+    assert min(seen[what] for what in ("carried", "backfilled", "late", "future", "limit")) > 20
 
 
 def against_replay(seed, new_region):
@@ -98,7 +108,9 @@ def against_replay(seed, new_region):
     partitions = feed(chance, True, chance.random() < 0.3)
     world = World(settings, partitions, lambda name: new_region(name, settings, Geography(True)))
     run(world, chance, False)
-    if any(source.carried or source.rejected for source in world.sources):
+    if any(
+        source.carried or source.rejected or source.books.backfilled for source in world.sources
+    ):
         return None
     fixes = sorted((fix for fixes in partitions for fix in fixes), key=lambda fix: fix.stamp)
     batch = decode([fix.message() for fix in fixes])

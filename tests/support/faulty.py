@@ -49,10 +49,9 @@ def raise_in(stage):
 
 def die_at(stage, method, when):
     commit, step, doomed = Writer.commit, getattr(AIOKafkaProducer, method), []
-    suffix = {"ingest": "-in", "learn": "-partials", "route": "-vehicles", "dispatch": "-fleet"}[
-        stage
-    ]
-    output = {"route": "-rejected", "dispatch": "-moves"}.get(stage, "")
+    suffixes = {"ingest": "-in", "learn": "-partials", "route": "-vehicles", "dispatch": "-fleet"}
+    suffix = suffixes.get(stage, f"-{stage}")
+    output = {"route": "-rejected", "dispatch": "-moves", "control": "-partials"}.get(stage, "")
 
     async def marked_commit(self, records, *rest):
         if (

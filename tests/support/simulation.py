@@ -24,6 +24,7 @@ from streams.kafka.tasks.ingest_partition import IngestPartition
 from streams.kafka.topics import Topics
 from streams.regions.learn import Learn, RoundWatermark, Watermarks
 from streams.regions.merging import merged
+from streams.regions.past import Learned
 from streams.windows.idleness import Now, Peer
 from streams.windows.ingest import Progress
 from streams.windows.timing import NEVER, SECOND, Timing
@@ -79,7 +80,7 @@ class Books:
     def __init__(self, settings):
         self.settings, self.window = settings, settings.window_micros
         self.watermark = self.latest = NEVER
-        self.regions, self.counted, self.rejected = {}, [], {}
+        self.regions, self.counted, self.backfilled, self.rejected = {}, [], [], {}
 
     def advance(self, watermark, latest):
         self.watermark, self.latest = max(self.watermark, watermark), max(self.latest, latest)
@@ -93,7 +94,7 @@ class Books:
         if not is_leap:
             time = min(fix.stamp, fix.written, now)
             self.advance(time - round(s.grace * SECOND), time)
-        if own < earliest and (age > s.max_late * SECOND or not s.max_late):
+        if own < earliest and (age > limits.OLDEST_SECONDS * SECOND or not s.max_late):
             self.rejected[offset] = "late"
         elif not self._has_room(fix.region):
             self.rejected[offset] = "limit"
@@ -101,7 +102,10 @@ class Books:
             first = max(own, earliest)
             last = max(first, (fix.stamp + round(s.fixed_presence * SECOND)) // window)
             self.regions[fix.region] = max(self.regions.get(fix.region, last), last)
-            self.counted.append((offset, fix, first, last if fix.client else first))
+            if own < earliest and age > s.max_late * SECOND:
+                self.backfilled.append((first, fix.region, fix.lat))
+            else:
+                self.counted.append((offset, fix, first, last if fix.client else first))
 
     def _has_room(self, region):
         if region in self.regions or len(self.regions) < self.settings.max_regions:
@@ -245,21 +249,24 @@ class EchoRegion:
 
     def __init__(self, name, settings, *_):
         self.name, self.empties, self.counters = name, 0, SimpleNamespace(last_round=NEVER)
-        self._window = settings.window_micros
+        self._window, self.learned = settings.window_micros, Learned()
 
     @property
-    def is_awake(self):
-        return self.empties < limits.EMPTY_ROUNDS
+    def due(self):
+        return NEVER if self.empties < limits.EMPTY_ROUNDS else 2**63
 
-    def close(self, number, parts):
+    def close(self, number, parts, history):
         self.empties, lats = 0 if parts else self.empties + 1, []
         whole = merged(parts, number * self._window, False, lambda named: named)
         if parts:
             self.counters.last_round = number
+        if whole.clients:
             positions, weights = whole.summary.demand()
             lats = positions[:, 0].round(4).repeat(weights.astype(int)).tolist()
         reports = whole.reports.tobytes()
-        return number, self.name, sorted(lats), sum(part.carried for part in parts), reports
+        old = [lat for p in parts if not p.is_scored for lat in p.old["position"][:, 0].tolist()]
+        carried = sum(part.carried for part in parts)
+        return number, self.name, sorted(lats), carried, reports, sorted(old)
 
 
 class Learner:

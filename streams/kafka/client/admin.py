@@ -25,6 +25,10 @@ _WAIT_MILLIS = 10_000
 _DENIED = (errors.TopicAuthorizationFailedError, errors.ClusterAuthorizationFailedError)
 
 
+class Denied(Failure):
+    """A topic is missing, and may not be made."""
+
+
 async def settings_of(cluster: Cluster, names: Iterable[str]) -> dict[str, dict[str, str]]:
     """Of the topics that exist, as far as we may see them."""
     request = DescribeConfigsRequest([(_TOPIC, name, None) for name in names])
@@ -89,7 +93,7 @@ async def _refusal(
     error = errors.for_code(code)
     if error in _DENIED:
         cure = "docs/clusters.md lists the topics to create and the ACLs to grant."
-        raise Failure(f"Kafka denies permission to see or create the topic {name}. {cure}")
+        raise Denied(f"Kafka denies permission to see or create the topic {name}. {cure}")
     if error.retriable:
         raise error(name)
     return None if error in (errors.NoError, errors.TopicAlreadyExistsError) else said or f"{code}"

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Mapping
 from contextlib import closing
 
 from aiokafka import TopicPartition
@@ -40,10 +40,10 @@ async def scan(
 
 async def follow(
     cluster: Cluster, partitions: Iterable[TopicPartition]
-) -> AsyncIterator[FetchedRecord]:
+) -> AsyncGenerator[FetchedRecord]:
     """All their committed records, and then each new one as it comes."""
     positions = dict.fromkeys(partitions, 0)
-    with closing(Fetcher(cluster, "follow", _FOLLOW_SECONDS)) as fetcher:
+    with closing(Fetcher(cluster, f"follow {min(positions).topic}", _FOLLOW_SECONDS)) as fetcher:
         while True:
             for batch in await _advance(cluster, fetcher, positions):
                 for record in batch.records:

@@ -5,7 +5,7 @@ It lies on the compacted regions topic, and is written in the transaction that c
     bookmark/N        a copy of partition N's offset and offset metadata
     N/REGION          a region that partition N admits, and the last round in which it had demand
     spelling/REGION   a spelling by which format 1 or 2 chose the region's learner
-    rejected/N/SLOT   a page of offsets that were rejected
+    rejected/N/SLOT   a page of offsets that are in no open round: rejected, or backfilled
     events/N/SLOT     the same for single events of records that hold many, as a list
 
 Whether an event is from the future, too late or past a limit depends on the clock, on the other
@@ -64,6 +64,11 @@ def has_regions(stored: Mapping[bytes, bytes], partition: int | None) -> bool:
     """None asks about any partition."""
     owners = {key.partition(b"/")[0] for key in stored}
     return any(map(bytes.isdigit, owners)) if partition is None else b"%d" % partition in owners
+
+
+def admitted_regions(stored: Mapping[bytes, bytes]) -> Iterator[str]:
+    pairs = (key.decode(errors="replace").partition("/") for key in stored)
+    return (name for owner, _, name in pairs if owner.isdigit())
 
 
 class Routes:

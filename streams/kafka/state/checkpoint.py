@@ -30,7 +30,7 @@ from streams.outputs.message import PlacementMessage, message_of
 from streams.outputs.series import NO_SERIES, extended, series_row
 from streams.regions.clock import Clock
 from streams.regions.learn import Watermarks
-from streams.regions.presence import Presence
+from streams.regions.past import Learned
 from streams.regions.region import Region
 from streams.regions.result import RegionCounters, RoundResult
 from streams.support.errors import Failure, listing, quoted
@@ -80,13 +80,15 @@ class Checkpoint:
         head = load(Head, values.get(HEAD, b""), self._what)
         keys = [key for key in values if key and key.startswith(_REGION)]
         regions = [new_region(key.removeprefix(_REGION).decode(errors="replace")) for key in keys]
+        restarted = []
         for key, region in zip(keys, regions, strict=True):
             what = f"{self._what} for the region {quoted(region.name)}"
             self.regions[region.name] = kept = _read_snapshot(region, values, key, what)
             _read_entries(region, kept, values, what)
             if region.model.restarted_totals:
                 kept.series = NO_SERIES
-        if restarted := [r.name for r in regions if r.model.restarted_totals]:
+                restarted.append(region.name)
+        if restarted:
             _log.warning(
                 "The totals of cost and regret start again from 0 for %s, since the new objective "
                 "counts cost in another unit",
@@ -108,7 +110,7 @@ class Checkpoint:
         name, message, counters = region.name, message_of(results[-1]), region.counters
         kept = self.regions.setdefault(name, Kept(message, counters, NO_SERIES))
         after = kept.counters.rounds
-        points = [series_row(region.model, result) for result in results]
+        points = [series_row(result) for result in results]
         kept.message, kept.counters, kept.series = message, counters, extended(kept.series, points)
         kept.seconds += seconds
         parts = [part for result in results for part in result.parts]
@@ -116,6 +118,8 @@ class Checkpoint:
         # Regions take their snapshots in different rounds.
         turn = (after + zlib.crc32(name.encode())) % _MOST_ROUNDS + len(results)
         is_due = turn >= _MOST_ROUNDS or kept.size > _MOST_BYTES or kept.seconds > _MOST_SECONDS
+        # Nor do entries follow a change of settings, or a history, which a restart may lack.
+        is_due |= any(r.params != r.next_params or r.taught is not None for r in results)
         if is_due or not kept.is_own:
             return list(self.snapshot(region))
         numbers = [result.round for result in results]
@@ -124,11 +128,17 @@ class Checkpoint:
         kept.keys = max(kept.keys, kept.entries)
         return [(_entry_key(name, kept.entries - 1), msgspec.msgpack.encode(entry))]
 
+    def revise(self, region: Region, message: PlacementMessage) -> list[Change]:
+        """After it has obeyed an order."""
+        kept = self.regions[region.name]
+        kept.message, kept.counters = message, region.counters
+        return list(self.snapshot(region))
+
     def snapshot(self, region: Region) -> Iterator[Change]:
         name, kept, model = region.name, self.regions[region.name], region.model.save()
         blocks = [
             data[start : start + _BLOCK]
-            for data in (model, region.presence.stored())
+            for data in (model, region.reader.presence.stored())
             for start in range(0, len(data), _BLOCK)
         ]
         digests = list(map(_digest, blocks))
@@ -137,8 +147,9 @@ class Checkpoint:
                 yield _block_key(name, i), blocks[i] if new else None
         kept.digests, kept.is_own = digests, True
         kept.entries, kept.size, kept.seconds = 0, 0, 0.0
-        rest = kept.series.tolist(), region.strays.stray_memory, region.own_zones, region.clock
-        head = RegionHead(kept.counters, len(blocks), kept.message, *rest, len(model))
+        reader, steering = region.reader, (region.learned, region.ordered)
+        rest = kept.series.tolist(), reader.strays.stray_memory, region.own_zones, reader.clock
+        head = RegionHead(kept.counters, len(blocks), kept.message, *rest, len(model), *steering)
         yield _REGION + name.encode(), msgspec.msgpack.encode(head)
 
     def removal(self, name: str) -> list[bytes]:
@@ -154,17 +165,20 @@ def _read_snapshot(region: Region, values: dict[bytes, bytes], key: bytes, what:
     saved = load(RegionHead, values.pop(key), what)
     blocks = [values.pop(_block_key(region.name, i), b"") for i in range(saved.blocks)]
     check_zones(region.name, saved.own_zones, region.own_zones)
-    region.counters, region.strays.stray_memory = saved.counters, saved.stray_memory
+    region.counters, region.reader.strays.stray_memory = saved.counters, saved.stray_memory
     if saved.v == 1:
         last_round = saved.message.previous.round - saved.counters.empty_streak
         region.counters = replace(saved.counters, last_round=last_round)
-    region.clock = saved.clock or Clock(began_on_utc=region.params.timezone is None)
+    region.reader.clock = saved.clock or Clock(began_on_utc=region.params.timezone is None)
+    last, region.ordered = saved.message.previous.round, saved.ordered
+    region.learned = saved.learned or Learned([(last - saved.counters.rounds + 1, last)])
+    region.steer(last + 1)
     data = b"".join(blocks)
     model = data[: saved.model_bytes]
     paces = data[len(model) :]
     try:
         region.model.restore(model)
-        region.presence = Presence(region.window, paces)
+        region.reader.presence = region.reader.new_presence(paces)
     except ValueError as error:
         raise Failure(f"{what} cannot be used: {error}. Restore it, or {START_OVER}.") from None
     series = extended(NO_SERIES, saved.series)

@@ -4,7 +4,7 @@ Positions change too often to store each. So the committed offset stays behind, 
 it are read again. A vehicle is stored at once when it gets a move, with the offset up to which it
 has had its states. Now and then all that has changed is stored, and the committed offset moves up.
 
-    head                 the offsets
+    head                 the offsets and the orders
     vehicle/KEY          a vehicle, by its region and id
     forecast/REGION      a region's latest forecast
 """
@@ -22,6 +22,7 @@ from streams.kafka.state.checkpoint import HEAD, Change
 from streams.kafka.state.formats import Stored, load
 from streams.moves.dispatcher import Dispatcher
 from streams.moves.tracked import Tracked
+from streams.regions.orders import Orders
 
 _REMEMBERED_SECONDS = 3_600  # Past the timeout, for the map to show who has fallen silent.
 
@@ -30,12 +31,13 @@ class StoredForecast(Stored):
     region: str
     positions: bytes  # Little-endian pairs of doubles, or zones' numbers of 64 bits.
     weights: bytes  # Doubles. There are none for a region that has been forgotten.
+    local: float = 0.0  # When its round starts, on the region's clocks.
 
     @staticmethod
-    def of(region: str, forecast: Forecast | None) -> "StoredForecast":
+    def of(region: str, forecast: Forecast | None, local: float = 0.0) -> "StoredForecast":
         arrays = (forecast.positions, forecast.weights) if forecast else (np.zeros(0),) * 2
         positions, weights = (a.astype(a.dtype.newbyteorder("<")).tobytes() for a in arrays)
-        return StoredForecast(region, positions, weights)
+        return StoredForecast(region, positions, weights, local)
 
     def unpacked(self) -> Forecast:
         weights = np.frombuffer(self.weights, "<f8").copy()
@@ -52,6 +54,7 @@ class FleetNews(Stored):
     # that name no region.
     arrivals: list[Report] = msgspec.field(default_factory=list)
     forecast: StoredForecast | None = None
+    orders: Orders | None = None  # To every partition too.
 
 
 class StoredVehicle(Stored):
@@ -63,6 +66,7 @@ class FleetHead(Stored):
     offset: int = 0
     read: int = 0
     topic_id: str | None = None
+    orders: Orders = Orders()
 
 
 def partition_of(region: str, partitions: int) -> int:
@@ -77,6 +81,7 @@ class Fleets:
     ) -> None:
         self.head = load(FleetHead, values[HEAD], what) if HEAD in values else FleetHead()
         self.dispatchers: dict[str, Dispatcher] = {}
+        self.orders = self.head.orders
         self.latest = 0.0  # The time of the newest state.
         self._new, self._regions = new, dict[str, set[str]]()  # In which each vehicle is known.
         self._read: dict[tuple[str, str], int] = {}  # Of stored vehicles, by region and id.
@@ -102,6 +107,10 @@ class Fleets:
 
     def take(self, news: FleetNews, offset: int) -> Iterator[Dispatcher]:
         """Yields those that have changed."""
+        if news.orders:
+            self.orders = news.orders
+            for dispatcher in self.dispatchers.values():
+                dispatcher.obey(news.orders)
         if news.forecast:
             self._forecasts[region_key(news.forecast.region)] = news.forecast
             yield self._expect(news.forecast)
@@ -154,7 +163,7 @@ class Fleets:
     def _expect(self, stored: StoredForecast) -> Dispatcher:
         dispatcher = self._of(stored.region)
         dispatcher.region = stored.region  # As the placements spell it.
-        dispatcher.expect(stored.unpacked())
+        dispatcher.expect(stored.unpacked(), stored.local)
         return dispatcher
 
     def _meet(self, report: Report) -> tuple[str, str]:
@@ -165,6 +174,7 @@ class Fleets:
     def _of(self, region: str) -> Dispatcher:
         if (key := region_key(region)) not in self.dispatchers:
             self.dispatchers[key] = self._new(region)
+            self.dispatchers[key].obey(self.orders)
         return self.dispatchers[key]
 
 

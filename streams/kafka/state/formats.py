@@ -19,6 +19,8 @@ from streams.inputs.geography import Geography
 from streams.outputs.message import PlacementMessage
 from streams.regions.clock import Clock
 from streams.regions.learn import RoundWatermark, Watermarks
+from streams.regions.orders import Ordered, Orders
+from streams.regions.past import Learned
 from streams.regions.result import RegionCounters
 from streams.regions.strays import StrayMemory
 from streams.support.durations import spell_duration
@@ -189,6 +191,8 @@ class _PackedPart(msgspec.Struct, array_like=True):
     own_zones: str | None = None  # As in the region's checkpoint, which it may not have yet.
     named: bytes = b""  # Each field of CLIENT in turn.
     is_unzoned: bool | None = None
+    old: bytes = b""  # As `named`.
+    is_scored: bool = False
 
 
 class Partial(Stored):
@@ -201,10 +205,14 @@ class Partial(Stored):
     releases: list[Release] = msgspec.field(default_factory=list)
     era: int = 0
     after: int = NEVER
+    first_open: int | None = None
+    orders: Orders | None = None  # From the control stage, which sends nothing else.
 
     @property
     def mark(self) -> RoundWatermark:
-        return RoundWatermark(self.source, self.sources, self.closed, self.era, self.after)
+        return RoundWatermark(
+            self.source, self.sources, self.closed, self.era, self.after, self.first_open
+        )
 
     def check(self, own_zones: Mapping[str, str]) -> None:
         for part in self.parts:
@@ -225,6 +233,7 @@ class Head(Stored):
     origin: Origin = Origin()
     serial: int = 0
     entries: int = 0
+    orders: Orders = Orders()
 
 
 class RegionHead(Stored):
@@ -238,6 +247,8 @@ class RegionHead(Stored):
     own_zones: str | None = None  # Their digest, where the region has a table of its own.
     clock: Clock | None = None
     model_bytes: int | None = None  # Its clients' paces follow, in blocks of their own.
+    learned: Learned | None = None
+    ordered: Ordered = Ordered()
 
 
 class ChangelogEntry(Stored):
@@ -320,7 +331,7 @@ def partials(
     own_zones: Mapping[str, str],
 ) -> Iterator[bytes]:
     """Records for one learner, each well under Kafka's default limit. The last has the mark."""
-    source, sources, closed, era, after = mark
+    source, sources, closed, era, after, first_open = mark
     partial, size = Partial(source, sources, NEVER, [], era=era, after=after), 0
     pieces: Iterator[Release | _PackedPart] = chain(releases, *map(_pieces, parts))
     for piece in pieces:
@@ -329,13 +340,13 @@ def partials(
         else:
             piece.own_zones = own_zones.get(piece.region)
             partial.parts.append(piece)
-            size += len(piece.rows) + len(piece.reports) + len(piece.named)
+            size += len(piece.rows) + len(piece.reports) + len(piece.named) + len(piece.old)
             size += sum(4 * len(o.client) + 24 for o in piece.outliers)
         size += 4 * len(piece.region) + 48
         if size >= _PARTIAL_BYTES:
             yield msgspec.msgpack.encode(partial)
             partial, size = Partial(source, sources, NEVER, [], era=era, after=after), 0
-    partial.closed = closed
+    partial.closed, partial.first_open = closed, first_open
     yield msgspec.msgpack.encode(partial)
 
 
@@ -349,19 +360,23 @@ def _unpacked(part: _PackedPart) -> Part:
     summary = Summary(part.level, columns.T.astype(np.int64, order="C"))
     tables = from_columns(part.reports, FIX), from_columns(part.named, CLIENT)
     about = part.carried, part.outliers, *tables, part.is_unzoned
-    return Part(part.region, part.round, part.clients, summary, *about)
+    old = from_columns(part.old, CLIENT), part.is_scored
+    return Part(part.region, part.round, part.clients, summary, *about, *old)
 
 
 def _pieces(part: Part) -> Iterator[_PackedPart]:
     """One, unless the part is large. The first has the counts and the names."""
-    tables = part.summary.rows, part.reports, part.named
+    tables = part.summary.rows, part.reports, part.named, part.old
     count = part.size // _PARTIAL_BYTES + 1
     for i in range(count):
-        rows, fixes, named = (t[len(t) * i // count : len(t) * (i + 1) // count] for t in tables)
+        rows, fixes, named, old = (
+            t[len(t) * i // count : len(t) * (i + 1) // count] for t in tables
+        )
         # Column by column, which compresses better.
         data = rows.T.astype("<i8").tobytes()
         piece = _PackedPart(part.region, part.round, 0, part.summary.level, data)
         piece.reports, piece.named = by_columns(fixes), by_columns(named)
+        piece.old, piece.is_scored = by_columns(old), part.is_scored
         if i == 0:
             piece.clients, piece.carried, piece.outliers = part.clients, part.carried, part.outliers
             piece.is_unzoned = part.is_unzoned

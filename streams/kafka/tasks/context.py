@@ -13,6 +13,8 @@ from streams.kafka.topics import Topics
 from streams.monitoring.metrics import Metrics
 from streams.monitoring.progress_log import ProgressLog
 from streams.monitoring.warning_log import WarningLog
+from streams.monitoring.worker_status import WorkerStatus
+from streams.regions.history import History
 from streams.support.background import SerialExecutor
 from streams.support.errors import Failure
 
@@ -30,6 +32,7 @@ class Context:
     progress_log: ProgressLog
     fail: Callable[[Failure], None]
     schemas: SchemaSources
-    is_playback: bool = False  # Then the time is that of the newest state, and not the clock's.
+    status: WorkerStatus
+    history: History
     turns: SerialExecutor = field(default_factory=SerialExecutor)  # At learning.
     reviews: SerialExecutor = field(default_factory=SerialExecutor)  # Of fleets.

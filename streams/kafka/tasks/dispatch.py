@@ -17,6 +17,7 @@ from streams.config.region_names import region_key
 from streams.kafka.client.cluster import Topic
 from streams.kafka.client.compacted import Compacted
 from streams.kafka.client.fetcher import FetchedBatch
+from streams.kafka.state.control import applied
 from streams.kafka.state.fleet import FleetHead, FleetNews, Fleets
 from streams.kafka.state.formats import Committed, Receipt, load
 from streams.kafka.tasks.freshness import Freshness
@@ -53,7 +54,7 @@ class DispatchProcessor(Processor):
             fleets.head = head = FleetHead(held.start, held.start)
         self.position, self._read = max(head.offset, held.start), head.read
         self._snapshot_at, self._is_working = -math.inf, False
-        self._freshness = Freshness[int]()
+        self._freshness, self._applied = Freshness[int](), 0
         self._figures: dict[str, FleetFigures] = {}
         self._viewed_at: dict[str, float] = {}
         self._views_due = dict.fromkeys(fleets.dispatchers, 0.0)
@@ -86,18 +87,22 @@ class DispatchProcessor(Processor):
         views = [region for region, at in self._views_due.items() if is_fresh and at <= steady]
         is_time = self.is_draining or steady > self._snapshot_at + _SNAPSHOT_SECONDS
         is_snapshot = is_time and (fleets.has_unstored or self.position > fleets.head.offset)
-        if not (due or views or is_snapshot):
+        has_orders = fleets.orders.version != self._applied
+        if not (due or views or is_snapshot or has_orders):
             return False
         self._is_working, self._delays = True, list[float]()
         self._records = await self.context.reviews.run(self._work, due, is_snapshot)
         self._is_working = False
-        if not (self._records or is_snapshot):
+        if has_orders:
+            self._records += applied(self.context.topics, self.partition, fleets.orders)
+            self._applied = fleets.orders.version
+        if not (self._records or is_snapshot or has_orders):
             return False
         self._turns = Counter[Progress]()
         for dispatcher in (each for each in fleets.dispatchers.values() if each.turns):
             self._turns, dispatcher.turns = self._turns + dispatcher.turns, Counter()
         offset = self.position if is_snapshot else fleets.head.offset
-        head = FleetHead(offset, self.position, self.validator.topic.id)
+        head = FleetHead(offset, self.position, self.validator.topic.id, fleets.orders)
         self._records.append(self._stored(*fleets.with_head(head)))
         return True
 
@@ -117,7 +122,7 @@ class DispatchProcessor(Processor):
                 context.warning_log.lacks_forecast(figures.region)
 
     def _now(self) -> float:
-        return self._fleets.latest if self.context.is_playback else time.time()
+        return self._fleets.latest if self.context.status.is_playback else time.time()
 
     def _work(self, due: list[Dispatcher], is_snapshot: bool) -> list[Record]:
         """Those that have had news longest come first, and views last."""

@@ -111,7 +111,8 @@ class IngestProcessor(Processor):
             *(Record(context.topics.regions, key, value, 0) for key, value in entries),
         ]
         if draft.closed is not None:
-            mark = RoundWatermark(number, growth[-1][0], draft.closed, metadata.era, draft.after)
+            rounds = draft.closed, metadata.era, draft.after, draft.first_open
+            mark = RoundWatermark(number, growth[-1][0], *rounds)
             records += outbox.summaries(
                 context.topics, self._routes, mark, context.geography.own_zones
             )
@@ -125,6 +126,7 @@ class IngestProcessor(Processor):
         del self._draft, self._routes.unstored[:]
         metrics, warning_log = self.context.metrics, self.context.warning_log
         metrics.count(outbox.records, (why.reason for why, _, _ in outbox.rejected), outbox.carried)
+        metrics.backfilled.inc(outbox.backfilled)
         metrics.ignored.inc(outbox.ignored)
         metrics.accepted_at(outbox.accepted_at)
         warning_log.tell(outbox.notes)

@@ -50,6 +50,7 @@ class Draft:
     changelog: list[tuple[bytes, bytes | None]]
     closed: int | None  # The mark for the learners, if they have anything to hear.
     after: int  # The mark before it.
+    first_open: int | None
 
 
 class IngestPartition:
@@ -173,8 +174,8 @@ class IngestPartition:
         )
         changelog = list(self._changelog.changes(self._admission.take_changes(), offset))
         after, self._marked = self._marked, ingest.closed
-        closed = ingest.closed if has_news or outbox.releases else None
-        return Draft(offset, self._drafted, outbox, changelog, closed, after)
+        closed = ingest.closed if has_news or outbox.releases or outbox.parts else None
+        return Draft(offset, self._drafted, outbox, changelog, closed, after, ingest.first_open)
 
     def _read(self, position: int) -> int:
         return int(self._waiting.offsets[0]) if self._waiting else position
@@ -201,6 +202,9 @@ class IngestPartition:
 
         self._reject([why for why in faults if why.reason != IGNORED] + judged.rejections, records)
         outbox.ignored += sum(why.reason == IGNORED for why in faults)
+        self._changelog.reject(*judged.backfilled)  # As far as the open rounds go.
+        outbox.backfilled += judged.backfilled.shape[1]
+        outbox.post(judged.old)
         self._post(judged.parts)
         outbox.releases += judged.releases
         outbox.quality_warnings += judged.quality_warnings

@@ -1,13 +1,14 @@
 """The learn stage on one partition of the partials topic: summaries in, placements out.
 
 Placements commit with the checkpoint that has learned their rounds, so none comes twice. Rounds
-close in a thread, for half a second between commits, and no record is processed meanwhile.
+close in a thread, for half a second between commits, and no record is processed meanwhile. Orders
+come first: each region that they change is placed again, and gets a snapshot.
 """
 
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import msgspec
 from aiokafka import TopicPartition
@@ -15,7 +16,9 @@ from aiokafka import TopicPartition
 from streams.kafka.client.cluster import Topic
 from streams.kafka.client.compacted import Compacted
 from streams.kafka.client.fetcher import FetchedBatch
+from streams.kafka.state.changelog import Routes
 from streams.kafka.state.checkpoint import HEAD, Change, Checkpoint
+from streams.kafka.state.control import applied
 from streams.kafka.state.fleet import FleetNews, StoredForecast, partition_of
 from streams.kafka.state.formats import (
     START_OVER,
@@ -29,9 +32,12 @@ from streams.kafka.state.formats import (
 )
 from streams.kafka.tasks.processor import Processor
 from streams.kafka.topics import Record
-from streams.outputs.message import encoded, message_of
+from streams.outputs.forecast import forecast_message, outlook_of
+from streams.outputs.message import encoded, message_of, taught
 from streams.outputs.view import Viewer
+from streams.regions.history import History
 from streams.regions.learn import Learn
+from streams.regions.orders import Orders
 from streams.regions.region import Region
 from streams.regions.result import RoundResult
 from streams.support.errors import Failure, quoted
@@ -55,7 +61,8 @@ class LearnProcessor(Processor):
 
     def _has_work(self) -> bool:
         # The saved marks cover all that was read before. Until that is read again, they run ahead.
-        return self.position >= self._read and self._learn.next_round() is not None
+        is_due = self._orders.version != self._applied or self._learn.next_round() is not None
+        return self.position >= self._read and is_due
 
     async def restore(self) -> None:
         context, validator = self.context, self.validator
@@ -65,17 +72,22 @@ class LearnProcessor(Processor):
             head = load(Head, values[HEAD], what)
             context.fixed_settings.check(head.fixed_settings)
             kept = head.offset, Receipt(v=head.v, serial=head.serial).text
-            read, origin = head.read, head.origin
+            read, origin, self._orders = head.read, head.origin, head.orders
         elif is_ours(validator.committed):
             await validator.confirm(f"{what} is missing.")
             raise Failure(f"{what} is missing. Restore it, or {START_OVER}.")
         else:
-            kept, read, origin = None, 0, Origin()
+            kept, read, origin, self._orders = None, 0, Origin(), Orders()
         plan = await validator.review(kept, read, origin, validator.is_new_topic(origin), False)
         await validator.accept(plan)
         self._checkpoint, self._viewers = Checkpoint(what), dict[str, Viewer]()
         marks, regions = await context.turns.run(self._checkpoint.read, values, self._new_region)
-        self._learn = Learn(self._new_region, Timing.of(context.settings), marks, regions)
+        self._learn = Learn(
+            self._new_region, Timing.of(context.settings), marks, regions, await self._own_history()
+        )
+        self.history, self._applied = list(self._learn.history.values()), 0
+        for own in self.history:
+            own.left = own.count
         if plan.says:
             self._learn.marks.heard.clear()
         self.position, self._read = plan.offset, plan.read
@@ -86,11 +98,24 @@ class LearnProcessor(Processor):
 
     def _new_region(self, name: str) -> Region:
         self.context.warning_log.meet(name)
-        return Region.of(name, self.context.settings, self.context.geography)
+        region = Region.of(name, self.context.settings, self.context.geography)
+        region.ordered = self._orders.of(name)
+        return region
+
+    async def _own_history(self) -> History:
+        if not (history := self.context.history):
+            return {}
+        routes = Routes(self.context.fixed_settings.learners, await self.context.changelogs.read())
+        return {
+            k: own for k, own in history.items() if routes.learner_of(k) == self.partition.partition
+        }
 
     def process(self, batch: FetchedBatch) -> None:
         for offset, value in zip(batch.records.offsets.tolist(), batch.records.values, strict=True):
             partial = load(Partial, value or b"", f"Offset {offset} of {self.name}")
+            if partial.orders:
+                self._orders = partial.orders
+                continue
             partial.check(self.context.geography.own_zones)
             if offset >= self._read and self._learn.follows_gap(partial.mark):
                 lacks = f"summaries of input partition {partial.source} before offset {offset}"
@@ -113,7 +138,7 @@ class LearnProcessor(Processor):
         learn, read = self._learn, self.position
         where = learn.resume_offset(read), read, len(learn.regions), self.validator.origin
         counts = self.validator.next_serial, self._checkpoint.entries
-        self._head = Head(self.context.fixed_settings, learn.marks, *where, *counts)
+        self._head = Head(self.context.fixed_settings, learn.marks, *where, *counts, self._orders)
         self._records += self._stored([(HEAD, msgspec.msgpack.encode(self._head))])
         self._is_working = False
         return True
@@ -130,6 +155,9 @@ class LearnProcessor(Processor):
         if results:
             context.metrics.last_publish.set_to_current_time()
             context.progress_log.published(message_of(results[0]))
+        for result in (result for result in results if result.taught is not None):
+            _log.info("%s", taught(result, context.history))
+        self.history = [own for own in self.history if own.left]
         strays = [result.strays for result in results if result.strays]
         context.metrics.strays.inc(sum(warning.events for warning in strays))
         context.warning_log.hear(strays, now)
@@ -137,14 +165,20 @@ class LearnProcessor(Processor):
             context.warning_log.review(name, self._viewers[name].warnings, now)
 
     def _close_rounds(self) -> tuple[list[Record], list[RoundResult]]:
-        context, learn, records = self.context, self._learn, []
+        context, learn, records = self.context, self._learn, list[Record]()
         results: dict[str, list[RoundResult]] = {}
         seconds, deadline = defaultdict[str, float](float), time.monotonic() + _WORK_SECONDS
 
         def is_over() -> bool:
             return self.is_draining or time.monotonic() > deadline
 
-        while not is_over() and (number := learn.next_round()) is not None:
+        if self._orders.version != self._applied:
+            records += self._obey(is_over)
+        while (
+            self._orders.version == self._applied
+            and not is_over()
+            and (number := learn.next_round()) is not None
+        ):
             started = time.monotonic()
             for name in learn.forget(number):
                 results.pop(name, None)
@@ -154,6 +188,7 @@ class LearnProcessor(Processor):
                 records.append(
                     Record(context.topics.output, result.region.encode(), encoded(result))
                 )
+                records += self._published_forecast(result)
                 results.setdefault(result.region, []).append(result)
                 seconds[result.region] += took
                 if is_over():
@@ -172,14 +207,46 @@ class LearnProcessor(Processor):
             records += self._last_snapshots()
         return records, [result for own in results.values() for result in own]
 
+    def _obey(self, is_over: Callable[[], bool]) -> Iterator[Record]:
+        topics = self.context.topics
+        for name, region in self._learn.regions.items():
+            if (ordered := self._orders.of(name)) == region.ordered:
+                continue
+            message, change = self._checkpoint.regions[name].message, region.obey(ordered)
+            if change:
+                message = message.revised(change[1], region)
+                yield Record(topics.output, name.encode(), msgspec.json.encode(message))
+            yield from self._stored(self._checkpoint.revise(region, message))
+            shown, series = (
+                self.context.status.regions.get(name),
+                self._checkpoint.regions[name].series,
+            )
+            view = self._viewer(name).revised(shown and shown.view, message, change, series)
+            yield Record(topics.views, name.encode(), view, 0)
+            if is_over():
+                return
+        self._applied = self._orders.version
+        yield from applied(topics, self.partition, self._orders)
+
+    def _published_forecast(self, result: RoundResult) -> list[Record]:
+        if (topic := self.context.topics.forecasts) is None:
+            return []
+        region, placed = self._learn.regions[result.region], message_of(result)
+        outlook = outlook_of(region, placed.round, region.forecast(placed.round))
+        value = forecast_message(placed, outlook)
+        return [Record(topic, placed.region.encode(), value)]
+
     def _view(self, results: list[RoundResult]) -> bytes:
-        context, name = self.context, results[-1].region
+        name = results[-1].region
+        return self._viewer(name).view(results, self._checkpoint.regions[name].series)
+
+    def _viewer(self, name: str) -> Viewer:
+        context = self.context
         if name not in self._viewers:
             self._viewers[name] = Viewer(
                 self._learn.regions[name], context.geography, context.settings.allow_far_sites
             )
-        series = self._checkpoint.regions[name].series
-        return self._viewers[name].view(results, series)
+        return self._viewers[name]
 
     def _forecast(self, name: str) -> list[Record]:
         """For the region's dispatcher, where there are any."""
@@ -187,8 +254,13 @@ class LearnProcessor(Processor):
         context, region = self.context, self._learn.regions.get(name)
         if context.topics.vehicles is None:
             return []
-        coming = region.forecast(self._checkpoint.regions[name].message.round) if region else None
-        news = msgspec.msgpack.encode(FleetNews(forecast=StoredForecast.of(name, coming)))
+        stored = StoredForecast.of(name, None)
+        if region:
+            coming = self._checkpoint.regions[name].message.round
+            stored = StoredForecast.of(
+                name, region.forecast(coming), region.reader.wall_clock(coming)
+            )
+        news = msgspec.msgpack.encode(FleetNews(forecast=stored))
         number = partition_of(name, context.fixed_settings.learners)
         return [Record(context.topics.fleet, None, news, number)]
 

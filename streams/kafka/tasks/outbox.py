@@ -43,6 +43,7 @@ class Outbox:
     records: int = 0  # One that holds many events counts as that many.
     ignored: int = 0
     carried: int = 0
+    backfilled: int = 0
     accepted_at: float = 0.0
     quality_warnings: list[DataQualityWarning] = field(default_factory=list)
     notes: list[MappingNote] = field(default_factory=list)

@@ -14,6 +14,7 @@ from streams.kafka.tasks.context import Context
 from streams.kafka.topics import Record
 from streams.outputs.message import PlacementMessage
 from streams.outputs.moves import FleetFigures
+from streams.regions.history import RegionHistory
 from streams.regions.result import RegionCounters
 from streams.windows.idleness import Peer
 
@@ -37,6 +38,7 @@ class Processor(ABC):
     position = 0  # The next offset to process.
     published: Sequence[tuple[PlacementMessage, RegionCounters]] = ()  # Each region's latest.
     fleets: Sequence[FleetFigures] = ()
+    history: Sequence[RegionHistory] = ()  # That its regions have yet to learn.
     backlog = 0  # Complete rounds that it has yet to close.
 
     def __init__(

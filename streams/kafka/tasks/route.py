@@ -127,7 +127,7 @@ class RouteProcessor(Processor):
         self._committed_at = time.monotonic()
         context.metrics.fleet.count(len(reports), (why.reason for why, _, _ in outbox.rejected))
         context.warning_log.tell(outbox.notes, "vehicles' states")
-        timed = [] if context.is_playback else reports
+        timed = [] if context.status.is_playback else reports
         context.warning_log.of_states(self.name, timed, [why for why, _, _ in outbox.rejected])
 
 

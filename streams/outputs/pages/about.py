@@ -21,13 +21,9 @@ def about(settings: Settings, geography: Geography) -> dict[str, Any]:
     """Regions that share their files share a *ground*."""
     grounds = list({id(each): each for each in (geography, *geography.own.values())}.values())
 
-    def placing(its: RegionParams, where: Geography) -> dict[str, Any]:
-        return {
-            "k": its.k,
-            "objective": objective(its, where),
-            "within": its.within,
-            "busy": its.busy,
-            "capacity": its.capacity,
+    def of_region(its: RegionParams, where: Geography) -> dict[str, Any]:
+        return placing(its.by_shift[0], where) | {
+            "sizes": sorted({each.k for each in its.by_shift}),
             "timezone": its.timezone or "UTC",  # Until a view or a report names the region's.
             "unit": distance_unit(where),
             "costUnit": cost_unit(its, where),
@@ -39,12 +35,18 @@ def about(settings: Settings, geography: Geography) -> dict[str, Any]:
     return {
         "geo": settings.geo,
         "window": settings.window,
-        "usual": placing(settings, geography),
-        "own": [[r, placing(settings.of(r), geography.of(r))] for r in settings.regions],
+        "usual": of_region(settings, geography),
+        "own": [[r, of_region(settings.of(r), geography.of(r))] for r in settings.regions],
         "grounds": list(map(_ground, grounds)),
         "tiles": _tiles(settings) if settings.geo else None,
         "streetCredit": _OPEN_STREET_MAP,
     }
+
+
+def placing(params: RegionParams, geography: Geography) -> dict[str, Any]:
+    """What a shift or an order can change."""
+    named = {name: getattr(params, name) for name in ("k", "within", "busy", "capacity")}
+    return named | {"objective": objective(params, geography)}
 
 
 def _tiles(settings: Settings) -> dict[str, Any]:

@@ -18,13 +18,13 @@ class AdvisedVehicles(Vehicles):
     def __init__(self, count: int, dispatcher: Dispatcher) -> None:
         super().__init__(count, dispatcher.adviser.travel, by_rank=False)
         self.dispatcher = dispatcher
-        self._was_free, self._is_unreported = np.zeros(count, bool), np.zeros(count, bool)
+        self._reported, self._is_unreported = np.full(count, -1), np.zeros(count, bool)
 
-    def stand(self, at: float, places: list[Place]) -> None:
-        """They only start from the first placement."""
-        if self._places:
+    def stand(self, at: float, places: list[Place], on_duty: int | None = None) -> None:
+        """The placement only says where those start that come on duty."""
+        if self._places and on_duty in (None, self._on_duty):
             return self._run(at)
-        super().stand(at, places)
+        super().stand(at, places, on_duty)
 
     def _run(self, until: float) -> None:
         while self._places:
@@ -38,8 +38,9 @@ class AdvisedVehicles(Vehicles):
 
     def _repost(self) -> None:
         dispatcher, travel = self.dispatcher, self._travel
-        for vehicle in np.flatnonzero((self._is_free != self._was_free) | self._is_unreported):
-            state, where = State(not self._is_free[vehicle]), travel.position(self._spots[vehicle])
+        states = np.where(self._is_free, State.FREE, np.where(self._is_off, State.OFF, State.BUSY))
+        for vehicle in np.flatnonzero((states != self._reported) | self._is_unreported):
+            state, where = State(states[vehicle]), travel.position(self._spots[vehicle])
             place = (None, int(where[0])) if dispatcher.geography.roads else (where, None)
             dispatcher.take(Report(f"{vehicle:04}", dispatcher.region, self._now, state, *place))
         for tracked in dispatcher.review(self._now) if dispatcher.due <= self._now else ():
@@ -47,6 +48,6 @@ class AdvisedVehicles(Vehicles):
             self.send_to(
                 int(tracked.report.vehicle), Place(tracked.move.site, tracked.move.position)
             )
-        self._was_free, self._is_unreported = self._is_free.copy(), self._trips > 0
+        self._reported, self._is_unreported = states, self._trips > 0
         if self._is_unreported.any():  # Their reports will call for one.
             dispatcher.review_soon()

@@ -94,8 +94,8 @@ class Simulation:
                 fleet.miss(int(strays.sum()))
         ranked = sorted(centers, key=lambda center: center.rank)
         for way, order in ((MOVES, ranked), (BY_RANK, ranked), (OWN_POSTS, centers)):
-            fleets[way].stand(start, places_of(order))
-        self._advised[region].dispatcher.expect(expected)
+            fleets[way].stand(start, places_of(order), self._size(region, closed.params))
+        self._advised[region].dispatcher.expect(expected, closed.wall_clock)
         for call in due:
             whole = call._replace(job=self._length(region, call))
             for fleet in fleets.values():
@@ -123,13 +123,16 @@ class Simulation:
             end = self._ends[region]
             yield region, [Result(way, fleet.finish(end, limit)) for way, fleet in fleets.items()]
 
+    def _size(self, region: str, params: RegionParams) -> int:
+        sites = self._geography.of(region).sites
+        return min(params.k, sites.room(region)) if sites else params.k
+
     def _fleets_of(self, region: str, at: float) -> dict[str, Vehicles]:
         if region not in self._fleets:
             settings = self._settings.of(region)
             dispatcher = Dispatcher(region, settings, self._geography, math.inf)
             travel = dispatcher.adviser.travel
-            sites = self._geography.of(region).sites
-            count = min(settings.k, sites.room(region)) if sites else settings.k
+            count = max(self._size(region, each) for each in settings.by_shift)
             self._advised[region] = AdvisedVehicles(count, dispatcher)
             fleets: dict[str, Vehicles] = {MOVES: self._advised[region]}
             fleets |= {way: Vehicles(count, travel, way == BY_RANK) for way in (BY_RANK, OWN_POSTS)}

@@ -2,7 +2,8 @@
 
 Only vehicles that have a way to a call count for it. A vehicle is busy from when it is sent until
 its job is done. It is then free, at the scene or at the job's destination, and drives to a post. It
-can be sent again on the way.
+can be sent again on the way. Where a shift has fewer vehicles, the last go off duty once they are
+free. Those that come on duty start at their posts.
 """
 
 import heapq
@@ -48,18 +49,23 @@ class Vehicles:
         self._queue: deque[Call] = deque()
         self._waits = array("d")
         self._queued = self._unreachable = 0
-        self._began = self._now = self._worked = self._driven = 0.0
+        self._on_duty, self._is_off = count, np.zeros(count, bool)
+        self._now = self._worked = self._staffed = self._driven = 0.0
 
-    def stand(self, at: float, places: list[Place]) -> None:
+    def stand(self, at: float, places: list[Place], on_duty: int | None = None) -> None:
         """From now on the posts are these. With fewer than vehicles, they are filled again."""
-        if places == self._places:
+        if places == self._places and on_duty in (None, self._on_duty):
             return
         posts = self._travel.at_sites(places)[np.arange(self._count) % len(places)]
         if not self._places:
-            self._began = self._now = at
-            self._spots, self._goals = posts.copy(), posts.copy()
+            self._now, self._spots, self._goals = at, posts.copy(), posts.copy()
         self._run(at)
-        self._places, self._posts = places, posts
+        self._places, self._posts, self._on_duty = places, posts, on_duty or self._count
+        leaving = self._is_free & (np.arange(self._count) >= self._on_duty)
+        self._is_free[leaving], self._is_off[leaving], self._trips[leaving] = False, True, 0.0
+        for vehicle in np.flatnonzero(self._is_off[: self._on_duty]).tolist():
+            self._spots[vehicle] = self._goals[vehicle] = posts[vehicle]
+            self._release(vehicle)
         self._repost()
 
     def answer(self, call: Call) -> None:
@@ -87,7 +93,7 @@ class Vehicles:
     def finish(self, at: float, late_after: float) -> Figures:
         """No more calls come after `at`. Those in the queue are still answered."""
         self._run(at)
-        driven = self._driven * self._travel.speed
+        driven, staffed = self._driven * self._travel.speed, self._staffed
         while self._queue and self._done:
             self._run(self._done[0][0])
         unreachable = self._unreachable + len(self._queue)
@@ -101,7 +107,7 @@ class Vehicles:
             self._queued / max(calls, 1),
             unreachable,
             driven,
-            self._worked / (self._count * (at - self._began) or 1.0),
+            self._worked / (staffed or 1.0),
         )
 
     def _drives(self, spots: Floats, call: Call) -> Floats:
@@ -111,14 +117,22 @@ class Vehicles:
         while self._done and self._done[0][0] <= until:
             at, vehicle = heapq.heappop(self._done)
             self._drive(at)
-            self._is_free[vehicle] = True
-            self._take_from_queue(vehicle)
+            self._release(vehicle)
             self._repost()
         self._drive(until)
+
+    def _release(self, vehicle: int) -> None:
+        self._is_free[vehicle], self._is_off[vehicle] = (
+            vehicle < self._on_duty,
+            vehicle >= self._on_duty,
+        )
+        if self._is_free[vehicle]:
+            self._take_from_queue(vehicle)
 
     def _drive(self, until: float) -> None:
         moving = np.flatnonzero(self._trips)
         passed, self._now = max(until - self._now, 0.0), max(until, self._now)
+        self._staffed += passed * self._on_duty
         if len(moving) and passed:
             seconds = np.minimum(self._trips[moving], passed)
             left = (1 - seconds / self._trips[moving])[:, None]

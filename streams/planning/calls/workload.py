@@ -58,7 +58,7 @@ class Workload:
     def lost_ends(self, region: str) -> int:
         return self._regions[region].lost_ends
 
-    def busy(self, region: str, vehicles: int) -> float:
+    def busy(self, region: str, vehicles: float) -> float:
         """The share of their time that jobs take, to two decimals, as a user would give it."""
         calls = self._regions[region]
         seconds = max(min(calls.hours * _HOUR, calls.last - calls.first), self._job_seconds)
@@ -70,9 +70,11 @@ class Workload:
         for name in self._regions:
             own, sites = settings.of(name), geography.of(name).sites
             if own.within is not None and own.busy is None:
-                vehicles = min(own.k, sites.room(name)) if sites else own.k
+                k = float(np.mean([own.at(hour * _HOUR).k for hour in range(7 * 24)]))
+                vehicles = min(k, sites.room(name)) if sites else k
                 regions[name] = {
                     **settings.regions.get(name, {}),
+                    "shifts": own.shifts,
                     "busy": self.busy(name, vehicles),
                 }
         return replace(settings, regions=regions)

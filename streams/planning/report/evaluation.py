@@ -73,6 +73,7 @@ class Outcome:
     overflowing: int = 0
     has_weight: bool = False
     timezone: str = "UTC"
+    placed: dict[RegionParams, int] = field(default_factory=dict)  # Centers, in each shift.
 
 
 class Evaluation:
@@ -81,7 +82,7 @@ class Evaluation:
     def __init__(self, settings: Settings, geography: Geography, baseline: Sites | None) -> None:
         self.regions: dict[str, Outcome] = {}
         self._settings, self._geography, self._baseline = settings, geography, baseline
-        self._judges: dict[tuple[str, bool], Model] = {}
+        self._judges: dict[tuple[str, RegionParams, bool], Model] = {}
         self._shared: dict[tuple[object, ...], Model] = {}
 
     def baseline_of(self, region: str) -> list[Center]:
@@ -104,6 +105,7 @@ class Evaluation:
             self.regions[result.region] = Outcome(Service(), today, places, is_unlisted)
         outcome, positions, weights = self.regions[result.region], result.positions, result.weights
         outcome.ours.travelled, outcome.timezone = result.counters.travelled, result.timezone
+        outcome.placed[result.next_params] = len(result.after.centers)
         outcome.has_weight |= bool(weights.any())
         if result.score.cost is None:
             outcome.unscored += result.clients
@@ -112,28 +114,31 @@ class Evaluation:
             service.miss(result.missed)
         if not len(weights):
             return np.zeros(0)
-        distances = self.judge(result.region).distances(result.stood, positions)
+        distances = self.judge(result.region, result.params).distances(result.stood, positions)
         outcome.ours.add(distances, weights, result.score.cost - result.missed)
         outcome.overflow += result.score.overflow
         outcome.overflowing += bool(result.score.overflow)
         if outcome.baseline:
-            centers, judge = outcome.baseline_centers, self.judge(result.region, True)
+            centers, judge = (
+                outcome.baseline_centers,
+                self.judge(result.region, result.params, True),
+            )
             cost = judge.evaluate(centers, positions, weights)
             outcome.baseline.add(judge.distances(centers, positions), weights, cost)
         return distances
 
-    def judge(self, region: str, of_baseline: bool = False) -> Model:
+    def judge(self, region: str, params: RegionParams, of_baseline: bool = False) -> Model:
         """A model that only evaluates, as the region's own may be in another process."""
-        if (region, of_baseline) not in self._judges:
-            params, geography = self._settings.of(region), self._geography.of(region)
+        if (region, params, of_baseline) not in self._judges:
+            geography = self._geography.of(region)
             by_roads, by_site = geography.roads is not None, isinstance(params.capacity, str)
             sites = self._baseline if of_baseline and not by_roads else geography.sites
             mine = () if sites is None else range(len(sites.ids)) if by_roads else sites.of(region)
             key = params, id(sites), tuple(mine) if by_site else ()
             if key not in self._shared:
                 self._shared[key] = _judge(params, geography, sites, list(mine))
-            self._judges[region, of_baseline] = self._shared[key]
-        return self._judges[region, of_baseline]
+            self._judges[region, params, of_baseline] = self._shared[key]
+        return self._judges[region, params, of_baseline]
 
 
 def _judge(params: RegionParams, where: Geography, sites: Sites | None, mine: list[int]) -> Model:

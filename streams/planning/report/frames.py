@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dynclust_core import Center, Placement
+from dynclust_core import Placement
 from dynclust_core.numerics.arrays import Floats
 from streams.inputs.geography import Geography
 from streams.outputs.pages.cells import middles
@@ -26,10 +26,6 @@ class FrameSampler:
         self._last: tuple[RoundResult, Floats, Placement | None, float | None]
         self._stood: Placement | None = None
         self._stride, self._rounds = 1, 0
-
-    @property
-    def best_fixed(self) -> tuple[Center, ...]:
-        return self._last[0].best_fixed
 
     def add(
         self, result: RoundResult, distances: Floats, baseline: float | None, most: int

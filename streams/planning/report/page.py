@@ -5,8 +5,9 @@ from typing import Any
 
 import msgspec
 
+from dynclust_core import Center
 from dynclust_core.numerics.arrays import Floats
-from streams.config.settings import Settings
+from streams.config.settings import RegionParams, Settings
 from streams.inputs.files.summary import ReadSummary
 from streams.inputs.geography import Geography
 from streams.outputs.pages.building import page
@@ -27,6 +28,7 @@ class Report:
         self._samplers: dict[str, FrameSampler] = {}
         # The best fixed placement is known only at the end, and each round waits here for it.
         self._rounds = SpillFile()
+        self._best_fixed: dict[tuple[str, RegionParams], tuple[Center, ...]] = {}  # In each shift.
 
     def close(self) -> None:
         self._rounds.close()
@@ -36,7 +38,10 @@ class Report:
         if result.before is None:
             self._samplers[name] = FrameSampler(result.params.within, self._geography.of(name))
         elif result.before.centers and (len(result.weights) or result.missed):
-            self._rounds.put((name, result.began, result.missed, result.positions, result.weights))
+            demand = result.positions, result.weights
+            self._rounds.put((name, result.params, result.began, result.missed, *demand))
+        if result.best_fixed:
+            self._best_fixed[name, result.params] = result.best_fixed
         baseline = self._evaluation.regions[name].baseline
         most = max(_FRAMES // len(self._samplers), _LEAST_FRAMES)
         self._samplers[name].add(result, distances, baseline.cost if baseline else None, most)
@@ -64,14 +69,14 @@ class Report:
         """Each with what the best fixed placement paid since the frame before."""
         frames = {name: sampler.frames() for name, sampler in self._samplers.items()}
         reached = dict.fromkeys(frames, 0)
-        for name, began, missed, *demand in self._rounds:
-            own, places = frames[name], self._samplers[name].best_fixed
+        for name, params, began, missed, *demand in self._rounds:
+            own, places = frames[name], self._best_fixed.get((name, params))
             # Earlier rounds are of a region that was forgotten and came back.
             if places and began >= own[0]["point"][0]:
                 while own[reached[name]]["point"][0] < began:
                     reached[name] += 1
                 point = own[reached[name]]["point"]
-                cost = self._evaluation.judge(name).evaluate(places, *demand)
+                cost = self._evaluation.judge(name, params).evaluate(places, *demand)
                 point[FIXED] = (point[FIXED] or 0) + cost + missed
         return frames
 

@@ -101,7 +101,13 @@ class Verdict:
 
     def _service(self) -> str:
         params, ours, today = self.params, self.sizes[0], self.outcome.baseline
-        lead = f"With {_centers(self.placed)} placed every {spell_duration(self.window)},"
+        least = min(self.outcome.placed.values(), default=self.placed)
+        centers = (
+            _centers(self.placed)
+            if least == self.placed
+            else f"{least} to {self.placed} centers, by shift,"
+        )
+        lead = f"With {centers} placed every {spell_duration(self.window)},"
         lead += f" and {self._assumption()},"
         if params.within is not None:
             center = "a free center" if params.busy else "a center"

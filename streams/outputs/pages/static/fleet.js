@@ -5,17 +5,19 @@ const MOVES_LISTED = 200;
 const positionOf = (thing) => (DATA.geo ? [thing.lat, thing.lon] : [thing.x, thing.y]).filter((v) => v !== undefined);
 
 /** Each with its position and any move that stands. */
-function vehiclesOf(fleet) {
+function vehiclesOf(fleet, orders) {
+  const held = new Set(orders.map((order) => order.vehicle_id));
   const moves = new Map(fleet.moves.map((move) => [move.vehicle_id, move]));
-  return fleet.vehicles.map(([id, state, progress, ...at]) => ({ id, state, progress, at, move: moves.get(id) }));
+  return fleet.vehicles.map(([id, state, progress, ...at]) => ({ id, state, progress, at, move: moves.get(id), isHeld: held.has(id) }));
 }
 
 /** The states differ in shape as well as in color. */
 function drawVehicles(layer, vehicles, pixel, unit) {
   const r = unit * (vehicles.length > 300 ? 0.22 : vehicles.length > 60 ? 0.32 : 0.45), marks = [], ways = [];
-  for (const { state, progress, at, move } of vehicles.filter(({ at }) => at.length)) {
+  for (const { state, progress, at, move, isHeld } of vehicles.filter(({ at }) => at.length)) {
     const [x, y] = pixel(at), goal = move && ["under_way", "ignored"].includes(progress) ? positionOf(move) : [];
     marks.push(state === "busy" ? svg("rect", { class: state, x: x - r, y: y - r, width: 2 * r, height: 2 * r }) : svg("circle", { class: state, cx: x, cy: y, r }));
+    if (isHeld) marks.push(svg("circle", { class: "held", cx: x, cy: y, r: 2 * r }));
     if (!goal.length) continue;
     const [endX, endY] = pixel(goal), angle = Math.atan2(endY - y, endX - x);
     const barb = (turn) => `${endX - 1.6 * r * Math.cos(angle + turn)},${endY - 1.6 * r * Math.sin(angle + turn)}`;
@@ -30,6 +32,7 @@ function fleetLegend(vehicles) {
     [has("state", "free"), "free", "good"],
     [has("state", "busy"), "busy", "baseline", "square"],
     [has("state", "off", "silent"), "off or silent", "fixed", "ring"],
+    [has("isHeld", true), "held", "warn", "ring"],
     [has("progress", "under_way"), "move", "good", "dash"],
     [has("progress", "ignored"), "move not followed", "warn", "dash"],
   ];
@@ -37,8 +40,8 @@ function fleetLegend(vehicles) {
 
 const destination = (move) => (DATA.isListed ? move.site : coordinates(positionOf(move)));
 
-function aboutVehicle({ id, state, progress, at, move }) {
-  return [`Vehicle ${id}, ${state}`, coordinates(at), ...(move ? [`Sent to ${destination(move)}: ${PROGRESS[progress]}`] : [])];
+function aboutVehicle({ id, state, progress, at, move, isHeld }) {
+  return [`Vehicle ${id}, ${state}${isHeld ? ", held" : ""}`, coordinates(at), ...(move ? [`Sent to ${destination(move)}: ${PROGRESS[progress]}`] : [])];
 }
 
 function fleetFigures({ figures: { free, busy, off, silent, coverage }, limit }) {

@@ -3,7 +3,7 @@
 const REGIONS_LISTED = 200;
 const map = new PlacementMap(byId("map"), byId("centers"), { centers: "centers and their moves", expected: "expected demand", demand: "last round's clients" });
 let region = new URLSearchParams(location.search).get("region") ?? "";
-let view = null, fleet = null, overview = [];
+let view = null, fleet = null, orders = [], overview = [];
 
 /** Whether that part of the answers differs from the last time. Drawing again would lose focus. */
 const seen = new Map();
@@ -40,7 +40,7 @@ function drawCharts() {
 
 function drawView(isOnlyFleet) {
   // A view of format 1 has only the demand, the moves and the series.
-  const { placement, demand, moves } = view, vehicles = fleet ? vehiclesOf(fleet) : [];
+  const { placement, demand, moves } = view, vehicles = fleet ? vehiclesOf(fleet, orders) : [];
   const unreached = fleet?.unreached ?? view.unreached ?? [], expected = [...(view.expected ?? []), ...(fleet ? (view.unreached ?? []) : [])];
   DATA.timezone = view.timezone ?? DATA.timezone;
   const origins = view.origins ?? Object.fromEntries(moves.map(([id, ...at]) => [id, [null, ...at]]));
@@ -51,7 +51,15 @@ function drawView(isOnlyFleet) {
   byId("sent").hidden = !fleet;
   if (isNew("moves", vehicles.map(({ move, progress }) => move && [move, progress]))) byId("moves").replaceChildren(movesTable(vehicles, (id) => map.viewport.goTo(map.scene.vehicles.find((each) => each.id === id).at)));
   map.viewport.frame(centers.map((c) => c.at).filter((at) => at.length), [...demand, ...expected, ...unreached]);
-  map.draw({ centers, demand, expected, unreached, vehicles }, isOnlyFleet);
+  const shut = new Set(orders.map((order) => order.site));
+  map.draw({ centers, demand, expected, unreached, vehicles, closed: map.listed.filter(({ site }) => shut.has(site)) }, isOnlyFleet);
+}
+
+function drawOrders() {
+  const what = ({ site, vehicle_id, settings }) => (settings ? Object.entries(settings)[0].join(" is ") : site === undefined ? `Vehicle ${vehicle_id} is held` : `Site ${site} is closed`);
+  const end = ({ until }) => (until ? new Date(until).toLocaleString("en-GB", { timeZone: view?.timezone ?? "UTC", dateStyle: "medium", timeStyle: "short" }) : "withdrawn");
+  byId("ordered").hidden = !orders.length;
+  byId("orders").replaceChildren(table(["order", "until"], orders.map((order) => [html("span", { class: "name" }, what(order)), end(order)])));
 }
 
 function show(answer) {
@@ -67,14 +75,16 @@ function show(answer) {
   byId("region").hidden = byId("overview").hidden = !answer.regions.length;
   if (isNew("choice", [name, answer.regions])) byId("region").selectedIndex = answer.regions.indexOf(name);
   if (isNew("region", name)) map.enter(name);
-  byId("objective").textContent = objective();
-  ({ view, fleet } = answer);
+  ({ view, fleet, orders } = answer);
+  if (view?.placing) Object.assign(DATA, view.placing, { sizes: [view.placing.k] });
+  byId("objective").textContent = objective() + (view?.placing?.shift ? `, in the shift from ${view.placing.shift}` : "");
   document.body.classList.toggle("empty", !view);
   if (!view) {
     byId("round").textContent = "";
     map.notice.textContent = answer.error ?? "No round has closed yet. The first placement will appear here.";
   }
-  const [isNewView, isNewFleet] = [isNew("view", view), isNew("fleet", fleet)];
+  const [isNewView, isNewFleet] = [isNew("view", [view, orders]), isNew("fleet", fleet)];
+  if (isNewView) drawOrders();
   if (view && (isNewView || isNewFleet)) drawView(!isNewView);
 }
 

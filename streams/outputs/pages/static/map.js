@@ -1,7 +1,7 @@
 // The map and its list of centers. A dot is [position, position, weight].
 // A center is {id, site, at, rank, load, origin}, and an origin is the [site, ...at] that it left.
 
-const LAYERS = ["reach", "expected", "spokes", "demand", "unreached", "trails", "sites", "centers", "vehicles", "scale"];
+const LAYERS = ["reach", "expected", "spokes", "demand", "unreached", "trails", "sites", "closed", "centers", "vehicles", "scale"];
 
 class PlacementMap {
   /** `names` has the legend's words for the parts of a scene. */
@@ -61,7 +61,7 @@ class PlacementMap {
   }
 
   draw(scene, isOnlyVehicles = false) {
-    this.scene = { demand: [], expected: [], unreached: [], earlier: [], today: [], vehicles: [], ...scene };
+    this.scene = { demand: [], expected: [], unreached: [], earlier: [], today: [], closed: [], vehicles: [], ...scene };
     this.located = scene.centers.filter((center) => center.at.length);
     this.notice.textContent = scene.centers.length && !this.located.length ? "These sites have no coordinates." : "";
     this.card.classList.toggle("fleet", this.scene.vehicles.length > 0);
@@ -99,6 +99,10 @@ class PlacementMap {
     layers.sites.replaceChildren(...today.filter(({ at }) => at.length).map(({ at }) => {
       const [x, y] = pixel(at).map((v) => v - 1.2 * r);  // Wide enough to show around a center.
       return svg("rect", { x, y, width: 2.4 * r, height: 2.4 * r, rx: 2 });
+    }));
+    layers.closed.replaceChildren(...this.scene.closed.map(({ at }) => {
+      const [x, y] = pixel(at), arm = 0.5 * unit;
+      return svg("path", { d: `M${x - arm},${y - arm}l${2 * arm},${2 * arm}m0,${-2 * arm}l${-2 * arm},${2 * arm}` });
     }));
     this.drawCenters(spots, r);
     drawVehicles(layers.vehicles, this.scene.vehicles, pixel, unit);
@@ -148,6 +152,7 @@ class PlacementMap {
       [this.hasCircles, `within ${distance(DATA.within)}`, "center", "ring"],
       [scene.earlier.length, "other rounds", "fixed", "small"],
       [this.listed.length, "listed sites", "soft", "cross"],
+      [scene.closed.length, "closed", "bad", "cross turned"],
       [scene.today.length, "today's sites", "baseline", "ring square"],
     ];
     this.key.replaceChildren(legend(entries.filter(([isShown]) => isShown).map((entry) => entry.slice(1))));
@@ -199,7 +204,7 @@ class PlacementMap {
     };
     const center = near(this.targets, (target) => target.spot, 1.1)?.center;
     const vehicle = near(scene.vehicles.filter(({ at }) => at.length), ({ at }) => viewport.pixel(at), 0.7);
-    const lines = (vehicle && aboutVehicle(vehicle)) ?? (center && this.about(center)) ?? site("Today's site", scene.today) ?? site("Site", this.listed)
+    const lines = (vehicle && aboutVehicle(vehicle)) ?? (center && this.about(center)) ?? site("Today's site", scene.today) ?? site("Closed site", scene.closed) ?? site("Site", this.listed)
       ?? dot(names.demand, scene.demand, 0.4) ?? dot(this.unreached, scene.unreached, 1) ?? dot(names.expected, scene.expected, 1);
     if (!lines) return;
     this.tip.replaceChildren(...lines.map((text, i) => html(i ? "div" : "b", {}, text)));

@@ -63,7 +63,7 @@ function clockFor(rounds) {
   return (round) => clock(round, days > 3 ? DAY : days > 0.9 ? { weekday: "short", ...HOUR } : HOUR);
 }
 
-const objective = () => `${plural(DATA.k, "center")}, ${DATA.objective}`;
+const objective = () => `${DATA.sizes.length > 1 ? `${DATA.sizes[0]} to ${DATA.sizes.at(-1)} centers by shift` : plural(DATA.sizes[0], "center")}, ${DATA.objective}`;
 
 /** A headline figure. */
 function figure(label, value, note = "", tone = "") {
