@@ -32,6 +32,7 @@ bench: .venv/dev .venv/bench
 	$(BIN)/python -m benchmarks.calls
 	$(BIN)/python -m benchmarks.fleets
 	$(BIN)/python -m benchmarks.move_delay
+	$(BIN)/python -m benchmarks.orders
 	$(BIN)/python -m benchmarks.engine
 	$(BIN)/python -m benchmarks.rounds
 	$(BIN)/python -m benchmarks.decoding

@@ -2,8 +2,8 @@
 
 Each of several days is taken as the first, with the two weeks before it as the history. *New* is a
 new deployment with --history. *Running* has been live for three hours when it gets the file, and
-*sent* gets the same events on its topic. *Cold* has no history. All settings but the window are
-the defaults. A cell has the ratio of all days' costs, and the highest of a single day.
+*sent* gets the same events on its topic. *Cold* has no history. Rounds are of an hour, or of the
+seconds given as arguments. A cell has the ratio of all days' costs, and the highest of one day.
 """
 
 import sys
@@ -70,4 +70,4 @@ def main(windows):
 
 
 if __name__ == "__main__":
-    main(list(map(int, sys.argv[1:])) or [3_600, 60])
+    main(list(map(int, sys.argv[1:])) or [3_600])

@@ -241,8 +241,7 @@ class Model:
             with parts.forecast.earlier():
                 yield
         finally:
-            parts.fleet.placement = placement
-            parts.fleet.end_round(has_news=True)
+            parts.fleet.go_back(placement)
 
     def revise(self, at: float | None = None) -> Placement:
         """Place the coming round again, as after `reconfigure`. This is the one that is scored."""

@@ -31,6 +31,7 @@ class Fleet(Listener):
         # The stretch of the clock for which nothing would move, while no client comes.
         self.settled: int | None = None
         self.rounds_stayed = 0  # For that reason.
+        self._is_catching_up = False
         self._foreseen: tuple[float, Demand] | None = None  # What they were ranked for, and when.
 
     @property
@@ -47,7 +48,7 @@ class Fleet(Listener):
 
     def apart_from(self, wish: Ints) -> Ints | None:
         """Their sites, unless they stand as wished."""
-        return None if self._stands_at(wish) else self.standing()
+        return None if self._is_catching_up or self._stands_at(wish) else self.standing()
 
     def standing(self) -> Ints:
         """The sites of the centers that may move."""
@@ -55,7 +56,7 @@ class Fleet(Listener):
         return _sites_of(self._space, places_of(movable))
 
     def dispatch(self, coming: NextRound, learner: Learner) -> None:
-        before = self.placement
+        before, self._is_catching_up = self.placement, False
         if self._stands_at(learner.sites):
             self._placement = Placement(before.centers, 0, 0.0)
         else:
@@ -72,6 +73,11 @@ class Fleet(Listener):
     def end_round(self, has_news: bool) -> None:
         self.is_placed, self.settled = False, None if has_news else self.settled
         self._foreseen = None
+
+    def go_back(self, placement: Placement) -> None:
+        """After a rehearsal. The next placement goes on from what the learner has come to wish."""
+        self.placement, self._is_catching_up = placement, True
+        self.end_round(has_news=True)
 
     def hear_news(self) -> None:
         self.settled = self._foreseen = None

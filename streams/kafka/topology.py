@@ -4,7 +4,7 @@
                                                   | forecasts
     vehicles --> RouteProcessor --> fleet <-------'
                                       '--> DispatchProcessor --> moves
-    control --> ControlProcessor --> partials and fleet
+    control --> ControlProcessor --> orders, which every worker follows
 
 Each row gets a Faust agent, and a `Task` for every partition that the group assigns to the worker.
 """

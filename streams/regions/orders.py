@@ -49,6 +49,9 @@ class Orders(msgspec.Struct, frozen=True):
     version: int = 0  # It rises with every change.
     standing: tuple[Order, ...] = ()  # Of two for one setting, the later holds.
 
+    def or_later(self, other: "Orders") -> "Orders":
+        return other if other.version > self.version else self
+
     def of(self, region: str) -> Ordered:
         own = [order for order in self.standing if order.is_for(region)]
         settings = {order.subject: order.value for order in own if order.value is not None}

@@ -119,5 +119,8 @@ def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp
         assert found[0]["totals"]["cost"] == pytest.approx(
             before[found[0]["region"]]["totals"]["cost"] + found[0]["previous"]["cost"]
         )
-        rejected = {"malformed": 1, "late": 1, "position": 1} if late else {"malformed": 1}
+        backfilled = sum(p["previous"]["backfilled"] for p in found)
+        assert backfilled == ("fleet" in fixture)  # Format 2 had rejected that event.
+        rejected = {"malformed": 1, "late": late - backfilled, "position": int(late)}
+        rejected = {reason: count for reason, count in rejected.items() if count}
         until(lambda: json.loads(worker.get("/map.json")[1])["rejected"] == rejected)

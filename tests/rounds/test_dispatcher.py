@@ -17,6 +17,7 @@ from dynclust_core import Forecast
 from streams.config.settings import Settings
 from streams.inputs.geography import Geography, Roads, Sites
 from streams.inputs.vehicle_states import Report, State
+from streams.kafka.state.control import ControlHead
 from streams.kafka.state.fleet import FleetNews, Fleets, StoredForecast
 from streams.kafka.state.formats import VERSION, load
 from streams.kafka.tasks.freshness import Freshness
@@ -204,6 +205,11 @@ def test_the_fleet_of_each_stored_format_opens_whole(version):
     for _, key, value in topics["views"]:
         status.show(key, value)
     assert status.fleet("default").moves == [stored["move"]]
+    orders = ControlHead.among({key: value for _, key, value in topics["orders"]}, "").orders
+    assert orders == opened.orders and (orders.held("r"), orders.of("r").closed) == (
+        {"a"},
+        ("middle",),
+    )
 
 
 def test_a_vehicle_that_has_long_been_silent_is_forgotten_and_so_is_its_empty_region():

@@ -51,13 +51,13 @@ def die_at(stage, method, when):
     commit, step, doomed = Writer.commit, getattr(AIOKafkaProducer, method), []
     suffixes = {"ingest": "-in", "learn": "-partials", "route": "-vehicles", "dispatch": "-fleet"}
     suffix = suffixes.get(stage, f"-{stage}")
-    output = {"route": "-rejected", "dispatch": "-moves", "control": "-partials"}.get(stage, "")
+    output = {"route": "-rejected", "dispatch": "-moves"}.get(stage, "")
 
     async def marked_commit(self, records, *rest):
         if (
             self._partition.topic.endswith(suffix)
             and any(r.topic.endswith(output) for r in records)
-            and len(records) > 1 + (stage == "ingest")
+            and len(records) > {"ingest": 2, "control": 0}.get(stage, 1)
         ):
             doomed.append(self._producer)
         await commit(self, records, *rest)

@@ -28,7 +28,7 @@ FLAGS = ("--idle-timeout", "1h", "--partitions", 1)
 TOPICS = ("in", "partials", "state", "regions", "views")
 EVENTS = events(90, 540, regions=("oslo", "bø/2"))
 STORED = 50  # The fixture has read this many of them, and has a round open.
-# From format 2 on it has also read these. The first is carried and the second rejected.
+# From format 2 on it has also read these. The first is carried and the second too old.
 LATE = [EVENTS[STORED] | {"client_id": f"late-{s}", "ts": START - s} for s in (0, 3_600)]
 LISTED = {"data": [EVENTS[STORED] | {"lat": 91}]}  # Its event is rejected alone.
 
@@ -57,6 +57,8 @@ def models():
         model = Model(**arguments)
         for number in range(6):
             seen = clients(name, number)
+            if number in (2, 4):  # From format 3 on, the other k is kept as suspended.
+                model.reconfigure(k=arguments["k"] + (number == 2))
             model.observe(seen, ids=range(len(seen)))
         sites = [center.site for center in model.place().centers]
         saved[name] = {"state": text(model.save()), "sites": sites, "cost": model.totals.cost}
@@ -64,15 +66,23 @@ def models():
 
 
 def fleet(live, folder):
-    """From format 3 on. `b` has been sent east, and `c`'s state is only on the fleet topic."""
+    """From format 3 on. `b` has been sent east, and `c`'s state is only on the fleet topic.
+
+    `a` is held, and the middle site is closed.
+    """
     (own := Fleet(live, folder)).demand()
     worker = live.worker(*own.flags, "--partitions", 1).ready()
     own.report(state("a", WEST, shift_end=4e9), state("b", (59.9, 10.601)))
     (move,) = own.moves(1)
+    for order in (("hold", "a"), ("close-site", "middle")):
+        assert live.command("control", *order, *live.flags)[0] == 0
     own.report(state("c", EAST, "busy", free_at=4e9))
     own.shown(worker, busy=1)
     worker.stop(signal.SIGKILL)
-    read = {role: live.read(f"{live.name}-{role}") for role in ("fleet", "fleet-state", "views")}
+    read = {
+        role: live.read(f"{live.name}-{role}")
+        for role in ("fleet", "fleet-state", "views", "orders")
+    }
     topics = {role: [(r.offset, text(r.key), text(r.value)) for r in read[role]] for role in read}
     return {"topics": topics, "move": move}
 

@@ -54,7 +54,6 @@ class FleetNews(Stored):
     # that name no region.
     arrivals: list[Report] = msgspec.field(default_factory=list)
     forecast: StoredForecast | None = None
-    orders: Orders | None = None  # To every partition too.
 
 
 class StoredVehicle(Stored):
@@ -105,12 +104,14 @@ class Fleets:
         self._changed |= self._read.keys()
         self._read.clear()
 
+    def obey(self, orders: Orders) -> None:
+        if self.orders.or_later(orders) is not self.orders:
+            self.orders = orders
+            for dispatcher in self.dispatchers.values():
+                dispatcher.obey(orders)
+
     def take(self, news: FleetNews, offset: int) -> Iterator[Dispatcher]:
         """Yields those that have changed."""
-        if news.orders:
-            self.orders = news.orders
-            for dispatcher in self.dispatchers.values():
-                dispatcher.obey(news.orders)
         if news.forecast:
             self._forecasts[region_key(news.forecast.region)] = news.forecast
             yield self._expect(news.forecast)

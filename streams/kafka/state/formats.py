@@ -206,7 +206,6 @@ class Partial(Stored):
     era: int = 0
     after: int = NEVER
     first_open: int | None = None
-    orders: Orders | None = None  # From the control stage, which sends nothing else.
 
     @property
     def mark(self) -> RoundWatermark:

@@ -1,7 +1,8 @@
-"""The control stage: orders in, and all that stand out to each learner and dispatcher.
+"""The control stage: orders in, and the list of all that stand out to the orders topic.
 
-It alone judges an order and ends it by the clock. The others are sent the whole list each time, so
-one that has missed a list needs only the next, and a new owner sends it again.
+It alone judges an order and ends it by the clock. Every worker follows that topic, so no backlog of
+rounds or states holds an order up. Learners and dispatchers store the latest list that they have
+carried out, and go by that until they see a later one.
 """
 
 import logging
@@ -18,8 +19,7 @@ from streams.kafka.client.fetcher import FetchedBatch
 from streams.kafka.state.changelog import admitted_regions
 from streams.kafka.state.checkpoint import HEAD
 from streams.kafka.state.control import Answer, ControlHead, applied_key
-from streams.kafka.state.fleet import FleetNews
-from streams.kafka.state.formats import Committed, Partial, Receipt
+from streams.kafka.state.formats import Committed, Receipt
 from streams.kafka.tasks.outbox import Outbox, Rejected
 from streams.kafka.tasks.processor import Processor
 from streams.kafka.topics import Record
@@ -27,7 +27,6 @@ from streams.outputs.orders import spelled
 from streams.regions.orders import Orders
 from streams.regions.requests import Refusal, Request, after
 from streams.support.errors import listing, quoted
-from streams.windows.timing import NEVER
 
 _log = logging.getLogger(__name__)
 
@@ -52,7 +51,6 @@ class ControlProcessor(Processor):
         is_same = head.topic_id == self.validator.topic.id and head.offset <= held.stop
         self.position = max(head.offset * is_same, held.start)
         self._unjudged: list[tuple[int, bytes | None, bytes]] = []
-        self._is_unsent = head.orders.version > 0
 
     def process(self, batch: FetchedBatch) -> None:
         self._unjudged += [(r.offset, r.key, r.value) for r in batch.records if r.value]
@@ -60,7 +58,7 @@ class ControlProcessor(Processor):
     async def prepare_commit(self) -> bool:
         context, now, was = self.context, time.time(), self._head.orders
         standing = tuple(order for order in was.standing if (order.until or now + 1) > now)
-        if not (self._unjudged or self._is_unsent or standing != was.standing):
+        if not (self._unjudged or standing != was.standing):
             return False
         records, self._outbox, answers = self._unjudged[:_MOST_ANSWERS], Outbox(), []
         for offset, key, value in records:
@@ -76,7 +74,8 @@ class ControlProcessor(Processor):
         del self._unjudged[: len(records)]
         # By the clock, so that it rises even where the orders topic was made again.
         orders = Orders(max(was.version + 1, round(now * 1_000)), standing)
-        self._was, orders = was, orders if standing != was.standing or self._is_unsent else was
+        is_new = standing != was.standing or not all(answer.refusal for answer in answers)
+        self._was, orders = was, orders if is_new else was
         offset = self._unjudged[0][0] if self._unjudged else self.position
         followers = [applied_key(each) for each in self._followers()] * bool(orders.version)
         self._head = ControlHead(offset, self.validator.topic.id, orders, answers, followers)
@@ -88,14 +87,10 @@ class ControlProcessor(Processor):
         topics, head = self.context.topics, self._head
         records = [*self._outbox.rejections(topics, self.partition, trimmed=True)]
         records.append(Record(topics.orders, HEAD, msgspec.msgpack.encode(head), 0))
-        for name, number in self._followers() if head.orders is not self._was else ():
-            news = FleetNews(orders=head.orders)
-            value = news if name == topics.fleet else Partial(0, 0, NEVER, [], orders=head.orders)
-            records.append(Record(name, None, msgspec.msgpack.encode(value), number))
         return records, (head.offset, Receipt(serial=self.validator.next_serial).text)
 
     def post_commit(self) -> None:
-        was, now, self._is_unsent = self._was.standing, self._head.orders.standing, False
+        was, now = self._was.standing, self._head.orders.standing
         for order in (order for order in was if order not in now):
             _log.info("An order has ended: %s", spelled(order))
         for order in (order for order in now if order not in was):

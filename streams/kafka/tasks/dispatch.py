@@ -81,6 +81,7 @@ class DispatchProcessor(Processor):
         if self.position < self._read:
             return False
         fleets, steady, now = self._fleets, time.monotonic(), self._now()
+        fleets.obey(self.context.status.orders)
         is_fresh = steady < self._freshness.until(lambda end: self.position >= end) + _FRESH_SECONDS
         is_fresh &= not self.is_draining
         due = [d for d in fleets.dispatchers.values() if is_fresh and d.vehicles and d.due <= now]

@@ -1,8 +1,9 @@
 """The learn stage on one partition of the partials topic: summaries in, placements out.
 
 Placements commit with the checkpoint that has learned their rounds, so none comes twice. Rounds
-close in a thread, for half a second between commits, and no record is processed meanwhile. Orders
-come first: each region that they change is placed again, and gets a snapshot.
+close in a thread, for half a second between commits, and no record is processed meanwhile. New
+orders end a turn, and get the next: each region that they change is placed again, and gets a
+snapshot.
 """
 
 import logging
@@ -59,9 +60,12 @@ class LearnProcessor(Processor):
     def wants_records(self) -> bool:
         return not self._is_working and not self._has_work()
 
+    def _has_orders(self) -> bool:
+        return max(self._orders.version, self.context.status.orders.version) > self._applied
+
     def _has_work(self) -> bool:
         # The saved marks cover all that was read before. Until that is read again, they run ahead.
-        is_due = self._orders.version != self._applied or self._learn.next_round() is not None
+        is_due = self._has_orders() or self._learn.next_round() is not None
         return self.position >= self._read and is_due
 
     async def restore(self) -> None:
@@ -113,9 +117,6 @@ class LearnProcessor(Processor):
     def process(self, batch: FetchedBatch) -> None:
         for offset, value in zip(batch.records.offsets.tolist(), batch.records.values, strict=True):
             partial = load(Partial, value or b"", f"Offset {offset} of {self.name}")
-            if partial.orders:
-                self._orders = partial.orders
-                continue
             partial.check(self.context.geography.own_zones)
             if offset >= self._read and self._learn.follows_gap(partial.mark):
                 lacks = f"summaries of input partition {partial.source} before offset {offset}"
@@ -172,11 +173,10 @@ class LearnProcessor(Processor):
         def is_over() -> bool:
             return self.is_draining or time.monotonic() > deadline
 
-        if self._orders.version != self._applied:
+        if is_obeying := self._has_orders():
             records += self._obey(is_over)
         while (
-            self._orders.version == self._applied
-            and not is_over()
+            not (is_obeying or is_over() or self._has_orders())
             and (number := learn.next_round()) is not None
         ):
             started = time.monotonic()
@@ -191,7 +191,7 @@ class LearnProcessor(Processor):
                 records += self._published_forecast(result)
                 results.setdefault(result.region, []).append(result)
                 seconds[result.region] += took
-                if is_over():
+                if is_over() or self._has_orders():
                     break
                 started = time.monotonic()
         for name, own in results.items():
@@ -209,6 +209,7 @@ class LearnProcessor(Processor):
 
     def _obey(self, is_over: Callable[[], bool]) -> Iterator[Record]:
         topics = self.context.topics
+        self._orders = self._orders.or_later(self.context.status.orders)
         for name, region in self._learn.regions.items():
             if (ordered := self._orders.of(name)) == region.ordered:
                 continue
