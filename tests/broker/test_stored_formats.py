@@ -67,20 +67,16 @@ def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp
 
         async def write_all(producer):
             for role, records in fixture["topics"].items():
-                for _, key, value in records:
-                    await producer.send_and_wait(
-                        f"{live.name}-{role}", here(data(value)), data(key), 0
-                    )
-            # Transaction markers took offsets too. The last mark, said again, takes their place.
-            partials, last = (
-                f"{live.name}-partials",
-                load(Partial, data(fixture["topics"]["partials"][-1][2]), ""),
-            )
-            mark = msgspec.msgpack.encode(msgspec.structs.replace(last, parts=[]))
-            for _ in range(
-                len(fixture["topics"]["partials"]), fixture["topics"]["partials"][-1][0] + 2
-            ):
-                await producer.send_and_wait(partials, mark, partition=0)
+                ends = [offset for offset, _, _ in records[1:]] + [records[-1][0] + 2]
+                for (offset, key, value), end in zip(records, ends, strict=True):
+                    topic, value = f"{live.name}-{role}", here(data(value))
+                    await producer.send_and_wait(topic, value, data(key), 0)
+                    # Transaction markers took offsets too. The mark, said again, takes their place.
+                    for _ in range(offset + 1, end) if role == "partials" else ():
+                        mark = msgspec.structs.replace(load(Partial, value, ""), parts=[])
+                        await producer.send_and_wait(
+                            topic, msgspec.msgpack.encode(mark), partition=0
+                        )
 
         async def commit(producer):
             async with producer.transaction():

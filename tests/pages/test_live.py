@@ -138,3 +138,21 @@ def test_the_map_shows_vehicles_their_moves_and_the_demand_out_of_their_reach(li
     fleet.report(state(MARKUP, EAST))
     expect(page.locator("#figures")).to_contain_text("Reached in 4 min100.0%")
     expect(page.locator(".unreached circle, .vehicles path")).to_have_count(0)
+
+
+def test_the_map_shows_orders_and_the_size_of_the_shift(live, page, tmp_path):
+    (fleet := Fleet(live, tmp_path)).demand()
+    (tmp_path / "a.toml").write_text("[[shifts]]\nfrom = '00:00'\nk = 2")
+    page.goto(live.worker(*fleet.flags, "--config", tmp_path / "a.toml").ready().url)
+    fleet.report(state(MARKUP, WEST), state("b", EAST))
+    expect(page.locator("#objective")).to_have_text(re.compile("^2 centers.*shift from 00:00"))
+    for order in (("hold", MARKUP), ("close-site", "east"), ("set", "k=3", "--until", "1h")):
+        assert live.command("control", *order, *live.flags)[0] == 0
+    expect(page.locator("#orders tr td:first-child")).to_have_text(
+        [f"Vehicle {MARKUP} is held", "Site east is closed", "k is 3"]
+    )
+    expect(page.locator("#objective")).to_contain_text("3 centers")
+    expect(page.locator(".closed path, .vehicles .held")).to_have_count(2)
+    check_phone_and_dark(page)
+    assert live.command("control", "open-site", "east", *live.flags)[0] == 0
+    expect(page.locator(".closed path")).to_have_count(0)
