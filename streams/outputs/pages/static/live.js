@@ -57,8 +57,9 @@ function drawView(isOnlyFleet) {
 
 function drawOrders() {
   const what = ({ site, vehicle_id, settings }) => (settings ? Object.entries(settings)[0].join(" is ") : site === undefined ? `Vehicle ${vehicle_id} is held` : `Site ${site} is closed`);
-  const end = ({ until }) => (until ? new Date(until).toLocaleString("en-GB", { timeZone: view?.timezone ?? "UTC", dateStyle: "medium", timeStyle: "short" }) : "withdrawn");
+  const end = ({ until }) => (until ? new Date(until).toLocaleString("en-GB", { timeZone: view?.timezone ?? "UTC", dateStyle: "medium", timeStyle: "short" }) : "further notice");
   byId("ordered").hidden = !orders.length;
+  byId("ordered").firstChild.textContent = plural(orders.length, "order");
   byId("orders").replaceChildren(table(["order", "until"], orders.map((order) => [html("span", { class: "name" }, what(order)), end(order)])));
 }
 
