@@ -227,3 +227,9 @@ def test_many_centers_on_many_sites_get_a_warning_unless_the_objective_is_quick(
     path.write_text("lat,lon\n" + "".join(f"{i / 1e3},1\n" for i in range(5_001)))
     notes = read_geography(Settings(**{"k": 1_000, "sites": str(path)} | given)).notes
     assert any("can take over a minute a round" in note for note in notes) == warns
+
+
+def test_a_job_whose_length_cannot_be_read_is_counted_in_a_note(cli):
+    rows = [f"{1_700_000_040 + 60 * n},59.9,10.7,{'soon' if n == 5 else 600}" for n in range(9)]
+    Path("in.csv").write_text("\n".join(["ts,lat,lon,duration", *rows]))
+    assert "For 1 job the length is missing" in cli("replay", "in.csv", "--job-time", "9m")[2]

@@ -1,9 +1,11 @@
 """Reading the vehicles topic."""
 
+import io
 import json
 import re
 import shlex
 
+import fastavro
 import msgspec
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from dynclust_core import Forecast
 from streams.cli.main import _parse
 from streams.config.settings import Settings
 from streams.inputs.decoding.fetched import Fetched, FetchedRecord
+from streams.inputs.decoding.registry import SchemaSources
 from streams.inputs.geography import Geography, Roads
 from streams.inputs.state_decoder import StateDecoder
 from streams.inputs.vehicle_states import State
@@ -21,6 +24,7 @@ from streams.kafka.state.fleet import FleetNews, Fleets
 from streams.kafka.state.formats import load
 from streams.moves.dispatcher import Dispatcher
 from streams.outputs.moves import fleet_view
+from tests.support.registry import compiled
 
 NOW = 1_772_439_304
 WHEN, HERE = "2026-03-02T08:15:04Z", {"lat": 59.9, "lon": 10.7}
@@ -331,3 +335,40 @@ def test_a_note_offers_the_setting_of_the_states():
 def test_a_state_with_no_time_of_day_is_as_of_its_record(day):
     (report,), _ = read(NATIVE | {"state": "busy", "ts": day})
     assert report.at == NOW and report.state is not FREE
+
+
+def test_states_in_avro_and_protobuf_are_read_by_the_names_of_their_enums(tmp_path):
+    fields = {"vehicle_id": "string", "lat": "double", "lon": "double"}
+    fields["state"] = {
+        "type": "enum",
+        "name": "State",
+        "symbols": ["UNSET", "AVAILABLE", "ON_SCENE"],
+    }
+    avro = {
+        "type": "record",
+        "name": "Unit",
+        "fields": [{"name": n, "type": t} for n, t in fields.items()],
+    }
+    (tmp_path / "unit.avsc").write_text(json.dumps(avro))
+    descriptors, kinds = compiled(
+        """syntax = "proto3"; enum State { UNSET = 0; AVAILABLE = 1; ON_SCENE = 2; }
+        message Unit { string vehicle_id = 1; double lat = 2; double lon = 3; State state = 4; }"""
+    )
+    (tmp_path / "unit.desc").write_bytes(descriptors)
+
+    def in_avro(message):
+        fastavro.schemaless_writer(file := io.BytesIO(), avro, message)
+        return file.getvalue()
+
+    for name, write in (
+        ("avsc", in_avro),
+        ("desc", lambda m: kinds["Unit"](**m).SerializeToString()),
+    ):
+        own = Settings(schema=str(tmp_path / f"unit.{name}"))
+        values = [
+            write({"vehicle_id": "7", **HERE, "state": s}) for s in fields["state"]["symbols"]
+        ]
+        records = [FetchedRecord(n, NOW * 1_000, None, value, []) for n, value in enumerate(values)]
+        decoder = StateDecoder(own, Geography(True), SchemaSources(own).new_schemas())
+        reports, _ = decoder.decode(Fetched.of(records), NOW)
+        assert sorted(report.state for report in reports) == [FREE, BUSY, OFF], name

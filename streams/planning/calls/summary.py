@@ -90,6 +90,11 @@ def account(
         for way, found in results
         if found.unreachable
     )
+    if untimed := workload.untimed(region):
+        notes.append(
+            f"For {counted(untimed, 'job')} the length is missing, unreadable or over a day, and "
+            "is drawn by --job-time."
+        )
     if lost := workload.lost_ends(region):
         notes.append(
             f"For {counted(lost, 'job')} the destination lies outside the area or looks swapped, "

@@ -55,6 +55,11 @@ class Workload:
         calls = self._regions[region]
         return calls.seconds / calls.count if calls.timed else None
 
+    def untimed(self, region: str) -> int:
+        """How many events gave no length, where others did."""
+        calls = self._regions[region]
+        return calls.count - calls.timed if calls.timed else 0
+
     def lost_ends(self, region: str) -> int:
         return self._regions[region].lost_ends
 
