@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import msgspec
 
+from streams.config import limits
+
 Position = tuple[float, float]
 
 _ROUNDING = 0.001  # A record's time is in whole milliseconds.
@@ -36,3 +38,8 @@ class Report(msgspec.Struct, array_like=True, frozen=True):
             0 < latest.written <= self.at <= self.written + _ROUNDING and latest.state is State.FREE
         )
         return self.at < latest.at and not (is_since and self.state is not State.FREE)
+
+    def has_wrong_clock(self, latest: "Report") -> bool:
+        """It says that a job has begun, was sent later, and claims to be from over a year ago."""
+        is_ancient = self.at < latest.at - limits.OLDEST_SECONDS
+        return is_ancient and self.written >= latest.written and self.state is not State.FREE

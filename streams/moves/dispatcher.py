@@ -10,6 +10,7 @@ from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from dynclust_core import Forecast, Vehicle
 from dynclust_core.geometry.metric import Metric
@@ -23,6 +24,7 @@ from streams.regions.orders import Orders
 
 _REVIEW_SECONDS = 60.0
 _FORECAST_SECONDS = 300.0  # A new forecast alone is worth a review this often.
+_JOINING_SECONDS = 0.7  # Crews come on duty together, and their states take different partitions.
 _LEAST_PAUSE = 1.0  # Between two reviews that only the passing of time calls for.
 
 
@@ -78,7 +80,11 @@ class Dispatcher:
 
     def take(self, report: Report) -> bool:
         """Returns False for a state that is older than the vehicle's latest."""
-        if (tracked := self.vehicles.get(report.vehicle)) is None:
+        tracked = self.vehicles.get(report.vehicle)
+        is_joining = tracked is None or tracked.state(report.at, self.timeout) is State.OFF
+        if tracked and report.has_wrong_clock(tracked.report):
+            report = replace(report, at=tracked.report.at)
+        if tracked is None:
             self.vehicles[report.vehicle], is_news = Tracked(report), True
         elif report.is_older_than(last := tracked.report):
             return False
@@ -94,7 +100,9 @@ class Dispatcher:
                     self.turns[move.progress] += 1
                     is_news |= move.progress >= Progress.IGNORED
         if is_news:
-            self.due, self.news_since = -math.inf, min(self.news_since, report.written)
+            joined = min(report.written, report.at) if is_joining and report.written else -math.inf
+            self.due = min(self.due, joined + _JOINING_SECONDS)
+            self.news_since = min(self.news_since, report.written)
         self.review_soon()
         return True
 

@@ -232,3 +232,19 @@ def test_a_fast_clock_keeps_no_vehicle_free(first, at, is_taken):
     """The first state is written at 100 by a clock that says 105, and its opposite at 101."""
     (dispatcher := new()).take(Report("a", "r", 105, first, WEST, written=100))
     assert dispatcher.take(Report("a", "r", at, State(1 - first), WEST, written=101)) == is_taken
+
+
+def test_a_busy_state_from_a_clock_that_was_reset_counts_and_a_free_one_does_not():
+    dispatcher, now = new(), 1.8e9
+    for state, at in ((State.FREE, now), (State.BUSY, 0), (State.FREE, 1)):
+        dispatcher.take(Report("a", "r", at, state, WEST, written=now))
+    assert dispatcher.vehicles["a"].state(now, 900) is State.BUSY
+
+
+def test_a_vehicle_that_comes_on_duty_waits_a_moment_for_the_others_and_a_freed_one_does_not():
+    dispatcher = new()
+    dispatcher.review(100)
+    dispatcher.take(Report("a", "r", 101, State.BUSY, WEST, written=101))
+    assert 101.5 < dispatcher.due < 102
+    dispatcher.take(Report("a", "r", 101.2, State.FREE, WEST, written=101.2))
+    assert dispatcher.due < 101.2
