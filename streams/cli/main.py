@@ -27,6 +27,8 @@ _START = "To begin, try `dynclust demo`. `dynclust COMMAND --help` lists a comma
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
+        if message.endswith("required: FILE") and self.prog.endswith("replay"):
+            message += ". It goes before --history, which takes all the files after it"
         raise UsageError(f"{message}. See `{self.prog} --help`.")
 
 

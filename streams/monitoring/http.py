@@ -67,12 +67,12 @@ def application(
         )
 
     async def placement(request: web.Request) -> web.Response:
-        if found := worker_status.regions.get(request.match_info["region"]):
+        if found := worker_status.region(request.match_info["region"]):
             return _json(found.placement)
         return _json({"error": "this region has no placement yet"}, 404)
 
     async def forecast(request: web.Request) -> web.Response:
-        found = worker_status.regions.get(request.match_info["region"])
+        found = worker_status.region(request.match_info["region"])
         view = found and msgspec.json.decode(found.view, type=_WithForecast)
         if not (view and view.forecast):
             return _json({"error": "this region has no forecast yet"}, 404)
@@ -89,7 +89,7 @@ def application(
             return _json({"error": "there are no moves without --vehicles-topic"}, 404)
         if fleet := worker_status.fleet(region := request.match_info["region"]):
             return _json(standing(fleet))
-        if region in worker_status.regions:
+        if worker_status.region(region):
             return _json([])
         return _json({"error": "this region has had no vehicle and no placement yet"}, 404)
 
@@ -98,7 +98,7 @@ def application(
     async def view(request: web.Request) -> web.Response:
         names = sorted(worker_status.regions)
         region = request.query.get("region") or next(iter(names), None)
-        shown = worker_status.regions.get(region or "")
+        shown = worker_status.region(region or "")
         fleet = worker_status.fleet(region or "") if settings.vehicles_topic else None
         answer = {
             "regions": names,

@@ -35,7 +35,7 @@ def status(
     fleet: FleetView | None = None,
 ) -> dict[str, Any]:
     """The page's own clock may be wrong, so the ages are worked out here."""
-    input_stats, shown = worker_status.input_stats, worker_status.regions.get(region or "")
+    input_stats, shown = worker_status.input_stats, worker_status.region(region or "")
     accepted_at = input_stats.latest.accepted_at
     is_current = input_stats.is_known and not worker_status.not_ready
     return {

@@ -66,6 +66,12 @@ class WorkerStatus:
     regions: dict[str, Shown] = field(default_factory=dict)
     fleets: dict[str, bytes] = field(default_factory=dict)  # Their views, packed, by region key.
 
+    def region(self, name: str) -> Shown | None:
+        """In any spelling."""
+        key = region_key(name)
+        others = (shown for own, shown in self.regions.items() if region_key(own) == key)
+        return self.regions.get(name) or next(others, None)
+
     def fleet(self, region: str) -> FleetView | None:
         packed = self.fleets.get(region_key(region))
         return msgspec.json.decode(zstd_decode(packed), type=FleetView) if packed else None

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import msgspec
+
 from streams.inputs.extraction.times import iso
 from streams.regions.orders import Order
 from streams.support.errors import quoted
@@ -13,7 +15,7 @@ def order_message(order: Order) -> dict[str, Any]:
     kinds: dict[str, dict[str, Any]] = {
         "closed": {"action": "close-site", "site": order.subject},
         "held": {"action": "hold", "vehicle_id": order.subject},
-        "set": {"action": "set", "settings": {order.subject: order.value}},
+        "set": {"action": "set", "settings": {order.subject: _typed(order.value or "")}},
     }
     until = order.until and iso(round(order.until * SECOND))
     return kinds[order.kind] | {"region": order.region, "until": until}
@@ -31,3 +33,10 @@ def spelled(order: Order) -> str:
     }[order.kind]
     what += f" in the region {quoted(order.region)}" * (order.region is not None)
     return what + (f" until {iso(round(order.until) * SECOND)}" if order.until else "")
+
+
+def _typed(text: str) -> float | str:
+    try:
+        return msgspec.json.decode(text, type=int | float)
+    except ValueError:
+        return text

@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from dynclust_core.numerics.arrays import Flags, Ints
 from streams.config.region_names import region_key
 from streams.config.settings import Settings
 from streams.inputs.files.location_file import nothing_usable, read_locations
+from streams.inputs.files.summary import FILE_BITS
 from streams.inputs.geography import Geography
 from streams.inputs.locations import Locations, Rejection, factorized, groups
 from streams.support.errors import UsageError
@@ -51,7 +53,8 @@ class RegionHistory:
                 bar.update(len(table))
 
     def add(self, name: str, found: Locations) -> None:
-        self._held.append(rows_of(found))
+        found = found[_is_in_first_file(rows := rows_of(found), found.rows >> FILE_BITS)]
+        self._held.append(rows if len(found) == len(rows) else rows_of(found))
         self._hash.update(self._held[-1].tobytes())
         self._spellings[name] += len(found)
         self.left, self.end = self.left + len(found), int(found.micros[-1])
@@ -105,3 +108,12 @@ def _put_aside(history: History) -> int:
     for own in history.values():
         own.put_aside()
     return 0
+
+
+def _is_in_first_file(rows: Table, files: Ints) -> Flags:
+    """Exports overlap. An event that several files have counts as often as the first has it."""
+    _, alike = np.unique(rows.view(f"V{rows.itemsize}"), return_inverse=True)
+    first = np.full(len(rows), files.max())
+    np.minimum.at(first, alike, files)
+    found: Flags = files == first[alike]
+    return found

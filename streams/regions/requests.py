@@ -48,7 +48,8 @@ def after(
     until = request.until.timestamp() if request.until else None
     if until is not None and not (is_new and until > now):
         raise Refusal("its end has passed" if is_new else f"{request.action} takes no end")
-    for order in (given := list(_orders(request, until, settings, geography))):
+    closed = {order.subject for order in standing if order.kind == "closed"}
+    for order in (given := list(_orders(request, until, closed, settings, geography))):
         if is_new:
             standing = (*(old for old in standing if not _replaces(order, old)), order)
         else:
@@ -63,11 +64,15 @@ def after(
 
 
 def _orders(
-    request: Request, until: float | None, settings: Settings, geography: Geography
+    request: Request,
+    until: float | None,
+    closed: set[str],
+    settings: Settings,
+    geography: Geography,
 ) -> Iterator[Order]:
     region, action = request.region, request.action
     if action in ("close-site", "open-site"):
-        yield Order("closed", _site(request, geography), None, region, until)
+        yield Order("closed", _site(request, geography, closed), None, region, until)
     elif action in ("hold", "release"):
         if not settings.vehicles_topic and action == "hold":
             raise Refusal("there are no moves to hold a vehicle out of, without --vehicles-topic")
@@ -88,7 +93,8 @@ def _orders(
         yield Order("set", name, text, region, until)
 
 
-def _site(request: Request, geography: Geography) -> str:
+def _site(request: Request, geography: Geography, closed: set[str]) -> str:
+    """One that is `closed` can be opened even after it has left the list."""
     site, region = str(request.site).strip(), request.region
     places = [geography, *geography.own.values()] if region is None else [geography.of(region)]
     ids = {
@@ -100,12 +106,15 @@ def _site(request: Request, geography: Geography) -> str:
     }
     if request.site is None:
         raise Refusal(f"{request.action} needs a site")
-    if not ids:
+    if not ids and site not in closed:
         raise Refusal("only listed sites can be closed and opened, and there are no --sites")
-    if site not in ids:
-        near = difflib.get_close_matches(site, ids, 1) or [min(ids)]
+    if site not in ids and (request.action == "close-site" or site not in closed):
         where = "" if region is None else f" in the region {quoted(region)}"
-        raise Refusal(f"no site{where} has the id {quoted(site)}. One has {quoted(near[0])}")
+        near = difflib.get_close_matches(site, ids, 1)
+        hint = (
+            f"The nearest in spelling is {quoted(near[0])}" if near else "See --sites for the ids"
+        )
+        raise Refusal(f"no site{where} has the id {quoted(site)}. {hint}")
     return site
 
 

@@ -76,7 +76,7 @@ def test_with_a_history_and_shifts_workers_place_as_replay_does_through_a_crash(
             [expected(placement)] * 2, rel=1e-3
         )
     assert all(h3.latlng_to_cell(c["lat"], c["lon"], 8) == c["cell"] for c in forecasts[0]["cells"])
-    until(lambda: standing(workers[0], "/api/forecast/d") == forecasts[-1])
+    until(lambda: standing(workers[0], "/api/forecast/D") == forecasts[-1])
     assert workers[0].get("/api/forecast/e")[0] == 404
 
 
@@ -104,7 +104,7 @@ def test_orders_revise_the_placement_move_vehicles_and_outlast_a_crash(live, tmp
     fleet.report(state("a", WEST), state("b", EAST))
     fleet.shown(worker, free=2, coverage=1)
     for words, says in (
-        (["close-site", "eats"], "One has 'east'"),
+        (["close-site", "eats"], "spelling is 'east'"),
         (["set", "k=2", "--region", "olso"], "no region 'olso'"),
     ):
         code, said = control(live, *words)

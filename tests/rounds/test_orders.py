@@ -44,7 +44,7 @@ def order(action="set", **settings):
         ([close("a", until="2026-03-02T01:00")], {}, "no order"),
         ([close("a", until="2026-03-01T01:00:00Z")], {}, "passed"),
         ([{"action": "close-site"}], {}, "needs a site"),
-        ([close("aa")], {}, "One has 'a'"),
+        ([close("aa")], {}, "spelling is 'a'"),
         ([close("a")], {"geography": Geography(True)}, "--sites"),
         (list(map(close, "abcde")), {}, "last site"),
         ([*(close(site, region="x") for site in "abcd"), close("e")], {}, "region 'x'"),
@@ -113,3 +113,8 @@ def test_a_held_vehicle_gets_no_move_until_it_is_released():
     assert play.at(600, State.BUSY, a=EAST) == play.at(700, b=WEST, c=WEST) == {}
     play.dispatcher.obey(granted({"action": "hold", "vehicle_id": "b"}))
     assert play.at(701) == {"c": "east"}
+
+
+def test_a_closed_site_can_be_opened_after_it_has_left_the_list():
+    request = Request("open-site", site="a")
+    assert after(request, granted(close("a")), Settings(), Geography(True), MONDAY) == ()

@@ -1,5 +1,7 @@
 """--history, and events that come after their rounds have closed."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -117,3 +119,12 @@ def test_the_spans_have_exactly_the_rounds_that_were_added(numbers):
         learned.add(number)
     assert np.flatnonzero(learned.has(np.arange(32))).tolist() == sorted(set(numbers))
     assert len(learned.spans) == sum(number - 1 not in numbers for number in set(numbers))
+
+
+def test_files_of_history_that_overlap_count_each_event_once(cli, tmp_path):
+    files = {"a": calls(-3 * DAY, -DAY) * 2, "b": calls(-2 * DAY, 0) * 2, "live": calls(0, HOUR)}
+    for name, rows in files.items():
+        (tmp_path / name).write_text("\n".join(map(json.dumps, rows)))
+    said = cli("replay", "live", "--window", "1h", "--history", "a", "b")[2]
+    assert f"864 of {3 * 24 * 6 * 2} events of history" in said
+    assert "before --history" in cli("replay", "--history", "a", "live")[2]

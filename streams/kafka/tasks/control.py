@@ -116,7 +116,7 @@ class ControlProcessor(Processor):
         known += [*filter(None, named), *admitted_regions(await context.changelogs.read())]
         if region_key(request.region) not in map(region_key, known or [DEFAULT_REGION]):
             others = (
-                f". It has {listing(sorted({region_key(n): n for n in known}.values()))}"
+                f". It has {listing(sorted({region_key(n): n for n in reversed(known)}.values()))}"
                 * bool(known)
             )
             raise Refusal(f"this deployment has no region {quoted(request.region)}{others}")

@@ -84,6 +84,12 @@ def account(
     ]
     table = region if region in common.regions else None
     notes = list(_advice(results, work, partial(workload.busy, region), params, geography, table))
+    fleet = counted(first.vehicles, "vehicle")
+    if (least := min(each.k for each in params.by_shift)) < first.vehicles:
+        fleet = f"{least:,} to {fleet}, by shift,"
+        notes = [
+            f"The table has the largest shift's size. Calls took {first.busy:.0%} of all duty."
+        ]
     notes += dict.fromkeys(
         f"{'The baseline has' if way == BASELINE else f'With {found.vehicles:,}, there is'} no way "
         f"to {found.unreachable:,} of the calls. They count as late, and are not in the waits."
@@ -108,7 +114,7 @@ def account(
         ["Driving while free", *map(driven, shown)],
     ]
     verdict = [
-        f"In a simulation of {counted(first.vehicles, 'vehicle')} that follow dynclust's moves, "
+        f"In a simulation of {fleet} that follow dynclust's moves, "
         f"{first.in_time:.1%} of calls were reached within {limit}.",
         f"The mean wait was {_minutes(first.mean_wait)}, with {driven(first)} driven while free.",
     ]

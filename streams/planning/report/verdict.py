@@ -95,6 +95,8 @@ class Verdict:
         return today.figures()["mean"] > _DOUBTFUL * fewer * self.sizes[0]["p95"] > 0
 
     def _assumption(self) -> str:
+        if len({params.busy for params in self.outcome.placed}) > 1:
+            return "taking every center to be free at its site but for its shift's busy share"
         if busy := self.params.busy:
             return f"taking every center to be free at its site but for {busy:.0%} of the time"
         return "taking every center to be free"
