@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from dynclust_core import checks
 from dynclust_core.fleet.centers import places_of
+from dynclust_core.forecast.cells import ByCell
 from dynclust_core.forecast.savings import Savings
 from dynclust_core.forecast.seen import seen_round
 from dynclust_core.forecast.tracks.reports import Reports
@@ -258,11 +259,13 @@ class Model:
 
     def forecast_by_cell(self, at: float | None = None) -> dict[str, float]:
         """The same weight, by the id of each H3 cell. The clients must come as (lat, lon)."""
+        return self.forecast_cells(at).named()
+
+    def forecast_cells(self, at: float | None = None) -> ByCell:
+        """That as two arrays, with H3's integer ids."""
         if self._parts.space.name != "geo":
             raise ValueError("cells need the metric 'geo', and no table of distances")
         coming = self.forecast(at)
-        if not len(coming.weights):
-            return {}
         return self._parts.forecast.cells.spread(coming.positions, coming.weights)
 
     def advise(self, vehicles: Iterable[Vehicle], at: float | None = None) -> list[Move]:

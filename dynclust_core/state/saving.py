@@ -72,7 +72,7 @@ _STORED: dict[type, dict[str, str]] = {
     DemandModel: _names("history", "where", "surprise", "arrivals", amount="volume")
     | _names("tracker", "sources", "absence", "newcomers", "cells", heft="calibration"),
     WeightCalibration: _names("faded"),
-    CellShares: _names("nodes", "cells", "weights", "merged"),
+    CellShares: _names("nodes", "cells", "weights", "pruned"),
     Newcomers: _names("faded"),
     Absence: _names("owed"),
     Tracker: _names("attendance", "motion", "at", "has_returns", "keys", "times", "vectors")

@@ -44,8 +44,11 @@ def _request(arguments: argparse.Namespace) -> Request:
         fields["settings"] = {name: value or None for name, _, value in pairs}
     else:
         name = "site" if action.endswith("site") else "vehicle_id"
+        name, what = ("regions", "pattern") if action == "forget" else (name, "id")
         if len(words) != 1:
-            raise UsageError(f"{action} takes one id. Put quotes around one that has spaces.")
+            raise UsageError(
+                f"{action} takes one {what}. Put quotes around one with spaces or a *."
+            )
         fields[name] = words[0]
     if arguments.until is not None:
         fields["until"] = _end(

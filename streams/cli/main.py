@@ -119,11 +119,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--out", metavar="FILE", help="write a CSV file instead, of the last --duration or 14d")
 
     add = command("control", "give an order to the running workers of --name", KAFKA)
-    actions = ("close-site", "open-site", "set", "unset", "hold", "release", "list")
+    actions = ("close-site", "open-site", "set", "unset", "hold", "release", "forget", "list")
     add("action", choices=actions, metavar="ACTION", help=", ".join(actions))
-    add(
-        "what", nargs="*", metavar="WHAT", help="a site's id, a vehicle's, or settings such as k=14"
-    )
+    add("what", nargs="*", metavar="WHAT", help="an id, settings such as k=14, or regions: 'tmp-*'")
     add("--region", metavar="NAME", help="the region that it is for; otherwise all")
     add("--until", metavar="TIME", help="when it ends, such as 2h or 18:30; otherwise never")
     add("--wait", **_of(values.POSITIVE_DURATION), default=60.0, help="for the answer (default 1m)")

@@ -32,3 +32,6 @@ EMPTY_ROUNDS = 60
 
 # Summaries that one input partition may write ahead of the slowest before it pauses.
 LEAD_BYTES = 32 << 20
+# Rounds that a learner queues for its slow regions before it pauses, and as much again for those
+# that are set aside, before they lose their oldest.
+QUEUED_BYTES = 256 << 20

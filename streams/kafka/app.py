@@ -6,6 +6,7 @@ to the agent of its topic. It holds no state and commits nothing: `tasks/task.py
 
 import asyncio
 import contextlib
+import time
 from collections.abc import AsyncIterable
 from typing import Any
 
@@ -19,6 +20,9 @@ from streams.kafka.tasks.context import Context
 from streams.kafka.tasks.task import Task
 from streams.kafka.topology import topology
 
+_WAIT, _QUIET_WAIT = 0.05, 0.9  # For records, in seconds.
+_QUIET_SECONDS = 2.0
+
 
 class Tasks:
     """The partitions that this worker owns, and the flow of batches to them."""
@@ -29,14 +33,24 @@ class Tasks:
         self.topology = topology(context.topics)
         self._context, self._fetcher = context, Fetcher(context.cluster, "tasks")
         self._in_flight, self._is_closed = 0, False
-        self._drained = asyncio.Event()
+        self._drained, self.stirred = asyncio.Event(), asyncio.Event()
+        self._stirred_at = time.monotonic()
         self._stopping: list[asyncio.Task[None]] = []
+
+    @property
+    def is_quiet(self) -> bool:
+        return time.monotonic() > self._stirred_at + _QUIET_SECONDS
+
+    def stir(self) -> None:
+        self._stirred_at = time.monotonic()
+        self.stirred.set()
 
     def assign(self, assigned: set[TopicPartition]) -> None:
         """A task that keeps its partition keeps its state. Had another owned it, it is fenced.
 
         It waits for none to stop, as the group gets no heartbeat until it has returned.
         """
+        self.stir()
         self._stopping = [stop for stop in self._stopping if not stop.done()]
         for tp in self.owned.keys() - assigned:
             self._stopping.append(asyncio.create_task(self.owned.pop(tp).stop()))
@@ -57,7 +71,11 @@ class Tasks:
                     self._drained.clear()
                     await self._drained.wait()
         wanted = {tp: t.processor.position for tp, t in self.owned.items() if t.wants_records}
-        batches = await self._fetcher.fetch(wanted)
+        # A partition that is wanted later has to wait for the request in hand.
+        is_quiet = self.is_quiet and len(wanted) == len(self.owned) > 0
+        self._fetcher.wait = _QUIET_WAIT if is_quiet else _WAIT
+        if batches := await self._fetcher.fetch(wanted):
+            self.stir()
         self._in_flight = len(batches)
         return batches
 

@@ -84,7 +84,7 @@ class Punctuator:
                     task.interrupt(doubt)
         marks = metadata_by_partition(committed, context.topics.input)
         inputs = [
-            Peer(m.progress.watermark, m.progress.latest, m.idle) if (m := marks.get(n)) else Peer()
+            marks[n].peer if n in marks else Peer()
             for n in range(len(topics[context.topics.input].partitions))
         ]
         routed_until = self._routing.until(
@@ -120,7 +120,8 @@ class Punctuator:
         self, running: Mapping[TopicPartition, Processor], bounds: Mapping[TopicPartition, range]
     ) -> None:
         status = self._worker_status
-        status.owned = [latest for each in running.values() for latest in each.published]
+        status.owned = [each.published for each in running.values()]
+        status.held = [held for each in running.values() for held in each.held]
         status.owned_fleets = [figures for each in running.values() for figures in each.fleets]
         status.history_left = sum(own.left for each in running.values() for own in each.history)
         status.backlog = max((each.backlog for each in running.values()), default=0)

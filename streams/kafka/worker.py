@@ -1,9 +1,9 @@
 """The worker: wait for Kafka, prepare, and run the Faust app with a punctuator beside it."""
 
 import asyncio
+import contextlib
 import logging
 import time
-from contextlib import closing
 
 from aiokafka import TopicPartition, errors
 
@@ -32,10 +32,11 @@ from streams.regions.precompile import precompile
 from streams.support.background import in_thread
 from streams.support.errors import Failure
 from streams.support.spill_file import SpillFile
+from streams.windows.timing import SECOND, Timing
 
 _log = logging.getLogger(__name__)
 
-_LOOK_SECONDS = 0.25
+_LOOK_SECONDS, _QUIET_SECONDS, _DUE_SECONDS = 0.25, 1.0, 2.0
 
 
 class Worker:
@@ -60,7 +61,7 @@ class Worker:
         _tell(self._geography.notes)
         if not self._settings.history:
             return await self._run()
-        with closing(SpillFile()) as file:
+        with contextlib.closing(SpillFile()) as file:
             self._report("reading the history")
             self._history, lines = await in_thread(
                 read_history, self._settings, self._geography, file
@@ -119,7 +120,7 @@ class Worker:
                 except RetriableError as stall:
                     self._report(str(stall), logging.ERROR)
                 self._warning_log.hear([], time.monotonic())
-                await asyncio.sleep(min(_LOOK_SECONDS, self._settings.idle_timeout / 4))
+                await self._until_next_look(tasks)
         finally:
             self.worker_status.not_ready = "stopping"
             await tasks.close()
@@ -127,7 +128,19 @@ class Worker:
                 helper.cancel()
             await asyncio.wait([asyncio.create_task(app.stop()), *helpers], timeout=8)
             self.worker_status.owned, self.worker_status.lag, self.worker_status.backlog = [], {}, 0
-            self.worker_status.owned_fleets = []
+            self.worker_status.owned_fleets, self.worker_status.held = [], []
+
+    async def _until_next_look(self, tasks: Tasks) -> None:
+        """An idle worker looks seldom, but around the time when a round is due by the clock."""
+        settings, timing = self._settings, Timing.of(self._settings)
+        tasks.stirred.clear()
+        await asyncio.sleep(min(_LOOK_SECONDS, settings.idle_timeout / 4))
+        if tasks.is_quiet and not (self.worker_status.not_ready or self.end_of_input):
+            since = round((time.time() - _DUE_SECONDS) * SECOND) - timing.grace
+            due = (timing.calendar.end_of_round_at(since) - since) / SECOND - _DUE_SECONDS
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(min(due, _QUIET_SECONDS, settings.idle_timeout / 8)):
+                    await tasks.stirred.wait()
 
     def _report(self, not_ready: str | None, level: int = logging.INFO) -> None:
         if not_ready != self.worker_status.not_ready:

@@ -8,7 +8,6 @@ from typing import Any
 import msgspec
 from aiohttp import web
 from msgspec.structs import replace
-from prometheus_client import generate_latest
 
 from streams.config.settings import Settings
 from streams.inputs.geography import Geography
@@ -16,7 +15,7 @@ from streams.monitoring.access import guard
 from streams.monitoring.metrics import Metrics
 from streams.monitoring.problems import is_overdue, status
 from streams.monitoring.worker_status import WorkerStatus
-from streams.outputs.forecast import Outlook, forecast_message
+from streams.outputs.forecast import forecast_message
 from streams.outputs.message import PlacementMessage
 from streams.outputs.moves import FleetView
 from streams.outputs.orders import order_message
@@ -24,11 +23,6 @@ from streams.outputs.pages.building import page
 from streams.support.errors import UsageError, quoted
 
 _NO_SNIFFING = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
-
-
-class _WithForecast(msgspec.Struct):
-    placement: PlacementMessage
-    forecast: Outlook | None = None
 
 
 def _json(value: Any, status: int = 200) -> web.Response:
@@ -59,7 +53,7 @@ def application(
 
     async def scrape(_: web.Request) -> web.Response:
         kind = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
-        return web.Response(body=generate_latest(metrics.registry), headers=kind)
+        return web.Response(body=await metrics.scrape(), headers=kind)
 
     async def placements(_: web.Request) -> web.Response:
         return _json(
@@ -73,10 +67,10 @@ def application(
 
     async def forecast(request: web.Request) -> web.Response:
         found = worker_status.region(request.match_info["region"])
-        view = found and msgspec.json.decode(found.view, type=_WithForecast)
-        if not (view and view.forecast):
+        if not (found and (outlook := found.view.forecast)):
             return _json({"error": "this region has no forecast yet"}, 404)
-        return _json(msgspec.Raw(forecast_message(view.placement, view.forecast)))
+        placed = msgspec.json.decode(found.placement, type=PlacementMessage)
+        return _json(msgspec.Raw(forecast_message(placed, outlook)))
 
     async def orders(_: web.Request) -> web.Response:
         return _json(list(map(order_message, worker_status.orders.standing)))
@@ -109,7 +103,7 @@ def application(
             "orders": [
                 order_message(o) for o in worker_status.orders.standing if o.is_for(region or "")
             ],
-            "view": shown and shown.view,
+            "view": shown and shown.view.drawn(),
         }
         if region and not shown:
             error = f"There is no placement for a region called {quoted(region, 80)}."

@@ -1,12 +1,18 @@
-"""Prometheus metrics. A region's are read from the status, so they leave when the region does."""
+"""Prometheus metrics. A region's are read from the status, so they leave when the region does.
 
+Ten thousand regions have 160,000 series, which the client library takes over a second to spell, all
+of it holding the GIL. So those lines are spelled here, and scrapes that come together share them.
+"""
+
+import asyncio
 import math
 import time
 from collections import Counter as Tallies
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
+import msgspec
 from msgspec import UnsetType
 from prometheus_client import (
     CollectorRegistry,
@@ -15,8 +21,9 @@ from prometheus_client import (
     Histogram,
     ProcessCollector,
     disable_created_metrics,
+    generate_latest,
 )
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from streams.inputs.locations import REASONS
@@ -67,6 +74,9 @@ _COUNTERS: dict[str, tuple[str, Callable[[RegionCounters], float]]] = {
     "distance_travelled": ("Distance that the centers have moved.", lambda c: c.travelled),
 }
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+# A scrape's answer is given again for so many times as long as it took, up to so many seconds.
+_REST, _LONGEST_REST = 20, 5.0
+_ESCAPES = str.maketrans({"\\": "\\\\", '"': '\\"', "\n": "\\n"})
 
 
 class Metrics(Collector):
@@ -74,6 +84,7 @@ class Metrics(Collector):
         disable_created_metrics()  # type: ignore[no-untyped-call]
         self.registry = registry = CollectorRegistry()
         self._worker_status, self._last_event = worker_status, time.time()
+        self._scraping, self._scraped, self._fresh_until = asyncio.Lock(), b"", 0.0
         own: dict[str, Any] = {"namespace": "dynclust", "registry": registry}
         self._events = Counter("events", "Events read, good or bad.", **own)
         self._rejected = Counter("events_rejected", "Events rejected.", ["reason"], **own)
@@ -104,19 +115,25 @@ class Metrics(Collector):
     def accepted_at(self, seconds: float) -> None:
         self._last_event = max(self._last_event, seconds)
 
+    async def scrape(self) -> bytes:
+        async with self._scraping:
+            if (started := time.monotonic()) > self._fresh_until:
+                latest = [each for own in self._worker_status.owned for each in own.values()]
+                lines = [generate_latest(self.registry)]
+                for family in _of_regions(latest):
+                    lines.append(family.encode())
+                    await asyncio.sleep(0)
+                self._scraped, now = b"".join(lines), time.monotonic()
+                self._fresh_until = now + min(_REST * (now - started), _LONGEST_REST)
+            return self._scraped
+
     def collect(self) -> Iterator[Metric]:
         worker_status = self._worker_status
-        for name, (meaning, read) in _GAUGES.items():
-            gauge = GaugeMetricFamily(f"dynclust_{name}", meaning, labels=["region"])
-            for message, _ in worker_status.owned:
-                value = read(message)
-                gauge.add_metric([message.region], math.nan if value is None else value)
-            yield gauge
-        for name, (meaning, count) in _COUNTERS.items():
-            counter = CounterMetricFamily(f"dynclust_{name}", meaning, labels=["region"])
-            for message, counters in worker_status.owned:
-                counter.add_metric([message.region], count(counters))
-            yield counter
+        about = "Complete rounds that a slow region, or one that is set aside, has yet to close."
+        behind = GaugeMetricFamily("dynclust_rounds_behind", about, labels=["region", "state"])
+        for region, state, rounds in worker_status.held:
+            behind.add_metric([region, state], rounds)
+        yield behind
         lag = GaugeMetricFamily(
             "dynclust_consumer_lag_records", "Records not yet read.", labels=["topic", "partition"]
         )
@@ -137,3 +154,17 @@ class Metrics(Collector):
         yield GaugeMetricFamily(
             "dynclust_ready", "1 when /readyz answers 200.", float(not worker_status.not_ready)
         )
+
+
+def _of_regions(latest: list[tuple[PlacementMessage, RegionCounters]]) -> Iterator[str]:
+    labels = [f'{{region="{message.region.translate(_ESCAPES)}"}}' for message, _ in latest]
+    kinds: list[tuple[str, Mapping[str, tuple[str, Callable[[Any], float | None]]]]]
+    kinds = [("gauge", _GAUGES), ("counter", _COUNTERS)]
+    for column, (kind, families) in enumerate(kinds):
+        for short, (meaning, read) in families.items():
+            name = f"dynclust_{short}{'_total' * column}"
+            # JSON spells a number as Prometheus does, and far faster than Python.
+            values = msgspec.json.encode([read(each[column]) for each in latest]).decode()
+            texts = values[1:-1].replace("null", "NaN").split(",")
+            lines = (f"{name}{label} {text}\n" for label, text in zip(labels, texts, strict=False))
+            yield f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n{''.join(lines)}"

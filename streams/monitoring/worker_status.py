@@ -5,23 +5,25 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import msgspec
-import numpy as np
 from aiokafka.codec import zstd_decode, zstd_encode
 
 from streams.config.region_names import region_key
 from streams.monitoring.input_stats import InputStats
 from streams.outputs.message import PlacementMessage
 from streams.outputs.moves import VIEW_MARK, FleetFigures, FleetView
-from streams.outputs.pages.cells import by_cell
+from streams.outputs.stored_view import View
 from streams.regions.orders import Orders
 from streams.regions.result import RegionCounters
 
+Published = dict[str, tuple[PlacementMessage, RegionCounters]]  # Each region's latest.
 
-class _View(msgspec.Struct):
-    placement: msgspec.Raw
-    service: dict[str, float] | None = None
-    warnings: tuple[str, ...] = ()
-    v: int = 1
+
+class Held(NamedTuple):
+    """A region that its partition does not wait for."""
+
+    region: str
+    state: str  # "slow" or "set_aside"
+    behind: int  # In rounds.
 
 
 class _Previous(msgspec.Struct):
@@ -46,8 +48,8 @@ class Shown(NamedTuple):
     warnings: tuple[str, ...]
 
     @property
-    def view(self) -> msgspec.Raw:
-        return msgspec.Raw(zstd_decode(self.packed))
+    def view(self) -> View:
+        return View.of(zstd_decode(self.packed))
 
 
 @dataclass
@@ -55,7 +57,8 @@ class WorkerStatus:
     not_ready: str | None = "starting"
     is_playback: bool = False  # Whether placements are meant to be for times long past.
     # Of this worker's regions and partitions:
-    owned: list[tuple[PlacementMessage, RegionCounters]] = field(default_factory=list)
+    owned: list[Published] = field(default_factory=list)
+    held: list[Held] = field(default_factory=list)
     owned_fleets: list[FleetFigures] = field(default_factory=list)
     lag: dict[tuple[Any, ...], int] = field(default_factory=dict)
     backlog: int = 0  # The most complete rounds that any has yet to close.
@@ -64,13 +67,15 @@ class WorkerStatus:
     orders: Orders = field(default_factory=Orders)
     input_stats: InputStats = field(default_factory=InputStats)
     regions: dict[str, Shown] = field(default_factory=dict)
+    spellings: dict[str, str] = field(default_factory=dict)  # Of those, by region key.
     fleets: dict[str, bytes] = field(default_factory=dict)  # Their views, packed, by region key.
 
     def region(self, name: str) -> Shown | None:
         """In any spelling."""
-        key = region_key(name)
-        others = (shown for own, shown in self.regions.items() if region_key(own) == key)
-        return self.regions.get(name) or next(others, None)
+        return self.regions.get(name) or self.regions.get(self.spellings.get(region_key(name), ""))
+
+    def is_placed(self, name: str) -> bool:
+        return self.region(name) is not None
 
     def fleet(self, region: str) -> FleetView | None:
         packed = self.fleets.get(region_key(region))
@@ -85,28 +90,15 @@ class WorkerStatus:
         region = (key or b"").decode(errors="replace")
         if view is None:  # The region has been forgotten.
             self.regions.pop(region, None)
+            if self.spellings.get(region_key(region)) == region:
+                del self.spellings[region_key(region)]
             return
         try:
-            parsed = msgspec.json.decode(view, type=_View)
+            parsed = View.of(view)
             placed = msgspec.json.decode(parsed.placement, type=_Placement)
-            view = view if parsed.v > 1 else _in_cells(view)
         except ValueError:
             return  # Views are only for show, and the next round replaces this one.
         of_round = placed.start.timestamp(), placed.end.timestamp(), placed.previous.clients
-        self.regions[region] = Shown(
-            zstd_encode(view, 1),
-            parsed.placement.copy(),
-            *of_round,
-            parsed.service,
-            parsed.warnings,
-        )
-
-
-def _in_cells(view: bytes) -> bytes:
-    """A view of version 1. That of a silent region stays for as long as the silence."""
-    fields = msgspec.json.decode(view)
-    geo = not any("x" in center for center in fields["placement"].get("centers", ()))
-    for name in fields.keys() & {"demand", "expected", "unreached"}:
-        rows = np.array(fields[name], np.float64).reshape(-1, 3)
-        fields[name] = by_cell(rows[:, :2], rows[:, 2], geo)
-    return msgspec.json.encode(fields)
+        packed = zstd_encode(view, 1)
+        about = msgspec.Raw(parsed.placement), *of_round, parsed.service, parsed.warnings
+        self.regions[region], self.spellings[region_key(region)] = Shown(packed, *about), region

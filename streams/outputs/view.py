@@ -1,8 +1,7 @@
-"""A region's round as the live map draws it. Any worker may be asked for it, so it is stored."""
+"""What the live map shows of a region's round. `stored_view.py` has the form that it takes."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -13,15 +12,13 @@ from streams.config.shifts import in_force
 from streams.inputs.geography import Geography
 from streams.inputs.remoteness import far_lists
 from streams.outputs.forecast import outlook_of
-from streams.outputs.message import PlacementMessage, message_of
 from streams.outputs.pages.about import placing
-from streams.outputs.pages.drawing import dots, origins
+from streams.outputs.pages.drawing import in_cells, origins
+from streams.outputs.stored_view import View
 from streams.regions.region import Region
 from streams.regions.result import RoundResult
 from streams.support.errors import quoted
 from streams.windows.wording import WEIGHTLESS
-
-VERSION = 2  # Version 1 has clients' own positions. `worker_status.py` puts those into cells.
 
 _DOTS = 400
 _LEAST_CLIENTS = 200  # Smaller rounds have their figures worked out with some of those before.
@@ -43,46 +40,32 @@ class Viewer:
         # Each one's distance (NaN for strays), its weight, and the chance that it was missed.
         self._recent = np.zeros((0, 3), np.float32)
 
-    def view(self, results: Sequence[RoundResult], series: Floats) -> bytes:
-        """`results` are the region's latest."""
+    def view(self, results: Sequence[RoundResult], placement: bytes, series: Floats) -> bytes:
+        """`results` are the region's latest, and `placement` is the message of the last."""
         result = results[-1]
         expected = self._region.forecast(result.round + 1)
         self._review(results, expected.positions, expected.weights)
-        shown: dict[str, Any] = {
-            "v": VERSION,
-            "placement": message_of(result),
-            "demand": dots(result.positions, result.weights, self._geography, _DOTS),
-            "series": series.tolist(),
-            "origins": origins(result.before, result.after),
-            "timezone": result.timezone,
-            "service": self._service(results),
-            "warnings": list(self.warnings.values()),
-            "forecast": outlook_of(self._region, result.round + 1, expected),
-            **self._coming(expected, result.round + 1, result.after.centers),
-        }
-        return msgspec.json.encode(shown)
+        view = View(
+            placement,
+            demand=self._dots(result.positions, result.weights),
+            origins=origins(result.before, result.after),
+            service=self._service(results),
+            warnings=tuple(self.warnings.values()),
+        )
+        return self._with_coming(view, expected, result.after.centers, series)
 
     def revised(
         self,
-        last: msgspec.Raw | None,
-        message: PlacementMessage,
+        last: View | None,
+        placement: bytes,
         change: tuple[Placement, Placement] | None,
         series: Floats,
     ) -> bytes:
         """After an order. What it shows of the round that has closed is from the `last` view."""
-        region, number = self._region, message.round
-        shown: dict[str, Any] = msgspec.json.decode(last) if last else {"demand": [], "origins": {}}
-        shown |= {
-            "v": VERSION,
-            "placement": message,
-            "series": series.tolist(),
-            "timezone": region.reader.timezone,
-        }
-        shown |= {"origins": origins(*change)} if change else {}
-        shown["forecast"] = outlook_of(region, number, expected := region.forecast(number))
-        return msgspec.json.encode(
-            shown | self._coming(expected, number, region.model.place().centers)
-        )
+        region, view = self._region, last or View(placement)
+        view.placement, view.origins = placement, origins(*change) if change else view.origins
+        expected = region.forecast(region.learned.last + 1)
+        return self._with_coming(view, expected, region.model.place().centers, series)
 
     def _review(self, results: Sequence[RoundResult], expected: Points, weights: Floats) -> None:
         """A worker goes on with far sites, since the events may be what is wrong."""
@@ -106,21 +89,28 @@ class Viewer:
             problem = far_lists(region.name, latest, region.params, self._geography)
             self._far_sites = problem and (self._far_sites or problem)  # As the log has it.
 
-    def _coming(self, expected: Forecast, number: int, centers: Sequence[Center]) -> dict[str, Any]:
-        region = self._region
+    def _with_coming(
+        self, view: View, expected: Forecast, centers: Sequence[Center], series: Floats
+    ) -> bytes:
+        region, number = self._region, self._region.learned.last + 1
         positions, weights, within = expected.positions, expected.weights, region.in_force.within
         is_shown = weights > _FAINT * weights.sum() / max(np.count_nonzero(weights), 1)
-        is_far = np.zeros(len(weights), bool)
+        view.unreached = b""
         if within is not None and len(weights):
-            is_far = region.model.distances(centers, positions) > within
-        if len(weights):  # Three digits of the largest are plenty.
-            weights = weights.round(2 - math.floor(math.log10(weights.max() or 1)))
-        shifts, local = region.params.shifts, region.reader.wall_clock(number)
-        shift = in_force(shifts, local).name if shifts else None
-        return {"placing": placing(region.in_force, self._geography) | {"shift": shift}} | {
-            name: dots(positions[rows], weights[rows], self._geography, _DOTS)
-            for name, rows in (("expected", is_shown & ~is_far), ("unreached", is_shown & is_far))
-        }
+            is_far = is_shown & (region.model.distances(centers, positions) > within)
+            view.unreached = self._dots(positions[is_far], weights[is_far])
+            is_shown &= ~is_far
+        view.expected = self._dots(positions[is_shown], weights[is_shown])
+        shifts = region.params.shifts
+        shift = in_force(shifts, region.reader.wall_clock(number)).name if shifts else None
+        view.placing = placing(region.in_force, self._geography) | {"shift": shift}
+        view.geo, view.timezone = region.geo, region.reader.timezone
+        view.series = series.astype("<f8").tobytes()
+        view.forecast = outlook_of(region, number, expected)
+        return msgspec.msgpack.encode(view)
+
+    def _dots(self, positions: Points, weights: Floats) -> bytes:
+        return in_cells(positions, weights, self._geography, _DOTS).astype("<f8").tobytes()
 
     def _service(self, results: Sequence[RoundResult]) -> dict[str, float] | None:
         parts: list[Floats] = []

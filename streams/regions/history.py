@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from streams.inputs.files.location_file import nothing_usable, read_locations
 from streams.inputs.files.summary import FILE_BITS
 from streams.inputs.geography import Geography
 from streams.inputs.locations import Locations, Rejection, factorized, groups
+from streams.regions.past import Learned
 from streams.support.errors import UsageError
 from streams.support.progress import progress
 from streams.support.spill_file import Place, SpillFile
@@ -68,6 +69,12 @@ class RegionHistory:
 
 
 History = dict[str, RegionHistory]  # By each region's key.
+
+
+def unlearned(history: History, learned: Mapping[str, Learned]) -> History:
+    """Given what each region has had."""
+    had = {(region_key(name), each.history) for name, each in learned.items()}
+    return {key: own for key, own in history.items() if (key, own.digest) not in had}
 
 
 def read_history(

@@ -1,9 +1,10 @@
 """The second stage: summaries and marks in, placements out. It never reads a clock.
 
 Each input partition sends its parts of a round, and then a mark that it has closed the round. A
-round is complete once every partition has marked it. Complete rounds are closed in order, for each
-region that has demand or had some in the last `EMPTY_ROUNDS`. So the placements depend on the
-rounds' contents alone, and not on when or in what order their parts arrived.
+round is complete once every partition has marked it. Its parts then go to their regions' queues.
+A region closes its rounds in order: those with demand, and up to `EMPTY_ROUNDS` after them. So its
+placements depend on the rounds' contents alone, not on when or in what order their parts arrived,
+nor on how far the other regions are.
 
 A mark also names the one before it. So a part for a round that its partition has already marked is
 a repeat, and is dropped, and a mark that follows one which never came shows that parts are lost.
@@ -17,8 +18,9 @@ deployment closes the round before that of its first event for this, so that a p
 Spellings of one region are merged here. It keeps the one that most clients of its first round used.
 """
 
+import heapq
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 from typing import NamedTuple
 
 import msgspec
@@ -27,7 +29,8 @@ from streams.config.region_names import region_key
 from streams.regions.history import History
 from streams.regions.region import NO_ROUND, Region
 from streams.regions.result import RoundResult
-from streams.windows.admission import Release
+from streams.regions.steps import RoundQueue
+from streams.windows.admission import Release, may_drop
 from streams.windows.open_rounds import Part
 from streams.windows.timing import NEVER, Timing
 
@@ -46,10 +49,9 @@ class RoundWatermark(NamedTuple):
 class Watermarks(msgspec.Struct):
     """Stored in checkpoints."""
 
-    closed: int = NEVER  # The last round that this stage has closed.
+    closed: int = NEVER  # No round up to this one has to be read again.
     sources: list[int] = []  # The last round that each input partition has.
     era: int = 0
-    closing: tuple[int, str] | None = None  # A round that is partly closed, and its last region.
     heard: dict[int, int] = {}  # As `sources`, but only since records were last given up as lost.
     first: int = NO_ROUND - 1  # The earliest that is known to have events, until one is closed.
 
@@ -57,21 +59,29 @@ class Watermarks(msgspec.Struct):
 class Learn:
     def __init__(
         self,
-        new_region: Callable[[str], Region],
         timing: Timing,
         marks: Watermarks | None = None,
-        regions: Iterable[Region] = (),
+        queues: Iterable[RoundQueue] = (),
         history: History | None = None,
     ) -> None:
-        self.marks = marks or Watermarks()
-        self.regions = {region.name: region for region in regions}
-        had = {(region_key(name), each.learned.history) for name, each in self.regions.items()}
-        self.history = {k: own for k, own in (history or {}).items() if (k, own.digest) not in had}
-        self._new_region, self._timing = new_region, timing
+        """`history` is what the regions have yet to learn."""
+        self.marks, self.history, self._timing = marks or Watermarks(), dict(history or {}), timing
+        self.queued = self.marks.closed  # The last round whose parts have gone to the queues.
+        self.queues = {queue.name: queue for queue in queues}
+        self._names = {
+            region_key(name): name for name in sorted(self.queues)
+        }  # Format 2 had twins.
+        self.ready: dict[str, RoundQueue] = {}  # Those with a step to take.
         self._waiting: dict[int, dict[str, list[Part]]] = {}
         self._released: dict[int, set[str]] = {}
         self._first_offsets: dict[int, int] = {}
         self._marked: dict[tuple[int, int], int] = {}  # By era and source, in what this has read.
+        for queue in self.queues.values():
+            self.review(queue)
+
+    @property
+    def complete(self) -> int:
+        return min(self.marks.sources, default=NEVER)
 
     def follows_gap(self, mark: RoundWatermark) -> bool:
         """Whether the mark before it never came. Ask once for each, and not when reading again."""
@@ -86,7 +96,7 @@ class Learn:
         marked = self._marked.get((sender.era, sender.source), NEVER) if sender else NEVER
         stale = 0
         for part in parts:
-            if part.round <= max(self.marks.closed, marked):
+            if part.round <= max(self.queued, marked):
                 stale += 1
                 continue
             waiting = self._waiting.setdefault(part.round, {})
@@ -97,7 +107,7 @@ class Learn:
 
     def release(self, releases: Iterable[Release], offset: int = 0) -> None:
         for region, number in releases:
-            if number > self.marks.closed:
+            if number > self.queued:
                 self._released.setdefault(number, set()).add(region_key(region))
                 self._waiting.setdefault(number, {})
                 self._first_offsets.setdefault(number, offset)
@@ -115,72 +125,112 @@ class Learn:
         if mark.source < len(closed):
             closed[mark.source] = max(closed[mark.source], mark.closed)
 
-    def resume_offset(self, position: int) -> int:
-        return min(self._first_offsets.values(), default=position)
-
-    def next_round(self) -> int | None:
-        """The next complete round in which some region has a step to take."""
-        if self.marks.closing:
-            return self.marks.closing[0]
-        number = self.marks.closed + 1
-        if self.history and self.marks.closed == NEVER:
-            number = self.marks.first - 1
-        elif not (
-            self.history
-            or number in self._waiting
-            or any(r.due <= number for r in self.regions.values())
-        ):
-            number = min(
-                (*self._waiting, *(r.due for r in self.regions.values())), default=NO_ROUND
-            )
-        return number if number <= min(self.marks.sources, default=NEVER) else None
-
     def backlog(self) -> int:
         """How many complete rounds with demand wait to be closed."""
-        complete = min(self.marks.sources, default=NEVER)
-        return sum(number <= complete for number in self._waiting)
+        return sum(number <= self.complete for number in self._first_offsets)
 
-    def will_step_again(self, region: str) -> bool:
-        """Whether a round after its latest is complete, and has a step for it."""
-        latest, due = self.marks.closed, self.regions[region].due
-        if self.marks.closing and region <= self.marks.closing[1]:
-            latest = self.marks.closing[0]
-        return max(due, latest + 1) <= min(self.marks.sources, default=NEVER)
+    def enqueue(self, held: Container[str] = ()) -> list[str]:
+        """Give the queues their complete rounds, and return the regions that are forgotten.
 
-    def forget(self, number: int) -> list[str]:
-        """Before that round is closed, drop the regions that leave in it."""
-        released = self._released.pop(number, set()) - self._waiting.get(number, {}).keys()
+        A round in which some may be forgotten waits for all earlier steps, but those of the `held`.
+        """
+        forgotten: list[str] = []
+        if not self.has_news:
+            return forgotten
+        if self.history:
+            self._give_history(self.marks.first - 1 if self.queued == NEVER else self.queued + 1)
+        for number in sorted(number for number in self._waiting if number <= self.complete):
+            if number in self._released:
+                self._advance(number - 1)
+                if any(name not in held for name in self.ready):
+                    return forgotten
+                forgotten += self._drop(number)
+            for key, parts in self._waiting.pop(number).items():
+                queue = self._queue(key, parts)
+                if number > queue.last:
+                    queue.rounds[number] = parts
+        self._advance(self.complete)
+        return forgotten
+
+    @property
+    def has_news(self) -> bool:
+        """Whether `enqueue` has anything to do."""
+        awaits_event = (
+            self.history and self.queued == NEVER and self.marks.first - 1 > self.complete
+        )
+        return self.complete > self.queued and not awaits_event
+
+    def review(self, queue: RoundQueue) -> None:
+        """After it has changed."""
+        if queue.next_round <= self.queued:
+            self.ready[queue.name] = queue
+        else:
+            self.ready.pop(queue.name, None)
+
+    def forget(self, name: str) -> None:
+        del self.queues[name]
+        self.ready.pop(name, None)
+        if self._names.get(key := region_key(name)) == name:
+            del self._names[key]
+
+    def settle(self, position: int, held: Container[str] = ()) -> int:
+        """The offset to read again from, if the regions and the queues of the `held` are stored."""
+        waiting = (queue.next_round - 1 for name, queue in self.ready.items() if name not in held)
+        closed = self.marks.closed = max(min(waiting, default=self.queued), self.marks.closed)
+        self._first_offsets = {n: at for n, at in self._first_offsets.items() if n > closed}
+        return min(self._first_offsets.values(), default=position)
+
+    def results(
+        self, regions: dict[str, Region], new_region: Callable[[str], Region]
+    ) -> Iterator[RoundResult]:
+        """Take all the steps that there are, by round and then by name."""
+        while True:
+            for name in self.enqueue():
+                regions.pop(name, None)
+            if not (heap := sorted((queue.next_round, name) for name, queue in self.ready.items())):
+                self.settle(0)
+                return
+            while heap:
+                queue = self.queues[name := heapq.heappop(heap)[1]]
+                result = queue.step(regions.get(name) or regions.setdefault(name, new_region(name)))
+                self.review(queue)
+                if name in self.ready:
+                    heapq.heappush(heap, (queue.next_round, name))
+                yield result
+
+    def _advance(self, number: int) -> None:
+        if number > self.queued:
+            self.queued = number
+            self.ready = {n: each for n, each in self.queues.items() if each.next_round <= number}
+
+    def _queue(self, key: str, parts: Iterable[Part] = (), name: str = "") -> RoundQueue:
+        if key not in self._names:
+            self._names[key] = name = name or _commonest(parts)
+            self.queues[name] = RoundQueue(name)
+        return self.queues[self._names[key]]
+
+    def _give_history(self, number: int) -> None:
+        for key, own in self.history.items():
+            queue = self._queue(key, name=own.name)
+            queue.history, queue.due = own, min(queue.due, max(number, queue.last + 1))
+            self.review(queue)
+        self.history = {}
+
+    def _drop(self, number: int) -> list[str]:
+        released = self._released.pop(number) - self._waiting[number].keys()
         leaving = [
             name
-            for name in (sorted(self.regions) if released else ())
+            for name, queue in sorted(self.queues.items())
             if region_key(name) in released
-            and self._timing.may_forget(self.regions[name].counters.last_round, number)
+            and not queue.rounds
+            and may_drop(self._timing, queue.first, queue.last_demand, number)
         ]
         for name in leaving:
-            del self.regions[name]
+            self.forget(name)
         return leaving
 
-    def close(self, number: int) -> Iterator[RoundResult]:
-        """A region at a time. The caller may stop after any, save the state, and call again."""
-        parts, closing = self._waiting.get(number, {}), self.marks.closing
-        spellings = {region_key(name): name for name in sorted(self.regions)}
-        spellings = {key: own.name for key, own in self.history.items()} | spellings
-        names = {spellings.get(key) or _commonest(own) for key, own in parts.items()}
-        names |= {spellings[key] for key in self.history}
-        names |= {name for name, region in self.regions.items() if region.due <= number}
-        for name in sorted(name for name in names if closing is None or name > closing[1]):
-            is_current = spellings.get(key := region_key(name), name) == name  # Format 2 had twins.
-            if name not in self.regions:
-                self.regions[name] = self._new_region(name)
-            self.marks.closing = number, name
-            given = (parts.pop(key, []), self.history.pop(key, None)) if is_current else ([], None)
-            yield self.regions[name].close(number, *given)
-        self._waiting.pop(number, None)
-        self._first_offsets.pop(number, None)
-        self.marks.closed, self.marks.closing = number, None
-
     def _hear_of(self, number: int) -> None:
-        if self.marks.closed == NEVER:
+        if self.queued == NEVER:
             self.marks.first = min(self.marks.first, number)
 
 

@@ -1,6 +1,8 @@
 """A dispatcher's orders that stand, and what they come to for one region. Both are stored."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from typing import Literal
 
 import msgspec
@@ -48,6 +50,12 @@ class Ordered(msgspec.Struct, frozen=True):
 class Orders(msgspec.Struct, frozen=True):
     version: int = 0  # It rises with every change.
     standing: tuple[Order, ...] = ()  # Of two for one setting, the later holds.
+    forgotten: tuple[tuple[int, str], ...] = ()  # The last few patterns, each with its version.
+
+    def forgets_since(self, version: int) -> Callable[[str], bool] | None:
+        """Which regions to forget, if any."""
+        patterns = [pattern for since, pattern in self.forgotten if since > version]
+        return (lambda name: any(matches(name, each) for each in patterns)) if patterns else None
 
     def or_later(self, other: "Orders") -> "Orders":
         return other if other.version > self.version else self
@@ -61,3 +69,12 @@ class Orders(msgspec.Struct, frozen=True):
     def held(self, region: str) -> frozenset[str]:
         own = (order for order in self.standing if order.is_for(region))
         return frozenset(order.subject for order in own if order.kind == "held")
+
+
+def matches(region: str, pattern: str) -> bool:
+    """
+    >>> [matches("Order-[7]", pattern) for pattern in ("order-*", "ORDER-[7]", "order")]
+    [True, True, False]
+    """
+    key, glob = region_key(region), region_key(pattern)
+    return key == glob or fnmatchcase(key, glob)

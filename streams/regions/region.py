@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from dynclust_core import Center, Forecast, Model, Placement, Score, Totals
-from streams.config import limits
 from streams.config.settings import RegionParams, Settings
 from streams.config.shifts import until_next
 from streams.inputs.geography import Geography
@@ -59,7 +58,7 @@ class Region:
 
         After `EMPTY_ROUNDS` its last placement holds, until another shift begins.
         """
-        if self.counters.empty_streak < limits.EMPTY_ROUNDS:
+        if not self.counters.rests:
             return NEVER
         if self._shift_ends is None:
             self._shift_ends = self._last_round_of_shift()

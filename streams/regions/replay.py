@@ -48,7 +48,7 @@ def replay(
     """
     timing = Timing.of(settings)
     ingest = Ingest(timing, extremes_of(settings), Admission(timing, settings.max_regions, {}))
-    learn = Learn(lambda name: Region.of(name, settings, geography), timing, history=history)
+    learn, regions = Learn(timing, history=history), dict[str, Region]()
 
     def news_of(parts: list[Part], releases: list[Release]) -> _News:
         return _News(
@@ -68,13 +68,9 @@ def replay(
         learn.release(news.releases)
         learn.add(news.parts)
         learn.mark(RoundWatermark(0, 1, news.closed, first_open=news.first))
-        while (number := learn.next_round()) is not None:
-            learn.forget(number)
-            for result in learn.close(number):
-                if with_forecasts:
-                    coming = learn.regions[result.region].forecast(number + 1)
-                    result = replace(result, expected=coming)
-                yield result
+        for result in learn.results(regions, lambda name: Region.of(name, settings, geography)):
+            coming = regions[result.region].forecast(result.round + 1) if with_forecasts else None
+            yield replace(result, expected=coming) if coming else result
 
     if processes > 1:
         yield from _shared(all_news(), results, processes, learn)

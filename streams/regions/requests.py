@@ -1,7 +1,7 @@
 """A record of the control topic, and whether it can be obeyed. docs/steering.md has its form."""
 
 import difflib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Annotated, Literal
 
@@ -13,7 +13,7 @@ from streams.config.settings import SETTINGS, Settings
 from streams.config.shifts import ORDERED
 from streams.config.sources import conflict_in
 from streams.inputs.geography import Geography
-from streams.regions.orders import Order, Ordered, Orders
+from streams.regions.orders import Order, Ordered, Orders, matches
 from streams.support.errors import quoted
 
 _Name = Annotated[str, msgspec.Meta(min_length=1, max_length=limits.NAME_LENGTH)]
@@ -24,11 +24,12 @@ class Refusal(Exception):
 
 
 class Request(msgspec.Struct, forbid_unknown_fields=True, omit_defaults=True):
-    action: Literal["close-site", "open-site", "set", "unset", "hold", "release"]
+    action: Literal["close-site", "open-site", "set", "unset", "hold", "release", "forget"]
     site: _Name | int | None = None
     vehicle_id: _Name | int | None = None
     settings: dict[str, _Name | int | float | None] = {}
     region: _Name | None = None
+    regions: _Name | None = None  # A pattern.
     until: Annotated[datetime, msgspec.Meta(tz=True)] | None = None
     schema: Literal[1] = 1
 
@@ -48,6 +49,8 @@ def after(
     until = request.until.timestamp() if request.until else None
     if until is not None and not (is_new and until > now):
         raise Refusal("its end has passed" if is_new else f"{request.action} takes no end")
+    if request.regions is not None:
+        raise Refusal(f"{request.action} takes one region, and no pattern")
     closed = {order.subject for order in standing if order.kind == "closed"}
     for order in (given := list(_orders(request, until, closed, settings, geography))):
         if is_new:
@@ -61,6 +64,15 @@ def after(
         for region in _regions(request, standing, settings, geography):
             _check(region, named, Orders(0, standing).of(region), settings, geography)
     return standing
+
+
+def to_forget(request: Request, known: Iterable[str]) -> list[str]:
+    if request.regions is None or request.region is not None or request.until:
+        raise Refusal("forget takes only regions, a name or a pattern such as order-*")
+    names = {region_key(name): name for name in known if matches(name, request.regions)}
+    if not names:
+        raise Refusal(f"no region's name matches {quoted(request.regions)}")
+    return sorted(names.values())
 
 
 def _orders(

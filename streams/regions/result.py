@@ -6,6 +6,7 @@ import msgspec
 
 from dynclust_core import Center, Forecast, Model, Placement, Score, Totals
 from dynclust_core.numerics.arrays import Flags, Floats, Points
+from streams.config import limits
 from streams.config.settings import RegionParams
 from streams.windows.open_rounds import Part
 from streams.windows.quality import DataQualityWarning
@@ -21,6 +22,10 @@ class RegionCounters(msgspec.Struct, frozen=True):
     travelled: float = 0.0
     empty_streak: int = 0
     last_round: int = NEVER  # The last that had demand.
+
+    @property
+    def rests(self) -> bool:
+        return self.empty_streak >= limits.EMPTY_ROUNDS
 
 
 class RoundResult(msgspec.Struct, frozen=True, kw_only=True):

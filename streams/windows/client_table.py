@@ -47,7 +47,7 @@ class ClientTable:
         self.carried = Counter[str]()  # Events of closed rounds that count here, by region.
         # For each region with events: whether all their times were read as UTC for want of a zone.
         self.unzoned: dict[str, bool] = {}
-        self._regions: dict[str, int] = {}
+        self.regions: dict[str, int] = {}
         self._count = 0
         self._slots = np.zeros(0, np.int32)
         self._who = np.zeros((0, 5), np.int64)
@@ -78,7 +78,7 @@ class ClientTable:
 
     def rows(self, rows: Ints) -> tuple[Ints, Floats, Any, list[str]]:
         """Copies of them, and the names that their regions' numbers stand for."""
-        return self._who[rows], self._where[rows], self._clients[rows], list(self._regions)
+        return self._who[rows], self._where[rows], self._clients[rows], list(self.regions)
 
     def inherit(self, earlier: "ClientTable", rows: Ints) -> None:
         """Count those clients of the round before, unless they have reported since."""
@@ -89,7 +89,7 @@ class ClientTable:
 
     def by_region(self, start: int) -> Iterator[Share]:
         """The round began at `start`."""
-        names = list(self._regions)
+        names = list(self.regions)
         for number, rows in groups(self._who[: self._count, _REGION]):
             who, where = self._who.take(rows, axis=0), self._where.take(rows, axis=0)
             clients, is_anonymous = self._clients[rows], who[:, _KEY] == _ANONYMOUS
@@ -98,7 +98,7 @@ class ClientTable:
             yield Share(names[number], where[:, :_BEFORE], clients, is_anonymous, *tables)
 
     def _numbers(self, regions: list[str]) -> Ints:
-        known = self._regions
+        known = self.regions
         return np.array([known.setdefault(name, len(known)) for name in regions], np.int64)
 
     def _put(self, who: Ints, where: Floats, clients: Names, most: int, is_newer: bool) -> Flags:

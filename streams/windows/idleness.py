@@ -9,21 +9,29 @@ itself, which would close the rounds of the rest of a backfill.
 On a live feed, whose time is about the clock's, placements are due whoever is behind. So there a
 partition is idle whenever it is caught up, and any that is caught up follows a live event.
 
+A *punctual* feed, whose latest events came about as they were stamped, need not wait for that
+timeout. Its time runs with the clock, as far behind as those events came. A partition that has
+just had events from longer ago than the grace, as from a gateway's batch, keeps to the timeout.
+
 In history nothing is due, and a feed that is behind or resumes is worth the wait. So there a
 partition is idle only if it has also heard from no crowd for the timeout: from nobody, or from a
 client or two, whose clocks may be anything.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from streams.config.settings import Settings
 from streams.inputs.locations import Names
 from streams.windows.timing import NEVER, SECOND
 
 CROWD = 3  # Different clients. Each event with no id is one.
 
 LIVE = 300 * SECOND  # An event no older than this shows that the feed is not history.
+_PUNCTUAL = 2 * SECOND  # Beyond the grace.
+_LAGS = 8
 _LOOKS_PER_TIMEOUT = 100
 _MOST_LOOKS = 10_000
 
@@ -39,6 +47,7 @@ class Peer(NamedTuple):
     watermark: int = NEVER
     latest: int = NEVER
     idle: bool = False
+    heard: int = NEVER  # The clock at its last event.
 
 
 class _Look(NamedTuple):
@@ -57,15 +66,19 @@ class IdlenessTracker:
         self._ends: deque[tuple[float, int]] = deque(maxlen=_MOST_LOOKS)
         self._heard: dict[object, float] = {}  # The last few clients, the most recent last.
         self._began_at = self._crowd_at = self._caught_up_at = self._quiet_since = now
-        self._latest = self._runs_from = NEVER
+        self._latest = self._runs_from = self._looked_at = NEVER
+        self._newest, self._lags = NEVER, deque[int](maxlen=_LAGS)
+        self._tardy_at = -math.inf
 
     @property
     def clients(self) -> list[str | None]:
         """The last few that were heard."""
         return [client if isinstance(client, str) else None for client in self._heard]
 
-    def hear(self, now: float, clients: Names) -> None:
-        """Events of these clients were counted."""
+    def hear(self, now: float, clients: Names, tardy: int = 0) -> None:
+        """Events of these clients were counted. So many were older than the grace, by the clock."""
+        if tardy >= CROWD:
+            self._tardy_at = now
         newest: dict[object, float] = {}
         for client in clients[::-1]:
             newest[object() if client is None else client] = now
@@ -80,6 +93,7 @@ class IdlenessTracker:
         """Start the wait again, as when the broker was away and anyone might have written."""
         self._began_at, self._latest, self.idle = now, NEVER, False
         self._looks.clear()
+        self._lags.clear()
 
     def look(
         self, now: Now, position: int, end: int, own: Peer, peers: Sequence[Peer]
@@ -109,7 +123,23 @@ class IdlenessTracker:
         if self.idle and not busy and self._latest != NEVER and self._quiet_since <= settled:
             run = self._runs_from + round((self._caught_up_at - self._quiet_since) * SECOND)
             watermark = max(watermark, min(run, now.micros - self._grace))
-        return watermark, latest
+        if (time := self._punctual_time(now, [own, *peers])) == NEVER:
+            return watermark, latest
+        return max(watermark, time - self._grace), max(latest, self._newest)
+
+    def _punctual_time(self, now: Now, everyone: list[Peer]) -> int:
+        # All that was written by the last look is before the end that this one was given.
+        looked_at, self._looked_at = self._looked_at, now.micros
+        if (newest := max(peer.latest for peer in everyone)) > self._newest:
+            lags = (peer.heard - newest for peer in everyone if peer.heard >= peer.latest == newest)
+            self._newest = newest
+            self._lags.append(min(lags, default=LIVE))
+        is_punctual = min(self._lags, default=LIVE) <= min(self._grace + _PUNCTUAL, LIVE - 1)
+        if not is_punctual or self._caught_up_at < max(self._tardy_at + self._timeout, now.steady):
+            return NEVER
+        time = max(looked_at - min(self._lags), NEVER)
+        is_patient = self._timeout > Settings.idle_timeout  # Then silences are to be waited out.
+        return min(time, self._newest) if is_patient else time
 
     def _note(self, now: Now, own: Peer, peers: Sequence[Peer], busy: list[Peer]) -> None:
         latest = max(peer.latest for peer in (own, *peers))

@@ -90,6 +90,10 @@ class Ingest:
     def first_open(self) -> int | None:
         return self._open.first
 
+    @property
+    def open_regions(self) -> set[str]:
+        return self._open.regions
+
     def resume_offset(self, position: int) -> int:
         return self._open.resume_offset(position)
 
@@ -211,8 +215,8 @@ class Ingest:
             found.regions[index], last_rounds[index], after.marks[index] + timing.grace
         )
         detail = (
-            f"there are {len(self._admission)} regions already, and none has been silent for "
-            "--forget-after; --max-regions allows more"
+            f"there are {len(self._admission)} regions already, and none makes way for this one; "
+            "--max-regions allows more, and `dynclust control forget` removes some"
         )
         judged.rejections += [found.rejection(i, "limit", detail) for i in index[refused]]
         index, old = index[~refused & ~is_old[index]], index[~refused & is_old[index]]

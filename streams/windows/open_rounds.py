@@ -78,6 +78,10 @@ class OpenRounds:
         """The earliest that has events."""
         return min(self._tables, default=None)
 
+    @property
+    def regions(self) -> set[str]:
+        return {name for table in self._tables.values() for name in table.regions}
+
     def add(self, found: Locations, rounds: Ints, carried: Flags, most: int | None) -> Flags:
         """Returns which events found their round with `most` clients already."""
         full = np.zeros(len(found), bool)

@@ -23,8 +23,7 @@ def test_sigterm_in_a_slow_round(live, seconds):
     time.sleep(2)
     worker.process.terminate()
     assert "Stopped" in worker.last_words(0, 30) and "Stopping, which" in worker.log
-    if seconds < 10:
-        assert 1 < len(live.placements()) < len(SLOW_REGIONS)
+    assert 0 < len(live.placements()) < len(expected)
     live.worker(*PATIENT)
     check_placements(live, expected)
 

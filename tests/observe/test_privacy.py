@@ -121,7 +121,9 @@ def test_a_view_that_an_earlier_release_stored_is_put_into_cells():
     placement = {**when, "centers": [], "previous": {"clients": 1}}
     board, old = WorkerStatus(), {"v": 1, "placement": placement, "demand": [[*CALLERS[0], 2]]}
     board.show(b"a", json.dumps(old).encode())
-    assert json.loads(bytes(board.regions["a"].view)) == old | {"demand": [[59.9135, 10.75292, 2]]}
+    drawn = board.regions["a"].view.drawn()
+    assert json.loads(bytes(drawn["placement"])) == placement
+    assert drawn["demand"] == [[59.9135, 10.75292, 2]]
 
 
 def protocol(flags, **variables):

@@ -1,16 +1,22 @@
 import json
 
+import msgspec
 import numpy as np
 import pytest
 
 from streams.config.settings import Settings
 from streams.inputs.geography import Geography, Sites
 from streams.outputs.series import NO_SERIES, extended, series_row
+from streams.outputs.stored_view import View
 from streams.outputs.view import Viewer
 from streams.regions.region import Region
 from streams.regions.replay import replay
 from tests.support.oracles import haversine
 from tests.support.samples import START, convoy, decoder, events, published, records
+
+
+def drawn(viewer, steps, series):
+    return json.loads(msgspec.json.encode(View.of(viewer.view(steps, b"{}", series)).drawn()))
 
 
 def watched(messages, site=None, restart=None, **given):
@@ -25,7 +31,7 @@ def watched(messages, site=None, restart=None, **given):
             viewer = Viewer(region, geography, settings.allow_far_sites)
         step = region.close(alone.round, alone.parts)
         series = extended(series, [series_row(step)])
-        yield step, json.loads(viewer.view([step], series)), alone
+        yield step, drawn(viewer, [step], series), alone
 
 
 def anonymous(count, seconds):
@@ -94,7 +100,7 @@ def test_a_view_of_many_rounds_judges_the_sites_by_the_last(ends_far):
     found, region = decoder().decode(records(sent))[0], Region.of("oslo", settings, geography)
     closed = replay([found], settings, geography, lambda _: None)
     steps = [region.close(step.round, step.parts) for step in closed]
-    view = json.loads(Viewer(region, geography, False).view(steps, NO_SERIES))
+    view = drawn(Viewer(region, geography, False), steps, NO_SERIES)
     assert bool(view["warnings"]) == ends_far
 
 

@@ -8,14 +8,14 @@ from dynclust_core.forecast.tracks.reports import NO_REPORTS, reports_of
 from dynclust_core.geometry.summary import summarize
 from streams.config.settings import Settings
 from streams.inputs.geography import Geography
-from streams.kafka.state.checkpoint import HEAD, Checkpoint
-from streams.kafka.state.formats import FixedSettings, Head
-from streams.regions.learn import Learn, RoundWatermark, Watermarks
+from streams.kafka.state.checkpoint import HEAD, Checkpoint, QueuedRounds, stored_regions
+from streams.kafka.state.formats import FixedSettings, Head, load
+from streams.outputs.message import message_of
+from streams.regions.learn import Watermarks
 from streams.regions.region import Region
 from streams.regions.replay import replay
 from streams.support.errors import Failure
 from streams.windows.open_rounds import Part
-from streams.windows.timing import Timing
 from tests.support.samples import decode, placed
 
 FIRST = 29_000_000
@@ -35,15 +35,20 @@ class Store:
         self.restart(**settings)
 
     def restart(self, **settings):
-        def new_region(name):
-            return Region.of(name, Settings(**settings), Geography(True))
-
-        self.checkpoint = Checkpoint("It")
-        (self.region,) = self.checkpoint.read(dict(self.values), new_region)[1] or [new_region("r")]
+        head = load(Head, self.values[HEAD], "It") if self.values else None
+        self.region = Region.of("r", Settings(**settings), Geography(True))
+        self.checkpoint = Checkpoint("r")
+        if stored := stored_regions(dict(self.values), head, {}, "It").get("r"):
+            if stored.damage:
+                raise stored.damage
+            self.checkpoint = stored.restore(self.region)
+            assert stored.learned.last == self.region.learned.last
 
     def close(self, rounds, seconds=0.0):
         steps = [self.region.close(FIRST + number, given) for number, given in rounds]
-        for key, value in self.checkpoint.changes(self.region, steps, seconds):
+        for key, value in self.checkpoint.changes(
+            self.region, steps, message_of(steps[-1]), seconds
+        ):
             self.values[key] = value
             self.written += len(value or b"")
         terms = FixedSettings(60, "geo", None, "in", 1)
@@ -67,7 +72,7 @@ def test_a_restart_at_any_commit_changes_nothing(seed):
         if rng.random() < 0.3:
             store.restart()
             assert store.region.model.save() == whole.region.model.save()
-            kept, expected = store.checkpoint.regions["r"], whole.checkpoint.regions["r"]
+            kept, expected = store.checkpoint, whole.checkpoint
             assert (kept.message, kept.counters) == (expected.message, expected.counters)
             assert kept.series.tobytes() == expected.series.tobytes()
 
@@ -111,18 +116,18 @@ def test_a_rhythm_that_was_learned_by_utc_stays_in_place_and_then_follows_summer
 
 @pytest.mark.parametrize("rounds", [1, 25])
 @pytest.mark.parametrize(("was", "now"), [({}, {"within": 900}), ({"within": 900}, {"p": 2})])
-def test_totals_start_again_when_their_unit_changes(was, now, rounds, caplog):
+def test_totals_start_again_when_their_unit_changes(was, now, rounds):
     store = Store(**was)
     store.play(range(rounds + 1))
     store.restart(**now)
+    assert store.region.model.restarted_totals
     (message,) = store.play([rounds + 1])
     totals, cost = message["totals"], message["previous"]["cost"]
     assert (totals["rounds"], totals["cost"], totals["clients"]) == (1, cost, 40 * (rounds + 2))
     assert totals["static_lower_bound"] <= totals["static_cost"] <= 1.5 * cost
-    assert len(store.checkpoint.regions["r"].series) == 1
+    assert len(store.checkpoint.series) == 1
     store.restart(**now)
     assert store.play([rounds + 2])[0]["totals"]["rounds"] == 2
-    assert ["start again" in text for text in caplog.messages] == [True]
 
 
 def with_sequels():
@@ -171,7 +176,7 @@ def test_the_rules_hold_from_the_published_centers(change, rule):
 def test_a_lost_sequel_is_damage(lost):
     store, *_ = with_sequels()
     del store.values[b"sequel/%d/r" % lost]
-    with pytest.raises(Failure, match=f"damaged: it has {lost} of 9 records of recent rounds"):
+    with pytest.raises(Failure, match=f"round is missing|{lost} of 9 records"):
         store.restart()
 
 
@@ -180,7 +185,7 @@ def test_a_forgotten_region_leaves_no_key():
     store.close([(number, parts(number))], seconds=9.0)
     store.restart()
     assert store.checkpoint.entries == 0
-    assert store.values.keys() - store.checkpoint.removal("r") == {HEAD}
+    assert store.values.keys() - store.checkpoint.removal() == {HEAD}
 
 
 def test_a_small_round_writes_under_11_kb():
@@ -189,16 +194,17 @@ def test_a_small_round_writes_under_11_kb():
     assert store.written / 160 < 11_000
 
 
-def test_only_the_latest_complete_round_needs_a_view():
-    settings = Settings()
-    learn = Learn(lambda name: Region.of(name, settings, Geography(True)), Timing.of(settings))
-    learn.add(part._replace(region=name) for name in "ab" for part in parts(0))
-    learn.mark(RoundWatermark(0, 1, FIRST + 99))
-    seen = []
-    while (number := learn.next_round()) is not None:
-        seen += [(step.region, learn.will_step_again(step.region)) for step in learn.close(number)]
-    assert seen == [("a", True), ("b", True)] * 60 + [("a", False), ("b", False)]
-    learn.add(parts(100) + parts(101))
-    learn.mark(RoundWatermark(0, 1, FIRST + 101))
-    found = [learn.will_step_again(s.region) for n in (100, 101) for s in learn.close(FIRST + n)]
-    assert found == [True, False]
+def test_queued_rounds_come_back_in_order_and_leave_no_key():
+    rounds = {FIRST + n: parts(n, count) for n, count in enumerate([3, 30_000, *[5] * 12])}
+    values = dict(QueuedRounds("a/b", {}).changes(rounds, adds=True))
+    head = Head(FixedSettings(60, "geo", None, "in", 1), Watermarks(), 0, 0, 1, entries=len(values))
+    (stored,) = stored_regions(dict(values), head, {}, "It").values()
+    assert len(values) > len(rounds) and list(stored.queued) == list(rounds) and not stored.damage
+    for number, (part,) in rounds.items():
+        rows = np.concatenate([piece.summary.rows for piece in stored.queued[number]])
+        assert rows.tolist() == part.summary.rows.tolist()
+    gone = dict(QueuedRounds("a/b", stored.queued).changes({}, adds=False))
+    assert gone == dict.fromkeys(values)
+    values.popitem()
+    with pytest.raises(Failure, match="records of recent rounds"):
+        stored_regions(values, head, {}, "It")

@@ -43,6 +43,22 @@ def test_slow_clocks_that_go_on_through_a_stall_hold_no_round(slow, behind, is_a
     assert [source.rejected for source in world.sources] == [[]] * len(world.sources)
 
 
+@pytest.mark.parametrize("gap", [1, 7, 33])
+def test_empty_partitions_hold_no_round_of_a_punctual_feed(gap):
+    world, late_by = delays(reports("a", range(0, SECONDS, gap)), [], [], [])
+    assert max(late_by) <= 2 and not world.sources[0].carried
+
+
+def test_a_gateways_batches_are_not_made_late():
+    def batched(clients):
+        fixes = reports(clients, range(SECONDS))
+        times = [(fix.stamp // (9 * SECOND) + 1) * 9 * SECOND for fix in fixes]
+        return [fix._replace(arrival=at, written=at) for fix, at in zip(fixes, times, strict=True)]
+
+    world, _ = delays(batched("abc"), batched("xy"))
+    assert [source.carried for source in world.sources] == [0, 0]
+
+
 def test_a_feed_that_resumes_behind_and_stays_there_holds_no_round():
     feed = reports("abcd", range(30)) + reports("abcd", range(105, SECONDS), 75)
     world, late_by = delays(feed)

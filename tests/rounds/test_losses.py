@@ -50,7 +50,7 @@ def test_offset_metadata_keeps_few_skips_and_they_cover_all():
 
 
 def test_a_new_input_with_fewer_partitions_is_not_held_by_the_old_ones():
-    learn = Learn(None, Timing.of(Settings()))
+    learn = Learn(Timing.of(Settings()))
     for mark in [
         RoundWatermark(0, 3, 7),
         RoundWatermark(1, 3, 6),

@@ -89,5 +89,5 @@ def test_offsets_that_will_be_other_records_are_erased(item):
 def test_a_region_of_format_1_is_dated_once():
     changelog_values = IngestChangelog(0, topic := {b"0/oslo": b'{"v":1}'}, 7)
     assert IngestChangelog(0, topic | dict(changelog_values.changes({}, 0)), 99).regions == {
-        "oslo": 7
+        "oslo": (7, None, 0)
     }

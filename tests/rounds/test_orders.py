@@ -84,7 +84,7 @@ def test_a_setting_for_a_while_lies_over_one_for_longer_and_the_list_gives_the_s
 )
 def test_a_center_leaves_a_closed_site_at_once_and_stays_away(given):
     feed = Feed(geography=TOWN, **given).send(calls(0, HOUR, 20))
-    region, stood = feed.learn.regions["default"], feed.placed[-1]["centers"]
+    region, stood = feed.regions["default"], feed.placed[-1]["centers"]
     site, unused = stood[0]["site"], min(set("abcde") - {center["site"] for center in stood})
     assert region.obey(granted(close(unused)).of("default")) is None
     _, new = region.obey(granted(close(site)).of("default"))

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streams.config import limits
+from streams.regions.history import unlearned
 from streams.regions.past import Learned
 from tests.support.commuters import DAY, HOUR, MONDAY, Feed, calls, expected, history_of
 
@@ -50,10 +51,10 @@ def test_a_running_deployment_learns_a_history_too(all_along, way):
 
 def test_a_history_is_learned_once_and_a_longer_one_adds_only_its_new_rounds():
     feed = Feed(calls(-DAY, 0), window=HOUR).send(calls(0, HOUR)).wait(HOUR)
-    region = feed.learn.regions["default"]
-    again = type(feed.learn)(None, None, None, [region], history_of(calls(-DAY, 0)))
+    region = feed.regions["default"]
+    again = unlearned(history_of(calls(-DAY, 0)), {"default": region.learned})
     longer = history_of(calls(-2 * DAY, HOUR))["default"]
-    assert not again.history and region.close(MONDAY // HOUR + 1, [], longer).taught == 24 * 6
+    assert not again and region.close(MONDAY // HOUR + 1, [], longer).taught == 24 * 6
 
 
 @pytest.mark.parametrize("presence", [None, 300.0])

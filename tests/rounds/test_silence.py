@@ -87,3 +87,26 @@ def test_in_history_a_late_crowd_stops_time_running_on_and_one_client_does_not(i
         return [peer(900, idle=True) if now < 30 else peer(900 + now // 10, idle=is_alone)]
 
     assert looks(peers, 60)[-1] == (ends_at - 5) * SECOND
+
+
+def delay(gap, lag, timeout=10, tardy=0):
+    """After a round's end and grace, until an empty partition closes it. Another has the events."""
+    silence, end = IdlenessTracker(timeout, 5 * SECOND, 0), 1_000
+    for now in (900 + tick / 4 for tick in range(2_000)):
+        heard = 0.1 + (now - 0.1) // gap * gap
+        peer = Peer(
+            *(round(t * SECOND) for t in (heard - lag - 5, heard - lag)),
+            True,
+            round(heard * SECOND),
+        )
+        if now % 8 == 0:
+            silence.hear(now, np.array(["van"], object), tardy)
+        if silence.look(Now(now, round(now * SECOND)), 0, 0, Peer(), [peer])[0] >= end * SECOND:
+            return now - end - 5
+
+
+def test_a_punctual_feed_closes_by_the_clock_and_others_wait_as_they_need():
+    assert 0.2 <= delay(0.5, 0.2) <= 0.75 and 0.2 <= delay(45, 0.2) <= 0.75
+    assert 3 <= delay(0.5, 3) <= 3.5
+    assert delay(0.5, 0.2, timeout=3_600) <= 0.75 < 25 < delay(45, 0.2, timeout=3_600)
+    assert delay(0.5, 60) >= 70 and delay(8, 0.2, tardy=3) >= 10

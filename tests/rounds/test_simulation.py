@@ -12,6 +12,7 @@ from streams.kafka.state import changelog
 from streams.regions import replay
 from streams.regions.region import Region
 from streams.windows import clock_skew
+from streams.windows.admission import Activity
 from streams.windows.timing import SECOND
 from tests.support.live import SOAK
 from tests.support.samples import decode, published
@@ -26,6 +27,8 @@ def small_limits(monkeypatch):
     monkeypatch.setattr(limits, "EMPTY_ROUNDS", 3)
     monkeypatch.setattr(changelog, "_PAGE", 8)
     monkeypatch.setattr(clock_skew, "_WITNESSES", 6)
+    # A crash forgets the names that wait for a place, which the books cannot know.
+    monkeypatch.setattr(Activity, "has_lapsed", lambda *_: False)
 
 
 def some_settings(chance, **given):
@@ -72,18 +75,21 @@ def check_books(seed):
         seen += Counter(why for _, why in source.rejected) + Counter(
             carried=source.carried, backfilled=len(books.backfilled)
         )
-    published = world.learner.published
+    for name in "xyz":
+        own = [step[0] for step in world.learner.published if step[1] == name]
+        assert own == sorted(set(own))
+    published = sorted(world.learner.published)
     assert [step[:4] for step in published if step[2]] == [
         (*key, clients[key], carried[key]) for key in sorted(clients)
     ]
     old = sorted(each for source in world.sources for each in source.books.backfilled)
     assert [(*step[:2], lat) for step in published for lat in step[5]] == old
-    rounds = [step[:2] for step in published]
-    assert rounds == sorted(set(rounds))
     if settings.max_regions == 3:
-        assert set(rounds) == {
-            (n + later, r) for n, r, *_ in (*clients, *old) for later in range(4)
-        }
+        demand = {(n, r) for n, r, *_ in (*clients, *old)}
+        sizes = Counter(r for (_, r), lats in clients.items() for _ in lats)
+        ends = {r: n + 3 * (sizes[r] >= 3) for n, r in sorted(demand)}
+        rounds = {(n + later, r) for n, r in demand for later in range(4) if n + later <= ends[r]}
+        assert {step[:2] for step in published} == rounds
     # Without the books: an event with no id is in one round or was rejected, and never both.
     appearances = Counter(lat for step in published for lat in (*step[2], *step[5]))
     for source in world.sources:
@@ -101,6 +107,10 @@ def test_every_record_is_counted_or_rejected_once(block):
     assert min(seen[what] for what in ("carried", "backfilled", "late", "future", "limit")) > 20
 
 
+def order(step):
+    return step[:2] if isinstance(step, tuple) else (step.round, step.region)
+
+
 def against_replay(seed, new_region):
     """The live steps and replay's, unless an event was late."""
     chance = random.Random(seed)
@@ -115,7 +125,7 @@ def against_replay(seed, new_region):
     fixes = sorted((fix for fixes in partitions for fix in fixes), key=lambda fix: fix.stamp)
     batch = decode([fix.message() for fix in fixes])
     expected = list(replay.replay([batch], settings, Geography(True), lambda _: None))
-    return world.learner.published[: len(expected)], expected
+    return sorted(world.learner.published, key=order)[: len(expected)], sorted(expected, key=order)
 
 
 @pytest.mark.parametrize("block", BLOCKS)

@@ -42,7 +42,8 @@ class Feed:
         self.settings = settings = Settings(**{"k": 2, "timezone": "UTC"} | given)
         self.geography, timing = geography or Geography(True), Timing.of(settings)
         self.ingest = Ingest(timing, extremes_of(settings), Admission(timing, 10, {}))
-        self.learn = Learn(self.new_region, timing, history=history_of(history))
+        self.learn = Learn(timing, history=history_of(history))
+        self.regions = {}
         self.placed, self.rejected = [], []
 
     def new_region(self, name):
@@ -62,8 +63,7 @@ class Feed:
     def _close(self, parts):
         self.learn.add(parts)
         self.learn.mark(RoundWatermark(0, 1, self.ingest.closed, first_open=self.ingest.first_open))
-        while (number := self.learn.next_round()) is not None:
-            self.placed += map(placed, self.learn.close(number))
+        self.placed += map(placed, self.learn.results(self.regions, self.new_region))
         return self
 
     def total(self, name):

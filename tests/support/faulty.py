@@ -3,7 +3,8 @@
 `raise:ingest` and `raise:learn` make that processor raise on its second and fourth batch.
 `lead:N` lets a partition get only N bytes ahead of the slowest.
 `third` adds a topic NAME-third to the topology, whose records are copied to NAME-copies.
-`slow:N` makes the round of each of SLOW_REGIONS take N seconds.
+`slow:N` makes the round of each of SLOW_REGIONS take N seconds, and `spin:N` hold the GIL as long.
+`poison:N` makes the region "poisoned" raise in its round number N.
 `stale` spoils some of Kafka's answers, as a node that has just woken would.
 `freeze` stops the process once, as an input partition is about to add its offset to a transaction.
 `quit:N` sends the process SIGTERM N seconds into its first rebalance.
@@ -75,14 +76,29 @@ def die_at(stage, method, when):
     setattr(AIOKafkaProducer, method, fatal_step)
 
 
-def slow_down(seconds):
+def slow_down(seconds, spins):
     close = Region.close
 
     def slowly(self, *arguments):
-        time.sleep(seconds * (self.name in SLOW_REGIONS))
+        end = time.monotonic() + seconds * (self.name in SLOW_REGIONS)
+        while (left := end - time.monotonic()) > 0:
+            if not spins:
+                time.sleep(left)
         return close(self, *arguments)
 
     Region.close = slowly
+
+
+def poison(rounds):
+    close = Region.close
+
+    def close_and_raise(self, *arguments):
+        result = close(self, *arguments)
+        if self.name == "poisoned" and self.counters.rounds == rounds:
+            raise RuntimeError("an injected fault")
+        return result
+
+    Region.close = close_and_raise
 
 
 def answer_stalely():
@@ -136,8 +152,10 @@ def run(fault, arguments, timeouts):
     match (fault or "").split(":"):
         case ["lead", most]:
             limits.LEAD_BYTES = int(most)
-        case ["slow", seconds]:
-            slow_down(float(seconds))
+        case ["slow" | "spin" as kind, seconds]:
+            slow_down(float(seconds), kind == "spin")
+        case ["poison", rounds]:
+            poison(int(rounds))
         case ["stale"]:
             answer_stalely()
         case ["freeze"]:

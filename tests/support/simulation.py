@@ -9,7 +9,6 @@ import copy
 import json
 import math
 from collections import Counter
-from itertools import islice
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -25,7 +24,8 @@ from streams.kafka.topics import Topics
 from streams.regions.learn import Learn, RoundWatermark, Watermarks
 from streams.regions.merging import merged
 from streams.regions.past import Learned
-from streams.windows.idleness import Now, Peer
+from streams.regions.steps import RoundQueue
+from streams.windows.idleness import Now
 from streams.windows.ingest import Progress
 from streams.windows.timing import NEVER, SECOND, Timing
 from tests.support.samples import START
@@ -212,7 +212,7 @@ class Source:
 
     def look(self):
         marks = [source.offset_metadata for source in self.world.sources if source is not self]
-        peers = [Peer(m.progress.watermark, m.progress.latest, m.idle) for m in marks]
+        peers = [each.peer for each in marks]
         self.ingest_partition.look(self.position, self.end, peers, self.world.now)
 
     def begin(self):
@@ -248,7 +248,11 @@ class EchoRegion:
     """Stands in for the model, and publishes what it was given."""
 
     def __init__(self, name, settings, *_):
-        self.name, self.empties, self.counters = name, 0, SimpleNamespace(last_round=NEVER)
+        self.name, self.empties, self.counters = (
+            name,
+            0,
+            SimpleNamespace(last_round=NEVER, clients=0),
+        )
         self._window, self.learned = settings.window_micros, Learned()
 
     @property
@@ -258,6 +262,8 @@ class EchoRegion:
     def close(self, number, parts, history):
         self.empties, lats = 0 if parts else self.empties + 1, []
         whole = merged(parts, number * self._window, False, lambda named: named)
+        self.learned.add(number)
+        self.counters.clients += whole.clients
         if parts:
             self.counters.last_round = number
         if whole.clients:
@@ -270,15 +276,23 @@ class EchoRegion:
 
 
 class Learner:
+    """Its regions go at their own paces, and some are held, so that their queues are stored."""
+
     def __init__(self, world, new_region):
         self.world, self.new_region, self.published = world, new_region, []
-        self.saved = (0, 0, Watermarks(), [])
+        self.saved = (0, 0, Watermarks(), {}, {})
         self.crash()
 
     def crash(self):
-        self.position, self.read, marks, regions = copy.deepcopy(self.saved)
-        self.learn = Learn(self.new_region, Timing.of(self.world.settings), marks, regions)
-        self.steps = []
+        self.position, self.read, marks, self.regions, self.stored = copy.deepcopy(self.saved)
+        queues = [
+            RoundQueue(n, dict(self.stored.get(n, {}))) for n in {*self.stored, *self.regions}
+        ]
+        for queue in queues:
+            if region := self.regions.get(queue.name):
+                queue.follow(region.learned, region.counters, region.due, marks.closed)
+        self.learn = Learn(Timing.of(self.world.settings), marks, queues)
+        self.steps, self.held = [], set()
 
     def fetch(self, size):
         for value in self.world.partials[self.position : self.position + size]:
@@ -288,19 +302,31 @@ class Learner:
             self.learn.mark(partial.mark)
             self.position += 1
 
+    def hold(self, names):
+        self.held = set(names)
+
     def work(self, steps):
         """It may stop in the middle of a round."""
-        for _ in range(steps):
-            if self.position < self.read or (number := self.learn.next_round()) is None:
+        for _ in range(steps * (self.position >= self.read)):
+            for name in self.learn.enqueue(self.held):
+                self.regions.pop(name, None)
+                self.stored.pop(name, None)
+            if not (names := sorted(self.learn.ready.keys() - self.held)):
                 return
-            self.learn.forget(number)
-            self.steps += islice(self.learn.close(number), 1)
+            queue = self.learn.ready[name := names[steps % len(names)]]
+            self.regions[name] = self.regions.get(name) or self.new_region(name)
+            self.steps.append(queue.step(self.regions[name]))
+            self.learn.review(queue)
 
     def commit(self):
         if self.position >= self.read:
             learn, self.read = self.learn, self.position
-            state = learn.marks, list(learn.regions.values())
-            self.saved = (learn.resume_offset(self.read), self.read, *copy.deepcopy(state))
+            for name, queue in learn.queues.items():
+                kept = queue.rounds if name in self.held else self.stored.get(name, ())
+                self.stored[name] = {n: parts for n, parts in queue.rounds.items() if n in kept}
+            offset = learn.settle(self.read, self.held)
+            state = learn.marks, self.regions, {n: own for n, own in self.stored.items() if own}
+            self.saved = (offset, self.read, *copy.deepcopy(state))
             self.published, self.steps = self.published + self.steps, []
 
 
@@ -327,6 +353,7 @@ class World:
             (learner.fetch, size): 1,
             (learner.work, size): 1,
             (learner.commit,): 1,
+            (learner.hold, chance.choice(["", "", "x", "yz"])): 0.3,
             (learner.crash,): 0.3,
         }
         ((action, *arguments),) = chance.choices(list(actions), list(actions.values()))
@@ -341,6 +368,7 @@ class World:
             source.look()
             source.begin()
             source.commit()
+        self.learner.hold("")
         self.learner.fetch(10**6)
         self.learner.work(10**6)
         self.learner.commit()

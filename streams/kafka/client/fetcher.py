@@ -45,7 +45,7 @@ class Fetcher:
     ) -> None:
         """A leader with no records waits `wait` seconds, and so does all else on that `link`."""
         self.out_of_range: set[TopicPartition] = set()  # Their logs lack the offset asked for.
-        self._cluster, self._link, self._wait, self._uncommitted = cluster, link, wait, uncommitted
+        self._cluster, self._link, self.wait, self._uncommitted = cluster, link, wait, uncommitted
         self._answers: dict[TopicPartition, tuple[RecordBatches, float]] = {}
         self._requests: dict[int | None, asyncio.Task[None]] = {}  # By leader.
         self._leaderless: set[TopicPartition] = set()
@@ -57,7 +57,7 @@ class Fetcher:
             self._ask(wanted)
             self._answered.clear()
             with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(self._wait):
+                async with asyncio.timeout(self.wait):
                     await self._answered.wait()
             batches = self._take(wanted)
         if batches:
@@ -115,7 +115,7 @@ class Fetcher:
         for tp in random.sample(list(offsets), len(offsets)):
             topics.setdefault(tp.topic, []).append((tp.partition, offsets[tp], _PARTITION_BYTES))
         sizes, isolation = (1, _ANSWER_BYTES), int(not self._uncommitted)
-        request = FetchRequest(round(self._wait * 1_000), *sizes, isolation, list(topics.items()))
+        request = FetchRequest(round(self.wait * 1_000), *sizes, isolation, list(topics.items()))
         answer = await self._cluster.client.send(leader, request, group=self._link)
         check(getattr(answer, "error_code", 0), "a fetch")
         for topic, rows in answer.topics:

@@ -15,7 +15,7 @@ from streams.kafka.client.fetcher import FetchedBatch, Fetcher
 _log = logging.getLogger(__name__)
 
 _OPEN = f"Cannot read %s[%d] past offset %d, where a transaction is still open. {HANGING}."
-_FOLLOW_SECONDS = 0.5
+_FOLLOW_SECONDS = 1.0
 
 
 async def scan(

@@ -3,7 +3,7 @@
 It lies on the compacted regions topic, and is written in the transaction that commits the offset:
 
     bookmark/N        a copy of partition N's offset and offset metadata
-    N/REGION          a region that partition N admits, and the last round in which it had demand
+    N/REGION          a region that partition N admits, and when it has had demand
     spelling/REGION   a spelling by which format 1 or 2 chose the region's learner
     rejected/N/SLOT   a page of offsets that are in no open round: rejected, or backfilled
     events/N/SLOT     the same for single events of records that hold many, as a list
@@ -35,6 +35,7 @@ from streams.kafka.state.formats import (
     Stored,
     load,
 )
+from streams.windows.admission import Activity
 
 _PAGE = 32_768  # Offsets, at a bit each.
 _LIST = 16_384  # Events in one entry.
@@ -98,8 +99,8 @@ class IngestChangelog:
     def __init__(self, partition: int, stored: Mapping[bytes, bytes], this_round: int) -> None:
         """A region whose last round was not stored is taken to have had demand in `this_round`."""
         self._regions_key, self._pages_key = b"%d/" % partition, b"rejected/%d/" % partition
-        self.regions: dict[str, int] = {}  # As they were stored.
-        self._undated: dict[str, int] = {}
+        self.regions: dict[str, Activity] = {}  # As they were stored.
+        self._undated: dict[str, Activity] = {}
         self._pages: dict[int, NDArray[np.uint8]] = {}
         self._slots: dict[int, int] = {}
         self._changed: set[int] = set()
@@ -108,10 +109,11 @@ class IngestChangelog:
             what = f"The entry {key!r} of the regions topic"
             if key.startswith(self._regions_key):
                 name = key.removeprefix(self._regions_key).decode()
-                last = load(Admitted, value.decode(errors="replace"), what).last_round
-                if last is None:
-                    last = self._undated[name] = this_round
-                self.regions[name] = last
+                own = load(Admitted, value.decode(errors="replace"), what)
+                if own.last_round is None:
+                    self.regions[name] = self._undated[name] = Activity(this_round)
+                else:
+                    self.regions[name] = Activity(own.last_round, own.first_round, own.span)
             elif key.startswith(self._pages_key):
                 page = load(RejectedPage, value, what)
                 self._pages[page.number] = np.frombuffer(page.bits, np.uint8).copy()
@@ -144,12 +146,12 @@ class IngestChangelog:
                 self._changed.add(number)
 
     def changes(
-        self, regions: Mapping[str, int | None], resume_offset: int
+        self, regions: Mapping[str, Activity | None], resume_offset: int
     ) -> Iterator[tuple[bytes, bytes | None]]:
         """Keys and values that bring the topic up to date. `regions` are those that changed."""
         undated, self._undated = self._undated, {}
-        for name, last in {**undated, **regions}.items():
-            value = None if last is None else msgspec.json.encode(Admitted(last))
+        for name, activity in {**undated, **regions}.items():
+            value = None if activity is None else msgspec.json.encode(Admitted(*activity))
             yield self._regions_key + name.encode(), value
         for number in [n for n in self._pages if n < resume_offset // _PAGE]:
             del self._pages[number]

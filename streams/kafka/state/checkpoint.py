@@ -1,26 +1,30 @@
 """A learner's checkpoint as records of a compacted topic.
 
 A region has a *snapshot* of its model, and *changelog entries* with the few rounds since.
-Those are far smaller than what the rounds change in the model, and are learned again on reading.
-A snapshot is cut into blocks, and only those that changed are written. Each commit is a
+Those are far smaller than what the rounds change in the model, and are learned again on restoring.
+A snapshot is cut into blocks, and only those that changed are written. A region that is slow, or
+set aside, also has the *queued rounds* that its partition's offset has passed. Each commit is a
 transaction, so the latest value of every key always makes one consistent checkpoint.
 """
 
 import hashlib
-import logging
 import zlib
-from collections.abc import Callable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count, zip_longest
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from dynclust_core.numerics.arrays import Floats
 from streams.kafka.state.formats import (
     START_OVER,
     ChangelogEntry,
+    Damaged,
     Head,
+    QueuedPart,
     RegionHead,
     check_zones,
     load,
@@ -29,16 +33,15 @@ from streams.kafka.state.formats import (
 from streams.outputs.message import PlacementMessage, message_of
 from streams.outputs.series import NO_SERIES, extended, series_row
 from streams.regions.clock import Clock
-from streams.regions.learn import Watermarks
+from streams.regions.orders import Ordered
 from streams.regions.past import Learned
 from streams.regions.region import Region
 from streams.regions.result import RegionCounters, RoundResult
-from streams.support.errors import Failure, listing, quoted
-
-_log = logging.getLogger(__name__)
+from streams.support.errors import Failure
+from streams.windows.open_rounds import Part
 
 HEAD = b"head"
-_REGION = b"region/"
+_REGION, _BLOCKS, _ENTRIES, _QUEUED = b"region", b"block", b"sequel", b"queued"
 _BLOCK = 8_192
 # Entries give way to a snapshot at so many rounds, bytes, or seconds of learning them again.
 _MOST_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 16, 65_536, 0.5
@@ -47,13 +50,14 @@ Change = tuple[bytes, bytes | None]
 
 
 @dataclass
-class Kept:
-    """What a region's records hold."""
+class Checkpoint:
+    """What one region's records hold. A shallow copy can change without changing this."""
 
-    message: PlacementMessage
-    counters: RegionCounters
-    series: Floats
-    digests: list[bytes] = field(default_factory=list)
+    name: str
+    message: PlacementMessage | None = None  # None until it has a snapshot that can be read.
+    counters: RegionCounters = field(default_factory=RegionCounters)
+    series: Floats = field(default_factory=lambda: NO_SERIES)
+    digests: Sequence[bytes] = ()
     entries: int = 0
     keys: int = 0  # Of entries. A snapshot leaves the old ones, to be written over.
     size: int = 0
@@ -61,151 +65,207 @@ class Kept:
     # Changelog entries follow only this process's own snapshot, so that all have the same settings.
     is_own: bool = False
 
-
-class Checkpoint:
-    def __init__(self, what: str) -> None:
-        self.regions: dict[str, Kept] = {}
-        self._what = what
-
-    @property
-    def entries(self) -> int:
-        return sum(kept.entries for kept in self.regions.values())
-
-    def read(
-        self, values: dict[bytes, bytes], new_region: Callable[[str], Region]
-    ) -> tuple[Watermarks | None, list[Region]]:
-        """It takes the blocks out of `values` as it goes."""
-        if HEAD not in values and not any(key.startswith(_REGION) for key in values if key):
-            return None, []
-        head = load(Head, values.get(HEAD, b""), self._what)
-        keys = [key for key in values if key and key.startswith(_REGION)]
-        regions = [new_region(key.removeprefix(_REGION).decode(errors="replace")) for key in keys]
-        restarted = []
-        for key, region in zip(keys, regions, strict=True):
-            what = f"{self._what} for the region {quoted(region.name)}"
-            self.regions[region.name] = kept = _read_snapshot(region, values, key, what)
-            _read_entries(region, kept, values, what)
-            if region.model.restarted_totals:
-                kept.series = NO_SERIES
-                restarted.append(region.name)
-        if restarted:
-            _log.warning(
-                "The totals of cost and regret start again from 0 for %s, since the new objective "
-                "counts cost in another unit",
-                listing(restarted),
-            )
-        for name, found, written in (
-            ("regions", len(regions), head.regions),
-            ("records of recent rounds", self.entries, head.entries),
-        ):
-            if found != written:
-                problem = f"it has {found} of {written} {name}"
-                raise Failure(f"{self._what} is damaged: {problem}. Restore it, or {START_OVER}.")
-        return head.marks, regions
-
     def changes(
-        self, region: Region, results: Sequence[RoundResult], seconds: float
+        self,
+        region: Region,
+        results: Sequence[RoundResult],
+        message: PlacementMessage,
+        seconds: float,
     ) -> list[Change]:
         """Keys and values that store those results. `seconds` is how long they took."""
-        name, message, counters = region.name, message_of(results[-1]), region.counters
-        kept = self.regions.setdefault(name, Kept(message, counters, NO_SERIES))
-        after = kept.counters.rounds
-        points = [series_row(result) for result in results]
-        kept.message, kept.counters, kept.series = message, counters, extended(kept.series, points)
-        kept.seconds += seconds
+        after, points = self.counters.rounds, [series_row(result) for result in results]
+        self.message, self.counters = message, region.counters
         parts = [part for result in results for part in result.parts]
-        kept.size += sum(part.size for part in parts)
+        self.series, self.seconds = extended(self.series, points), self.seconds + seconds
+        self.size += sum(part.size for part in parts)
         # Regions take their snapshots in different rounds.
-        turn = (after + zlib.crc32(name.encode())) % _MOST_ROUNDS + len(results)
-        is_due = turn >= _MOST_ROUNDS or kept.size > _MOST_BYTES or kept.seconds > _MOST_SECONDS
+        turn = (after + zlib.crc32(self.name.encode())) % _MOST_ROUNDS + len(results)
+        is_due = turn >= _MOST_ROUNDS or self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
         # Nor do entries follow a change of settings, or a history, which a restart may lack.
-        is_due |= any(r.params != r.next_params or r.taught is not None for r in results)
-        if is_due or not kept.is_own:
-            return list(self.snapshot(region))
+        is_due |= any(r.taught is not None or _is_steered(r) for r in results)
+        if is_due or not self.is_own:
+            return self.snapshot(region, message)
         numbers = [result.round for result in results]
-        entry = ChangelogEntry(after, numbers, packed(parts), points, counters, message)
-        kept.entries += 1
-        kept.keys = max(kept.keys, kept.entries)
-        return [(_entry_key(name, kept.entries - 1), msgspec.msgpack.encode(entry))]
+        entry = ChangelogEntry(after, numbers, packed(parts), points, self.counters, message)
+        self.entries += 1
+        self.keys = max(self.keys, self.entries)
+        return [(_key(_ENTRIES, self.entries - 1, self.name), msgspec.msgpack.encode(entry))]
 
-    def revise(self, region: Region, message: PlacementMessage) -> list[Change]:
-        """After it has obeyed an order."""
-        kept = self.regions[region.name]
-        kept.message, kept.counters = message, region.counters
-        return list(self.snapshot(region))
-
-    def snapshot(self, region: Region) -> Iterator[Change]:
-        name, kept, model = region.name, self.regions[region.name], region.model.save()
+    def snapshot(self, region: Region, message: PlacementMessage) -> list[Change]:
+        model, reader = region.model.save(), region.reader
         blocks = [
             data[start : start + _BLOCK]
-            for data in (model, region.reader.presence.stored())
+            for data in (model, reader.presence.stored())
             for start in range(0, len(data), _BLOCK)
         ]
         digests = list(map(_digest, blocks))
-        for i, (new, old) in enumerate(zip_longest(digests, kept.digests)):
-            if new != old:
-                yield _block_key(name, i), blocks[i] if new else None
-        kept.digests, kept.is_own = digests, True
-        kept.entries, kept.size, kept.seconds = 0, 0, 0.0
-        reader, steering = region.reader, (region.learned, region.ordered)
-        rest = kept.series.tolist(), reader.strays.stray_memory, region.own_zones, reader.clock
-        head = RegionHead(kept.counters, len(blocks), kept.message, *rest, len(model), *steering)
-        yield _REGION + name.encode(), msgspec.msgpack.encode(head)
+        changes = [
+            (_key(_BLOCKS, i, self.name), blocks[i] if new else None)
+            for i, (new, old) in enumerate(zip_longest(digests, self.digests))
+            if new != old
+        ]
+        self.message, self.counters, self.digests = message, region.counters, digests
+        self.entries, self.size, self.seconds, self.is_own = 0, 0, 0.0, True
+        series, steering = self.series.astype("<f8").tobytes(), (region.learned, region.ordered)
+        rest = series, reader.strays.stray_memory, region.own_zones, reader.clock
+        head = RegionHead(self.counters, len(blocks), message, *rest, len(model), *steering)
+        return [*changes, (b"%b/%b" % (_REGION, self.name.encode()), msgspec.msgpack.encode(head))]
 
-    def removal(self, name: str) -> list[bytes]:
+    def removal(self) -> list[bytes]:
         """The keys to delete when the region is forgotten."""
-        keys = [_REGION + name.encode()]
-        if kept := self.regions.pop(name, None):
-            keys += [_block_key(name, i) for i in range(len(kept.digests))]
-            keys += [_entry_key(name, i) for i in range(kept.keys)]
-        return keys
+        keys = [b"%b/%b" % (_REGION, self.name.encode())]
+        keys += [_key(_BLOCKS, i, self.name) for i in range(len(self.digests))]
+        return keys + [_key(_ENTRIES, i, self.name) for i in range(self.keys)]
 
 
-def _read_snapshot(region: Region, values: dict[bytes, bytes], key: bytes, what: str) -> Kept:
-    saved = load(RegionHead, values.pop(key), what)
-    blocks = [values.pop(_block_key(region.name, i), b"") for i in range(saved.blocks)]
-    check_zones(region.name, saved.own_zones, region.own_zones)
-    region.counters, region.reader.strays.stray_memory = saved.counters, saved.stray_memory
-    if saved.v == 1:
-        last_round = saved.message.previous.round - saved.counters.empty_streak
-        region.counters = replace(saved.counters, last_round=last_round)
-    region.reader.clock = saved.clock or Clock(began_on_utc=region.params.timezone is None)
-    last, region.ordered = saved.message.previous.round, saved.ordered
-    region.learned = saved.learned or Learned([(last - saved.counters.rounds + 1, last)])
-    region.steer(last + 1)
-    data = b"".join(blocks)
-    model = data[: saved.model_bytes]
-    paces = data[len(model) :]
-    try:
-        region.model.restore(model)
-        region.reader.presence = region.reader.new_presence(paces)
-    except ValueError as error:
-        raise Failure(f"{what} cannot be used: {error}. Restore it, or {START_OVER}.") from None
-    series = extended(NO_SERIES, saved.series)
-    return Kept(saved.message, region.counters, series, list(map(_digest, blocks)))
+class StoredRegion:
+    """A region's records, read as far as it takes to know its last placement and round."""
+
+    def __init__(self, name: str, values: dict[bytes, bytes], own_zones: str | None) -> None:
+        self.checkpoint, self.values = Checkpoint(name), values
+        self.learned, self.ordered = Learned(), Ordered()
+        self.queued: dict[int, list[Part]] = {}
+        self.damage: Damaged | None = None
+        self._entries: list[ChangelogEntry] = []
+        try:
+            for key in sorted(key for key in values if key.startswith(_QUEUED)):
+                part = load(QueuedPart, values[key], "a queued round").unpacked()
+                self.queued.setdefault(part.round, []).append(part)
+            if not all(key.startswith(_QUEUED) for key in values):
+                self._read(own_zones)
+        except Damaged as damage:
+            self.damage = damage
+
+    def restore(self, region: Region) -> Checkpoint:
+        """Into a new region. This is the slow part, as it learns the entries' rounds again."""
+        checkpoint, saved = Checkpoint(**vars(self.checkpoint)), self._head
+        blocks = [self.values.get(_key(_BLOCKS, i, region.name), b"") for i in range(saved.blocks)]
+        region.counters, region.reader.strays.stray_memory = saved.counters, saved.stray_memory
+        region.reader.clock = saved.clock or Clock(began_on_utc=region.params.timezone is None)
+        region.learned, region.ordered = _learned_by(saved), saved.ordered
+        region.steer(region.learned.last + 1)
+        data, learned = b"".join(blocks), saved.message
+        model = data[: saved.model_bytes]
+        try:
+            region.model.restore(model)
+            region.reader.presence = region.reader.new_presence(data[len(model) :])
+        except ValueError as error:
+            raise Damaged(f"its snapshot cannot be used ({error})") from None
+        results = [region.close(*each) for entry in self._entries for each in entry.rounds()]
+        learned = message_of(results[-1]) if results else learned
+        if checkpoint.message and learned != checkpoint.message:
+            region.resume(*checkpoint.message.published(region.geo), checkpoint.counters)
+        if region.model.restarted_totals:
+            checkpoint.series = NO_SERIES
+        checkpoint.digests = list(map(_digest, blocks))
+        return checkpoint
+
+    def _read(self, own_zones: str | None) -> None:
+        checkpoint, name = self.checkpoint, self.checkpoint.name
+        value = self.values.get(b"%b/%b" % (_REGION, name.encode()), b"")
+        saved = self._head = load(RegionHead, value, "its snapshot")
+        check_zones(name, saved.own_zones, own_zones)
+        if saved.v == 1:
+            last_round = saved.message.previous.round - saved.counters.empty_streak
+            saved.counters = replace(saved.counters, last_round=last_round)
+        rows = saved.series
+        series = extended(NO_SERIES, rows) if isinstance(rows, list) else _series_in(rows)
+        checkpoint.message, checkpoint.counters = saved.message, saved.counters
+        self.learned, self.ordered, points = _learned_by(saved), saved.ordered, list[list[float]]()
+        for i in count():
+            if (value := self.values.get(_key(_ENTRIES, i, name), b"")) == b"":
+                break
+            checkpoint.keys, entry = i + 1, load(ChangelogEntry, value, "a recent round")
+            if entry.after == checkpoint.counters.rounds and checkpoint.entries == i:
+                checkpoint.message, checkpoint.counters = entry.message, entry.counters
+                checkpoint.entries, points = i + 1, points + entry.points
+                self._entries.append(entry)
+                self.learned.add(entry.numbers[-1])
+        checkpoint.series = extended(series, points)
+        if _key(_ENTRIES, checkpoint.keys + 1, name) in self.values:
+            raise Damaged("a recent round is missing from its checkpoint")
 
 
-def _read_entries(region: Region, kept: Kept, values: dict[bytes, bytes], what: str) -> None:
-    learned = kept.message
-    for i in count():
-        if (value := values.pop(_entry_key(region.name, i), None)) is None:
-            break
-        kept.keys, entry = i + 1, load(ChangelogEntry, value, what)
-        if entry.after == kept.counters.rounds and kept.entries == i:
-            for number, parts in entry.rounds():
-                learned = message_of(region.close(number, parts))
-            kept.message, kept.counters, kept.entries = entry.message, entry.counters, i + 1
-            kept.series = extended(kept.series, entry.points)
-    if learned != kept.message:
-        region.resume(*kept.message.published(region.geo), kept.counters)
+def stored_regions(
+    values: dict[bytes, bytes], head: Head | None, own_zones: Mapping[str, str], what: str
+) -> dict[str, StoredRegion]:
+    """It empties `values`."""
+    records = defaultdict[bytes, dict[bytes, bytes]](dict)
+    while values:
+        key, value = values.popitem()
+        kind, _, rest = (key or b"").partition(b"/")
+        if kind in (_REGION, _BLOCKS, _ENTRIES, _QUEUED):
+            records[rest if kind == _REGION else rest.partition(b"/")[2]][key] = value
+    names = ((name.decode(errors="replace"), records[name]) for name in sorted(records))
+    stored = {name: StoredRegion(name, own, own_zones.get(name)) for name, own in names}
+    if head is None:
+        if stored:
+            raise Failure(f"{what} is damaged: it has no head. Restore it, or {START_OVER}.")
+        return stored
+    is_whole = not any(each.damage for each in stored.values())
+    entries = sum(s.checkpoint.entries + sum(map(len, s.queued.values())) for s in stored.values())
+    for name, found, written in (
+        ("regions", len(stored), head.regions),
+        ("records of recent rounds", entries if is_whole else head.entries, head.entries),
+    ):
+        if found < written:
+            problem = f"it has {found} of {written} {name}"
+            raise Failure(f"{what} is damaged: {problem}. Restore it, or {START_OVER}.")
+    return stored
 
 
-def _block_key(region: str, index: int) -> bytes:
-    return f"block/{index}/{region}".encode()
+class QueuedRounds:
+    """Those of a region's queue that are stored."""
+
+    def __init__(self, name: str, rounds: Mapping[int, list[Part]]) -> None:
+        self._name = name
+        self._counts = {number: len(parts) for number, parts in rounds.items()}  # Of records.
+        self._sizes = {number: _size(parts) for number, parts in rounds.items()}
+
+    @property
+    def records(self) -> int:
+        return sum(self._counts.values())
+
+    @property
+    def size(self) -> int:
+        return sum(self._sizes.values())
+
+    def changes(self, rounds: Mapping[int, list[Part]], adds: bool) -> Iterator[Change]:
+        """Those that have left the queue go. The others are stored if it `adds`."""
+        for number in sorted(self._counts.keys() - rounds.keys()):
+            del self._sizes[number]
+            yield from ((self._key(number, i), None) for i in range(self._counts.pop(number)))
+        for number in sorted(rounds.keys() - self._counts.keys()) if adds else ():
+            pieces = packed(rounds[number])
+            self._counts[number], self._sizes[number] = len(pieces), _size(rounds[number])
+            for i, piece in enumerate(pieces):
+                yield self._key(number, i), msgspec.msgpack.encode(QueuedPart(piece))
+
+    def _key(self, number: int, index: int) -> bytes:
+        """They sort in the order in which they came."""
+        return _key(_QUEUED, f"{number:017}.{index:06}", self._name)
 
 
-def _entry_key(region: str, index: int) -> bytes:
-    return f"sequel/{index}/{region}".encode()
+def _is_steered(result: RoundResult) -> bool:
+    return result.params is not result.next_params and result.params != result.next_params
+
+
+def _learned_by(saved: RegionHead) -> Learned:
+    last = saved.message.previous.round
+    learned = saved.learned or Learned([(last - saved.counters.rounds + 1, last)])
+    return Learned(list(learned.spans), learned.history)
+
+
+def _series_in(data: bytes) -> Floats:
+    return np.frombuffer(data, "<f8").reshape(-1, NO_SERIES.shape[1])
+
+
+def _size(parts: Sequence[Part]) -> int:
+    return sum(part.size + 1_000 for part in parts)
+
+
+def _key(kind: bytes, index: int | str, region: str) -> bytes:
+    return kind + f"/{index}/{region}".encode()
 
 
 def _digest(block: bytes) -> bytes:

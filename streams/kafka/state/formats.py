@@ -26,11 +26,12 @@ from streams.regions.strays import StrayMemory
 from streams.support.durations import spell_duration
 from streams.support.errors import Failure, UsageError, quoted
 from streams.windows.admission import Release
+from streams.windows.idleness import Peer
 from streams.windows.ingest import Progress
 from streams.windows.named import CLIENT, by_columns, from_columns
 from streams.windows.open_rounds import Part
 from streams.windows.outliers import Outlier
-from streams.windows.timing import NEVER
+from streams.windows.timing import NEVER, SECOND
 
 VERSION = 3
 START_OVER = "start over with `dynclust reset` for this --name, or under a new one"
@@ -44,6 +45,12 @@ Growth = list[tuple[int, int]]  # Each count of input partitions, and the waterm
 # Fields whose stored keys differ from their names.
 _KEYS = {"fixed_settings": "terms", "counters": "tally", "entries": "sequels"}
 _KEYS |= {"stray_memory": "whereabouts"}
+
+
+class Damaged(Failure):
+    def __init__(self, problem: str) -> None:
+        super().__init__(f"{problem}. Restore it, or {START_OVER}.")
+        self.problem = problem
 
 
 class Stored(msgspec.Struct, kw_only=True, rename=_KEYS):
@@ -121,10 +128,16 @@ class OffsetMetadata(Stored):
     era: int = 0  # How often the input has been made again.
     skipped: list[tuple[int, int]] = msgspec.field(default_factory=list)  # By a move of the offset.
     serial: int = 0
-    # Only for the map's status. The counts are of all events, and of those that were carried.
+    forgot: int = 0  # The version of the orders up to which it has forgotten regions.
+    # For the map's status. The counts are of all events, and of those that were carried.
     events: int = 0
     late: int = 0
     accepted_at: float = 0.0  # The clock at the last event that counted.
+
+    @property
+    def peer(self) -> Peer:
+        heard = round(self.accepted_at * SECOND) + 1  # A float may have lost that microsecond.
+        return Peer(self.progress.watermark, self.progress.latest, self.idle, heard)
 
     def is_void_for(self, topic: str) -> bool:
         """Whether it is of another input that never gave a record, such as a mistyped one."""
@@ -164,6 +177,8 @@ class Admitted(Stored):
     """A region in a partition's changelog: JSON."""
 
     last_round: int | None = None
+    first_round: int | None = None  # These two while it is on probation.
+    span: int = 0
 
 
 class RejectedPage(Stored):
@@ -233,6 +248,7 @@ class Head(Stored):
     serial: int = 0
     entries: int = 0
     orders: Orders = Orders()
+    forgot: int = 0  # The version of the orders up to which it has forgotten regions.
 
 
 class RegionHead(Stored):
@@ -241,7 +257,7 @@ class RegionHead(Stored):
     counters: RegionCounters
     blocks: int
     message: PlacementMessage
-    series: list[list[float]]
+    series: list[list[float]] | bytes  # From format 3, as little-endian doubles.
     stray_memory: StrayMemory = StrayMemory()
     own_zones: str | None = None  # Their digest, where the region has a table of its own.
     clock: Clock | None = None
@@ -265,6 +281,15 @@ class ChangelogEntry(Stored):
             yield number, [_unpacked(part) for part in self.parts if part.round == number]
 
 
+class QueuedPart(Stored):
+    """Of a round that a region has yet to close, under `queued/ROUND.N/NAME`."""
+
+    part: _PackedPart
+
+    def unpacked(self) -> Part:
+        return _unpacked(self.part)
+
+
 _Kind = TypeVar("_Kind", bound=Stored)
 
 
@@ -274,12 +299,12 @@ def load(kind: type[_Kind], data: bytes | str, what: str) -> _Kind:
         version = decode(data, type=Stored).v
         if version > VERSION:
             raise Failure(
-                f"{what} has format {version}, from a newer dynclust. Upgrade this worker, or "
-                f"{START_OVER}."
+                f"{what[:1].upper()}{what[1:]} has format {version}, from a newer dynclust. "
+                f"Upgrade this worker, or {START_OVER}."
             )
         stored: _Kind = decode(data, type=kind)
     except ValueError as error:
-        raise Failure(f"{what} is damaged ({error}). Restore it, or {START_OVER}.") from None
+        raise Damaged(f"{what} is damaged ({error})") from None
     return stored
 
 

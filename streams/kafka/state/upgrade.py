@@ -1,5 +1,7 @@
 """Reading again the open rounds that a worker of format 1 left."""
 
+from collections.abc import Container
+
 import msgspec
 import numpy as np
 
@@ -20,7 +22,7 @@ class FirstFormat(msgspec.Struct):
     progress: _Progress
 
     def left_out(
-        self, found: Locations, record_micros: Ints, regions: dict[str, int], timing: Timing
+        self, found: Locations, record_micros: Ints, regions: Container[str], timing: Timing
     ) -> Flags:
         """Which events are in no open round: rejected ones, and those of closed rounds."""
         progress, stamps = self.progress, found.micros

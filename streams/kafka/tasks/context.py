@@ -9,6 +9,7 @@ from streams.inputs.geography import Geography
 from streams.kafka.client.cluster import Cluster
 from streams.kafka.client.compacted import Compacted
 from streams.kafka.state.formats import FixedSettings
+from streams.kafka.tasks.turns import Turns
 from streams.kafka.topics import Topics
 from streams.monitoring.metrics import Metrics
 from streams.monitoring.progress_log import ProgressLog
@@ -34,5 +35,5 @@ class Context:
     schemas: SchemaSources
     status: WorkerStatus
     history: History
-    turns: SerialExecutor = field(default_factory=SerialExecutor)  # At learning.
+    turns: Turns = field(default_factory=Turns)  # At learning.
     reviews: SerialExecutor = field(default_factory=SerialExecutor)  # Of fleets.

@@ -25,8 +25,8 @@ from streams.kafka.tasks.processor import Processor
 from streams.kafka.topics import Record
 from streams.outputs.orders import spelled
 from streams.regions.orders import Orders
-from streams.regions.requests import Refusal, Request, after
-from streams.support.errors import listing, quoted
+from streams.regions.requests import Refusal, Request, after, to_forget
+from streams.support.errors import counted, listing, quoted
 
 _log = logging.getLogger(__name__)
 
@@ -61,9 +61,18 @@ class ControlProcessor(Processor):
         if not (self._unjudged or standing != was.standing):
             return False
         records, self._outbox, answers = self._unjudged[:_MOST_ANSWERS], Outbox(), []
+        # By the clock, so that it rises even where the orders topic was made again.
+        version, forgotten = max(was.version + 1, round(now * 1_000)), was.forgotten
         for offset, key, value in records:
             try:
-                await self._check_region(request := Request.of(value), Orders(0, standing))
+                if (request := Request.of(value)).action == "forget":
+                    admitted = admitted_regions(await context.changelogs.read())
+                    names = to_forget(request, [*context.status.regions, *admitted])
+                    forgotten = (*forgotten, (version, request.regions or ""))[-_MOST_ANSWERS:]
+                    note = f"It forgot {counted(len(names), 'region')}: {listing(names)}."
+                    answers.append(Answer(offset, note=note))
+                    continue
+                await self._check_region(request, Orders(0, standing))
                 standing = after(
                     request, Orders(0, standing), context.settings, context.geography, now
                 )
@@ -72,8 +81,7 @@ class ControlProcessor(Processor):
                 answers.append(Answer(offset, why := str(refusal)[:_LONGEST_REFUSAL]))
                 self._outbox.reject(Rejected(Rejection(offset, "order", why), key, value))
         del self._unjudged[: len(records)]
-        # By the clock, so that it rises even where the orders topic was made again.
-        orders = Orders(max(was.version + 1, round(now * 1_000)), standing)
+        orders = Orders(version, standing, forgotten)
         is_new = standing != was.standing or not all(answer.refusal for answer in answers)
         self._was, orders = was, orders if is_new else was
         offset = self._unjudged[0][0] if self._unjudged else self.position

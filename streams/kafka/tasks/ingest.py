@@ -69,7 +69,13 @@ class IngestProcessor(Processor):
             first_format = msgspec.json.decode(self.validator.committed[1], type=FirstFormat)
         where = context.settings, context.geography, self.partition.partition
         self._partition_state = IngestPartition(
-            *where, saved, changelogs, _now(), first_format, self._feed.schemas
+            *where,
+            saved,
+            changelogs,
+            _now(),
+            first_format,
+            self._feed.schemas,
+            context.status.is_placed,
         )
         self._routes = Routes(context.fixed_settings.learners, changelogs)
         self._saved, self._sources, self.position = saved, 0, offset
@@ -79,8 +85,12 @@ class IngestProcessor(Processor):
         return self._feed.has_all(self._partition_state.to_decode(batch.records))
 
     def process(self, batch: FetchedBatch) -> None:
+        self._obey()
         self._partition_state.take(batch.records, _now())
         self._pass_over_skipped()
+
+    def _obey(self) -> None:
+        self._partition_state.obey(self.context.status.orders)
 
     def _pass_over_skipped(self) -> None:
         if (offset := self._partition_state.next_offset(self.position)) != self.position:
@@ -88,6 +98,7 @@ class IngestProcessor(Processor):
             self.validator.jump()
 
     async def prepare_commit(self) -> bool:
+        self._obey()
         if is_due := self._is_due():
             self._draft = self._partition_state.draft(self.position)
             self._origin = self.validator.origin

@@ -7,7 +7,7 @@ or rejected once, whatever the clock and the settings are by then.
 """
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -24,6 +24,7 @@ from streams.kafka.state.changelog import IngestChangelog
 from streams.kafka.state.formats import VERSION, OffsetMetadata
 from streams.kafka.state.upgrade import FirstFormat
 from streams.kafka.tasks.outbox import Backpressure, Outbox, Rejected
+from streams.regions.orders import Orders
 from streams.windows.admission import Admission
 from streams.windows.idleness import IdlenessTracker, Now, Peer
 from streams.windows.ingest import Ingest
@@ -66,17 +67,20 @@ class IngestPartition:
         now: Now,
         first_format: FirstFormat | None = None,
         schemas: Schemas | None = None,
+        is_placed: Callable[[str], bool] = lambda _: False,
     ) -> None:
         self._timing = timing = Timing.of(settings)
         self._partition, self._drafted, self._first_format = partition, metadata, first_format
-        self._judged_before = metadata.read
+        self._judged_before, self._forgot = metadata.read, metadata.forgot
         progress = replace(metadata.progress)
         if first_format or progress.closed_at > metadata.read:
             progress.closed_at = metadata.read
         this_round = timing.calendar.number(max(progress.latest, progress.watermark))
         self._changelog = IngestChangelog(partition, changelog, this_round)
         self._changelog.erase_from(metadata.read)
-        self._admission = Admission(timing, settings.max_regions, self._changelog.regions)
+        self._admission = Admission(
+            timing, settings.max_regions, self._changelog.regions, is_placed
+        )
         self._ingest = Ingest(timing, extremes_of(settings), self._admission, progress)
         self._idleness = IdlenessTracker(settings.idle_timeout, timing.grace, now.steady)
         self._decoder = Decoder(settings, geography, schemas)
@@ -84,6 +88,7 @@ class IngestPartition:
         self._marked = self._ingest.closed if metadata.growth else NEVER
         self._waiting = Fetched.of()  # Records that are fetched and not yet judged.
         self._waiting_since = self._taken_at = now.steady
+        self._heard = metadata.peer.heard
 
     @property
     def has_room(self) -> bool:
@@ -91,7 +96,8 @@ class IngestPartition:
 
     @property
     def is_urgent(self) -> bool:
-        return self._ingest.closed > self._marked or self._outbox.size >= _URGENT_BYTES
+        has_news = self._ingest.closed > self._marked or self._forgot > self._drafted.forgot
+        return has_news or self._outbox.size >= _URGENT_BYTES
 
     def has_read_again(self, position: int) -> bool:
         """All that earlier owners had read. Until then the open rounds are not whole."""
@@ -134,7 +140,7 @@ class IngestPartition:
         if self._waiting and (is_quiet or now.steady - self._waiting_since >= _MOST_WAIT_SECONDS):
             self._judge(Fetched.of(), now, may_wait=False)
         progress = self._ingest.progress
-        own = Peer(progress.watermark, progress.latest)
+        own = Peer(progress.watermark, progress.latest, heard=self._heard)
         self.advance(position, *self._idleness.look(now, self._read(position), end, own, peers))
         slowest = min([progress.watermark, *(peer.watermark for peer in peers)])
         self._lead.settle(self._timing.closed_by(slowest))
@@ -148,6 +154,12 @@ class IngestPartition:
         if self._waiting:
             self._judge(Fetched.of(), now, may_wait=False)
         self.advance(position, watermark)
+
+    def obey(self, orders: Orders) -> None:
+        """A region with events in an open round keeps its place, as it will be placed anew."""
+        if is_named := orders.forgets_since(self._forgot):
+            self._forgot, active = orders.version, self._ingest.open_regions
+            self._admission.forget(lambda name: name not in active and is_named(name))
 
     def broker_was_away(self, now: Now) -> None:
         self._idleness.interrupt(now.steady)
@@ -164,6 +176,7 @@ class IngestPartition:
             self._drafted,
             v=VERSION,
             read=read,
+            forgot=self._forgot,
             progress=replace(ingest.progress),
             idle=self._idleness.idle,
             rejected=dict(reasons + Counter(self._drafted.rejected)),
@@ -211,8 +224,9 @@ class IngestPartition:
         outbox.records += int(np.searchsorted(found.rows, self._read(2**62))) + len(faults)
         outbox.carried += judged.carried
         if len(judged.counted):
-            outbox.accepted_at = now.micros / SECOND
-            self._idleness.hear(now.steady, judged.counted)
+            self._heard, outbox.accepted_at = now.micros, now.micros / SECOND
+            tardy = np.count_nonzero(found.micros < now.micros - self._timing.grace - SECOND)
+            self._idleness.hear(now.steady, judged.counted, int(tardy))
         if judged.is_losing_feed:
             self._idleness.interrupt(now.steady)
 

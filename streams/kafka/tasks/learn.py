@@ -1,15 +1,15 @@
 """The learn stage on one partition of the partials topic: summaries in, placements out.
 
-Placements commit with the checkpoint that has learned their rounds, so none comes twice. Rounds
-close in a thread, for half a second between commits, and no record is processed meanwhile. New
-orders end a turn, and get the next: each region that they change is placed again, and gets a
-snapshot.
+Placements commit with the checkpoint that has learned their rounds, so none comes twice. Each
+commit has the jobs of one turn (`turns.py`). New orders come first, then the earliest rounds, and
+last the regions that are only to be restored. So after a takeover each region publishes as soon
+as it is itself restored. No more is read while rounds wait, but for those of held regions.
 """
 
 import logging
 import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
+from itertools import chain
 
 import msgspec
 from aiokafka import TopicPartition
@@ -18,9 +18,8 @@ from streams.kafka.client.cluster import Topic
 from streams.kafka.client.compacted import Compacted
 from streams.kafka.client.fetcher import FetchedBatch
 from streams.kafka.state.changelog import Routes
-from streams.kafka.state.checkpoint import HEAD, Change, Checkpoint
+from streams.kafka.state.checkpoint import HEAD, stored_regions
 from streams.kafka.state.control import applied
-from streams.kafka.state.fleet import FleetNews, StoredForecast, partition_of
 from streams.kafka.state.formats import (
     START_OVER,
     Committed,
@@ -31,23 +30,21 @@ from streams.kafka.state.formats import (
     is_ours,
     load,
 )
-from streams.kafka.tasks.processor import Processor
+from streams.kafka.tasks.held_regions import HeldRegions
+from streams.kafka.tasks.processor import ClusterView, Processor
+from streams.kafka.tasks.region_owner import Aim, Job, RegionOwner
+from streams.kafka.tasks.turns import SLOW_SECONDS
 from streams.kafka.topics import Record
-from streams.outputs.forecast import forecast_message, outlook_of
-from streams.outputs.message import encoded, message_of, taught
-from streams.outputs.view import Viewer
-from streams.regions.history import History
-from streams.regions.learn import Learn
-from streams.regions.orders import Orders
-from streams.regions.region import Region
-from streams.regions.result import RoundResult
-from streams.support.errors import Failure, quoted
+from streams.outputs.message import message_of, taught
+from streams.regions.history import History, unlearned
+from streams.regions.learn import Learn, Watermarks
+from streams.support.background import in_thread
+from streams.support.errors import Failure, listing
 from streams.windows.timing import Timing
 
 _log = logging.getLogger(__name__)
 
-_WORK_SECONDS = 0.5  # Of closing regions' rounds, before what there is gets committed.
-_LAST_WORK_SECONDS = 1.5
+_LAST_TURNS = 3
 _COMMIT_SECONDS = 5.0  # When only marks have been read.
 
 
@@ -58,53 +55,50 @@ class LearnProcessor(Processor):
 
     @property
     def wants_records(self) -> bool:
-        return not self._is_working and not self._has_work()
-
-    def _has_orders(self) -> bool:
-        return max(self._orders.version, self.context.status.orders.version) > self._applied
-
-    def _has_work(self) -> bool:
         # The saved marks cover all that was read before. Until that is read again, they run ahead.
-        is_due = self._has_orders() or self._learn.next_round() is not None
-        return self.position >= self._read and is_due
+        return self.position < self._head.read or not (self._has_rounds() or self._held.is_full)
 
     async def restore(self) -> None:
-        context, validator = self.context, self.validator
-        what = f"The checkpoint in {self.changelog.topic}[{self.changelog.partition}]"
-        values = await Compacted(context.cluster, self.changelog).read()
+        context, validator, number = self.context, self.validator, self.partition.partition
+        what = f"The checkpoint in {self.changelog.topic}[{number}]"
+        values, head, kept = await Compacted(context.cluster, self.changelog).read(), None, None
         if HEAD in values:
             head = load(Head, values[HEAD], what)
             context.fixed_settings.check(head.fixed_settings)
             kept = head.offset, Receipt(v=head.v, serial=head.serial).text
-            read, origin, self._orders = head.read, head.origin, head.orders
         elif is_ours(validator.committed):
             await validator.confirm(f"{what} is missing.")
             raise Failure(f"{what} is missing. Restore it, or {START_OVER}.")
-        else:
-            kept, read, origin, self._orders = None, 0, Origin(), Orders()
-        plan = await validator.review(kept, read, origin, validator.is_new_topic(origin), False)
-        await validator.accept(plan)
-        self._checkpoint, self._viewers = Checkpoint(what), dict[str, Viewer]()
-        marks, regions = await context.turns.run(self._checkpoint.read, values, self._new_region)
-        self._learn = Learn(
-            self._new_region, Timing.of(context.settings), marks, regions, await self._own_history()
+        was = head or Head(context.fixed_settings, Watermarks(), 0, 0, 0, Origin())
+        is_new = validator.is_new_topic(was.origin)
+        await validator.accept(
+            plan := await validator.review(kept, was.read, was.origin, is_new, False)
         )
-        self.history, self._applied = list(self._learn.history.values()), 0
+        stored = await in_thread(stored_regions, values, head, context.geography.own_zones, what)
+        self._closed, self._orders, self._applied = was.marks.closed, was.orders, -1
+        self._owners = {
+            name: RegionOwner.of(context, number, each, self._closed)
+            for name, each in stored.items()
+        }
+        history = unlearned(await self._own_history(), {n: s.learned for n, s in stored.items()})
+        queues = (owner.queue for owner in self._owners.values())
+        self._learn = Learn(Timing.of(context.settings), was.marks, queues, history)
+        self.history = list(history.values())
         for own in self.history:
             own.left = own.count
         if plan.says:
             self._learn.marks.heard.clear()
-        self.position, self._read = plan.offset, plan.read
-        # Whose dispatchers are owed a forecast. They may be new, or the settings may be.
-        self._unforecast = dict.fromkeys(self._learn.regions if context.topics.vehicles else ())
-        self._publish()
-        self._is_working, self._saved_at = False, time.monotonic()
-
-    def _new_region(self, name: str) -> Region:
-        self.context.warning_log.meet(name)
-        region = Region.of(name, self.context.settings, self.context.geography)
-        region.ordered = self._orders.of(name)
-        return region
+        self.position, self._head = plan.offset, msgspec.structs.replace(was, read=plan.read)
+        self._held, self._unrestored = HeldRegions(context.settings.window), dict(self._owners)
+        self._disobedient: dict[str, RegionOwner] = {}
+        for owner in self._owners.values():
+            self._held.review(owner)
+        self.published = {
+            name: (checkpoint.message, checkpoint.counters)
+            for name, owner in self._owners.items()
+            if (checkpoint := owner.checkpoint).message
+        }
+        self._saved_at, self._reviewed = time.monotonic(), -1
 
     async def _own_history(self) -> History:
         if not (history := self.context.history):
@@ -115,33 +109,47 @@ class LearnProcessor(Processor):
         }
 
     def process(self, batch: FetchedBatch) -> None:
+        read = self._head.read
         for offset, value in zip(batch.records.offsets.tolist(), batch.records.values, strict=True):
             partial = load(Partial, value or b"", f"Offset {offset} of {self.name}")
             partial.check(self.context.geography.own_zones)
-            if offset >= self._read and self._learn.follows_gap(partial.mark):
+            if offset >= read and self._learn.follows_gap(partial.mark):
                 lacks = f"summaries of input partition {partial.source} before offset {offset}"
                 self.validator.give_up(f"{self.name} lacks {lacks}.", offset, 1)
             stale = self._learn.add(partial.unpacked(), offset, partial.mark)
             self._learn.release(partial.releases, offset)
             self._learn.mark(partial.mark)
-            if stale and offset >= self._read:
+            if stale and offset >= read:
                 _log.warning("%s ignores %d summaries that it has had before", self.name, stale)
 
+    def punctuate(self, view: ClusterView | None) -> None:
+        self.backlog = self._learn.backlog()
+        self.held = self._held.figures(self._owners, self._learn.queued)
+
     async def prepare_commit(self) -> bool:
-        is_due = self.is_draining or time.monotonic() > self._saved_at + _COMMIT_SECONDS
-        has_more = self.validator.owes_commit or (self.is_draining and self._checkpoint.entries > 0)
-        is_owed = (has_more or bool(self._unforecast)) and self.position >= self._read
-        if not (self._has_work() or is_owed or (self.position > self._read and is_due)):
+        if self.position < self._head.read:
             return False
-        # In a thread, on kernels that release the GIL, so a slow round holds up nothing else.
-        self._is_working, self.backlog = True, self._learn.backlog()
-        self._records, self._results = await self.context.turns.run(self._close_rounds)
-        learn, read = self._learn, self.position
-        where = learn.resume_offset(read), read, len(learn.regions), self.validator.origin
-        counts = self.validator.next_serial, self._checkpoint.entries
-        self._head = Head(self.context.fixed_settings, learn.marks, *where, *counts, self._orders)
-        self._records += self._stored([(HEAD, msgspec.msgpack.encode(self._head))])
-        self._is_working = False
+        learn = self._learn
+        self._jobs: list[Job] = []
+        self._records: list[Record] = []
+        self._forgotten: list[str] = []
+        for job in [o.job for o in self._held.values() if o.job and o.job.is_done]:
+            self._take_up(job)
+        if self.is_draining:
+            await self._take_last_snapshots()
+        else:
+            self._hear_orders()
+            self._forget(learn.enqueue(self._held), "whose places new ones took")
+            await self._work()
+        self._records += self._held.records()
+        if self._applied < self._orders.version and self._has_obeyed():
+            self._applied = self._orders.version
+            self._records += applied(self.context.topics, self.partition, self._orders)
+        is_due = self.is_draining or time.monotonic() > self._saved_at + _COMMIT_SECONDS
+        is_due = (is_due and self.position > self._head.read) or self.validator.owes_commit
+        if not (self._records or self._jobs or is_due):
+            return False
+        self._records += self._new_head()
         return True
 
     def transaction(
@@ -150,145 +158,128 @@ class LearnProcessor(Processor):
         return self._records, (self._head.offset, Receipt(serial=self._head.serial).text)
 
     def post_commit(self) -> None:
-        context, results, now = self.context, self._results, time.monotonic()
-        self._read, self._saved_at, self._records, self._results = self._head.read, now, [], []
-        self._publish()
-        if results:
+        context, jobs, now = self.context, self._jobs, time.monotonic()
+        self._saved_at, self._records, self._jobs = now, [], []
+        for job in jobs:
+            if message := job.checkpoint.message:
+                self.published[message.region] = message, job.checkpoint.counters
+            if job.results and job.viewer:
+                context.warning_log.review(job.owner.name, job.viewer.warnings, now)
+        for name in self._forgotten:
+            self.published.pop(name, None)
+        if results := [result for job in jobs for result in job.results]:
             context.metrics.last_publish.set_to_current_time()
             context.progress_log.published(message_of(results[0]))
+        if restarted := [job.owner.name for job in jobs if job.restarts_totals]:
+            _log.warning(
+                "The totals of cost and regret start again from 0 for %s, since the new objective "
+                "counts cost in another unit",
+                listing(restarted),
+            )
         for result in (result for result in results if result.taught is not None):
             _log.info("%s", taught(result, context.history))
         self.history = [own for own in self.history if own.left]
         strays = [result.strays for result in results if result.strays]
         context.metrics.strays.inc(sum(warning.events for warning in strays))
         context.warning_log.hear(strays, now)
-        for name in sorted({result.region for result in results} & self._viewers.keys()):
-            context.warning_log.review(name, self._viewers[name].warnings, now)
 
-    def _close_rounds(self) -> tuple[list[Record], list[RoundResult]]:
-        context, learn, records = self.context, self._learn, list[Record]()
-        results: dict[str, list[RoundResult]] = {}
-        seconds, deadline = defaultdict[str, float](float), time.monotonic() + _WORK_SECONDS
+    def _has_rounds(self) -> bool:
+        return self._learn.has_news or self._has_steps()
 
-        def is_over() -> bool:
-            return self.is_draining or time.monotonic() > deadline
+    def _has_steps(self) -> bool:
+        return any(name not in self._held for name in self._learn.ready)
 
-        if is_obeying := self._has_orders():
-            records += self._obey(is_over)
-        while (
-            not (is_obeying or is_over() or self._has_orders())
-            and (number := learn.next_round()) is not None
-        ):
-            started = time.monotonic()
-            for name in learn.forget(number):
-                results.pop(name, None)
-                records += self._removal(name)
-            for result in learn.close(number):
-                context.metrics.round_close.observe(took := time.monotonic() - started)
-                records.append(
-                    Record(context.topics.output, result.region.encode(), encoded(result))
-                )
-                records += self._published_forecast(result)
-                results.setdefault(result.region, []).append(result)
-                seconds[result.region] += took
-                if is_over() or self._has_orders():
-                    break
-                started = time.monotonic()
-        for name, own in results.items():
-            records += self._stored(
-                self._checkpoint.changes(learn.regions[name], own, seconds[name])
-            )
-            if not learn.will_step_again(name):
-                records.append(Record(context.topics.views, name.encode(), self._view(own), 0))
-                records += self._forecast(name)
-        for name in list(self._unforecast):
-            records += self._forecast(name) if time.monotonic() < deadline + _WORK_SECONDS else []
-        if self.is_draining:
-            records += self._last_snapshots()
-        return records, [result for own in results.values() for result in own]
+    def _has_news(self) -> bool:
+        return self.is_draining or self.context.status.orders.version > self._orders.version
 
-    def _obey(self, is_over: Callable[[], bool]) -> Iterator[Record]:
-        topics = self.context.topics
-        self._orders = self._orders.or_later(self.context.status.orders)
-        for name, region in self._learn.regions.items():
-            if (ordered := self._orders.of(name)) == region.ordered:
-                continue
-            message, change = self._checkpoint.regions[name].message, region.obey(ordered)
-            if change:
-                message = message.revised(change[1], region)
-                yield Record(topics.output, name.encode(), msgspec.json.encode(message))
-            yield from self._stored(self._checkpoint.revise(region, message))
-            shown, series = (
-                self.context.status.regions.get(name),
-                self._checkpoint.regions[name].series,
-            )
-            view = self._viewer(name).revised(shown and shown.view, message, change, series)
-            yield Record(topics.views, name.encode(), view, 0)
-            if is_over():
-                return
-        self._applied = self._orders.version
-        yield from applied(topics, self.partition, self._orders)
+    def _has_obeyed(self) -> bool:
+        is_waiting = any(not owner.failure for owner in self._disobedient.values())
+        return not (is_waiting or self._orders.forgets_since(self._head.forgot))
 
-    def _published_forecast(self, result: RoundResult) -> list[Record]:
-        if (topic := self.context.topics.forecasts) is None:
-            return []
-        region, placed = self._learn.regions[result.region], message_of(result)
-        outlook = outlook_of(region, placed.round, region.forecast(placed.round))
-        value = forecast_message(placed, outlook)
-        return [Record(topic, placed.region.encode(), value)]
+    def _hear_orders(self) -> None:
+        orders = self._orders = self._orders.or_later(self.context.status.orders)
+        # Rounds that a forgotten region has closed must not be read again, so none may be waiting.
+        if (is_named := orders.forgets_since(self._head.forgot)) and not self._has_steps():
+            self._head.forgot, names = orders.version, list(filter(is_named, self._owners))
+            for name in names:
+                self._learn.forget(name)
+            self._forget(names, "as ordered")
+        if self._reviewed < orders.version:
+            self._reviewed = orders.version
+            self._disobedient = {n: o for n, o in self._owners.items() if not self._obeys(o)}
 
-    def _view(self, results: list[RoundResult]) -> bytes:
-        name = results[-1].region
-        return self._viewer(name).view(results, self._checkpoint.regions[name].series)
+    def _obeys(self, owner: RegionOwner) -> bool:
+        is_new = owner.checkpoint.message is None and owner.job is None
+        return is_new or owner.ordered == self._orders.of(owner.name)
 
-    def _viewer(self, name: str) -> Viewer:
-        context = self.context
-        if name not in self._viewers:
-            self._viewers[name] = Viewer(
-                self._learn.regions[name], context.geography, context.settings.allow_far_sites
-            )
-        return self._viewers[name]
+    def _forget(self, names: list[str], why: str) -> None:
+        for name in names:
+            if owner := self._owners.pop(name, None):
+                self._records += owner.removal()
+            for each in (self._held, self._unrestored, self._disobedient):
+                each.pop(name, None)
+        self._forgotten += names
+        if names:
+            _log.info("Forgetting regions, %s: %s", why, listing(names))
 
-    def _forecast(self, name: str) -> list[Record]:
-        """For the region's dispatcher, where there are any."""
-        self._unforecast.pop(name, None)
-        context, region = self.context, self._learn.regions.get(name)
-        if context.topics.vehicles is None:
-            return []
-        stored = StoredForecast.of(name, None)
-        if region:
-            coming = self._checkpoint.regions[name].message.round
-            stored = StoredForecast.of(
-                name, region.forecast(coming), region.reader.wall_clock(coming)
-            )
-        news = msgspec.msgpack.encode(FleetNews(forecast=stored))
-        number = partition_of(name, context.fixed_settings.learners)
-        return [Record(context.topics.fleet, None, news, number)]
+    async def _work(self) -> None:
+        learn, turns, held = self._learn, self.context.turns, self._held
+        for name in learn.ready.keys() - self._owners.keys():
+            number = self.partition.partition
+            self._owners[name] = RegionOwner(self.context, number, learn.queues[name], None)
+        for name, owner in sorted(held.items(), key=lambda each: each[1].queue.next_round):
+            if (
+                owner.is_free
+                and turns.has_room
+                and (name in learn.ready or name in self._disobedient)
+            ):
+                owner.job = self._job(owner, Aim.ROUNDS)
+                turns.run_aside(owner.job)
+        aim, owners = Aim.ORDERS, [o for name, o in self._disobedient.items() if name not in held]
+        if not owners:
+            ready = sorted((queue.next_round, name) for name, queue in learn.ready.items())
+            names = dict.fromkeys(chain((name for _, name in ready), self._unrestored))
+            aim, owners = Aim.ROUNDS, [self._owners[name] for name in names if name not in held]
+        await self._take_turn(owners, aim)
 
-    def _last_snapshots(self) -> Iterator[Record]:
+    async def _take_last_snapshots(self) -> None:
         """So that the next owner, whatever its release and settings, learns no round again."""
-        deadline = time.monotonic() + _LAST_WORK_SECONDS
-        for name, kept in self._checkpoint.regions.items():
-            if kept.entries and time.monotonic() < deadline:
-                yield from self._stored(self._checkpoint.snapshot(self._learn.regions[name]))
+        for _ in range(_LAST_TURNS):
+            restored = (owner for owner in self._owners.values() if owner.region and owner.is_free)
+            await self._take_turn([o for o in restored if o.checkpoint.entries], Aim.SNAPSHOT)
 
-    def _stored(self, changes: Iterable[Change]) -> list[Record]:
-        return [
-            Record(self.changelog.topic, *change, self.changelog.partition) for change in changes
-        ]
+    async def _take_turn(self, owners: list[RegionOwner], aim: Aim) -> None:
+        if not owners:
+            return
+        jobs: Iterator[Job] = (self._job(owner, aim) for owner in owners)
+        is_cut_short = (lambda: False) if aim is Aim.SNAPSHOT else self._has_news
+        for job in await self.context.turns.take(jobs, is_cut_short):
+            if job.is_done:
+                self._take_up(job)
+            else:
+                job.owner.job, job.owner.is_slow = job, True
+                self._held.review(job.owner)
 
-    def _publish(self) -> None:
-        self.published = [
-            (kept.message, kept.counters) for kept in self._checkpoint.regions.values()
-        ]
-        self.backlog = self._learn.backlog()
+    def _job(self, owner: RegionOwner, aim: Aim) -> Job:
+        return Job(owner, aim, self._orders.of(owner.name), self._closed, self._learn.queued)
 
-    def _removal(self, name: str) -> list[Record]:
-        _log.info("Forgetting the silent region %s, whose place a new one took", quoted(name))
-        self._viewers.pop(name, None)
-        keys = self._stored((key, None) for key in self._checkpoint.removal(name))
-        return [
-            *keys,
-            *self._forecast(name),
-            Record(self.context.topics.views, name.encode(), None, 0),
-        ]
+    def _take_up(self, job: Job) -> None:
+        owner = job.owner
+        self._records += owner.take_up(job)
+        self._jobs += [job] * (job.failure is None)
+        owner.is_slow = job.longest > SLOW_SECONDS
+        self._unrestored.pop(owner.name, None)
+        if owner.name in self._disobedient and self._obeys(owner):
+            del self._disobedient[owner.name]
+        self._held.review(owner)
+        self._learn.review(owner.queue)
+
+    def _new_head(self) -> list[Record]:
+        learn, read, owners = self._learn, self.position, self._owners.values()
+        where = learn.settle(read, self._held), read, sum(owner.is_stored for owner in owners)
+        entries = sum(owner.checkpoint.entries + owner.queued.records for owner in owners)
+        about = self.validator.origin, self.validator.next_serial, entries
+        orders = self._orders, self._head.forgot
+        self._head = Head(self.context.fixed_settings, learn.marks, *where, *about, *orders)
+        value = msgspec.msgpack.encode(self._head)
+        return [Record(self.changelog.topic, HEAD, value, self.changelog.partition)]

@@ -12,10 +12,9 @@ from streams.kafka.recovery.position import PositionValidator
 from streams.kafka.state.formats import Committed
 from streams.kafka.tasks.context import Context
 from streams.kafka.topics import Record
-from streams.outputs.message import PlacementMessage
+from streams.monitoring.worker_status import Held, Published
 from streams.outputs.moves import FleetFigures
 from streams.regions.history import RegionHistory
-from streams.regions.result import RegionCounters
 from streams.windows.idleness import Peer
 
 
@@ -36,7 +35,7 @@ class Processor(ABC):
     """
 
     position = 0  # The next offset to process.
-    published: Sequence[tuple[PlacementMessage, RegionCounters]] = ()  # Each region's latest.
+    held: Sequence[Held] = ()
     fleets: Sequence[FleetFigures] = ()
     history: Sequence[RegionHistory] = ()  # That its regions have yet to learn.
     backlog = 0  # Complete rounds that it has yet to close.
@@ -46,6 +45,7 @@ class Processor(ABC):
     ) -> None:
         self.context, self.partition, self.validator = context, partition, validator
         self.name = f"{partition.topic}[{partition.partition}]"
+        self.published: Published = {}
         self.is_draining = False  # Once set, the next commit is the last.
 
     @property

@@ -37,9 +37,13 @@ def middles(positions: Floats, geo: bool) -> Floats:
 
 def by_cell(positions: Floats, weights: Floats, geo: bool) -> Dots:
     """The middle of each cell that has demand, and its weight."""
-    if not len(weights):
-        return []
-    cells, index = np.unique(middles(positions, geo).view(np.complex128), return_inverse=True)
-    sums = np.bincount(index.ravel(), weights).round(6)
-    rows: Dots = np.column_stack([cells.real, cells.imag, sums]).tolist()
-    return rows
+    return merged(np.column_stack([middles(positions, geo), weights]))
+
+
+def merged(rows: Floats) -> Dots:
+    """Of middles and weights, one row for each cell."""
+    keys = np.ascontiguousarray(rows[:, :2]).view(np.complex128)
+    cells, index = np.unique(keys, return_inverse=True)
+    sums = np.bincount(index.ravel(), rows[:, 2]).round(6)
+    found: Dots = np.column_stack([cells.real, cells.imag, sums]).tolist()
+    return found

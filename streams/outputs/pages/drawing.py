@@ -7,30 +7,37 @@ from dynclust_core.geometry.grouping import group, means
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.numerics.arrays import Floats, Points
 from streams.inputs.geography import Geography
-from streams.outputs.pages.cells import Dots, by_cell
+from streams.outputs.pages.cells import Dots, merged, middles
 
 
 def dots(positions: Points, weights: Floats, geography: Geography, most: int) -> Dots:
-    """At most `most` of [position, position, weight], each at the middle of a cell.
+    return merged(in_cells(positions, weights, geography, most))
+
+
+def in_cells(positions: Points, weights: Floats, geography: Geography, most: int) -> Floats:
+    """At most `most` rows of position, position and weight, each at the middle of a cell.
 
     With a table, `positions` are zones' numbers, and zones that have none are left out.
     """
     if geography.roads is not None:
         if geography.roads.positions is None:
-            return []
+            return np.zeros((0, 3))
         positions = geography.roads.positions[positions]
     is_shown = ~np.isnan(positions[:, 0]) & (weights > 0)
-    positions, weights = positions[is_shown], weights[is_shown]
+    if not is_shown.all():
+        positions, weights = positions[is_shown], weights[is_shown]
     if len(positions) > most:
         metric = Metric(geography.geo)
         vectors = metric.vectors(positions)
         centers, weights = means(vectors, weights, group(vectors, np.ones(len(vectors)), most))
         positions = metric.positions(centers)
-    return by_cell(positions, weights, geography.geo)
+    return np.column_stack([middles(positions, geography.geo), weights])
 
 
 def origins(before: Placement | None, after: Placement) -> dict[int, list[object]]:
     """For each center that moved, the site that it left and where that is."""
+    if not after.moved:
+        return {}
     stood = {center.id: center for center in before.centers} if before else {}
     return {
         center.id: [old.site, *(old.position or ())]

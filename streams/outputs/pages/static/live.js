@@ -39,11 +39,9 @@ function drawCharts() {
 }
 
 function drawView(isOnlyFleet) {
-  // A view of format 1 has only the demand, the moves and the series.
-  const { placement, demand, moves } = view, vehicles = fleet ? vehiclesOf(fleet, orders) : [];
-  const unreached = fleet?.unreached ?? view.unreached ?? [], expected = [...(view.expected ?? []), ...(fleet ? (view.unreached ?? []) : [])];
+  const { placement, demand, origins } = view, vehicles = fleet ? vehiclesOf(fleet, orders) : [];
+  const unreached = fleet?.unreached ?? view.unreached, expected = [...view.expected, ...(fleet ? view.unreached : [])];
   DATA.timezone = view.timezone ?? DATA.timezone;
-  const origins = view.origins ?? Object.fromEntries(moves.map(([id, ...at]) => [id, [null, ...at]]));
   const centers = placement.centers.map((c) => ({ ...c, at: positionOf(c), origin: origins[c.id] }));
   byId("round").textContent = `Placement for ${clock(Date.parse(placement.start) / 1000 / DATA.window)} (${DATA.timezone})`;
   drawFigures();

@@ -1,0 +1,84 @@
+"""Regions' jobs in threads: one at a time, unless that would let a slow one hold up the rest.
+
+Several threads would spend most of their time handing over the GIL. So a worker's learners take
+turns, and each runs its jobs one after another. A job that outlasts the turn is left to end in its
+thread, and its region is *slow*. Such a region's next jobs get threads of their own at once.
+"""
+
+import asyncio
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from typing import Protocol, TypeVar
+
+from streams.support.background import in_thread
+
+SLOW_SECONDS = 0.75
+_TURN_SECONDS = 0.5
+# So many threads may run beside the turns: before a slow region waits, and before a turn does.
+_MOST_KNOWN, _MOST_ASIDE = 4, 12
+# A small round lets go of the GIL a hundred times, and may wait this long to have it back.
+_SWITCH_SECONDS = 0.0002
+
+
+class Runnable(Protocol):
+    def run(self, is_over: Callable[[], bool]) -> None:
+        """It does at least one step, and never raises."""
+
+
+_Job = TypeVar("_Job", bound=Runnable)
+
+
+class Turns:
+    def __init__(self) -> None:
+        self._lock, self._aside = asyncio.Lock(), set[asyncio.Future[None]]()
+        self._usual_switch = sys.getswitchinterval()
+
+    @property
+    def has_room(self) -> bool:
+        return len(self._aside) < _MOST_KNOWN
+
+    def run_aside(self, job: Runnable) -> None:
+        self._leave(asyncio.ensure_future(in_thread(job.run, lambda: True)))
+
+    async def take(self, jobs: Iterator[_Job], is_cut_short: Callable[[], bool]) -> list[_Job]:
+        """The jobs that were begun. The last may not have ended."""
+        begun: list[_Job] = []
+        ended, choosing = threading.Event(), threading.Lock()
+
+        def work(deadline: float) -> None:
+            def is_over() -> bool:
+                return time.monotonic() > deadline or is_cut_short()
+
+            while not (begun and is_over()):
+                with choosing:
+                    if ended.is_set() or (job := next(jobs, None)) is None:
+                        return
+                    begun.append(job)
+                job.run(is_over)
+
+        async with self._lock:
+            thread = asyncio.ensure_future(in_thread(work, time.monotonic() + _TURN_SECONDS))
+            try:
+                await asyncio.wait([thread], timeout=_TURN_SECONDS + SLOW_SECONDS)
+                while len(self._aside) >= _MOST_ASIDE and not thread.done():
+                    await asyncio.wait([thread], timeout=0.1)
+            finally:
+                with choosing:
+                    ended.set()
+                if not thread.done():
+                    self._leave(thread)
+        if thread.done():
+            thread.result()
+        return begun
+
+    def _leave(self, thread: asyncio.Future[None]) -> None:
+        self._aside.add(thread)
+        sys.setswitchinterval(_SWITCH_SECONDS)
+        thread.add_done_callback(self._part_with)
+
+    def _part_with(self, thread: asyncio.Future[None]) -> None:
+        self._aside.remove(thread)
+        if not self._aside:
+            sys.setswitchinterval(self._usual_switch)

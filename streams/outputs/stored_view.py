@@ -1,0 +1,80 @@
+"""A region's view as the views topic stores it, and as the live map draws it.
+
+Any worker may be asked for any region, so each round's view is stored. Few are ever looked at. So a
+view is arrays as they lay in memory, and becomes JSON only when it is asked for. It holds no
+position finer than a cell. Formats 1 and 2 stored the JSON itself, with clients' own positions.
+"""
+
+import math
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from streams.outputs.forecast import Outlook
+from streams.outputs.pages.cells import Dots, by_cell, merged
+from streams.outputs.series import NO_SERIES, extended
+
+_LAYERS = ("demand", "expected", "unreached")
+
+
+class View(msgspec.Struct):
+    """MessagePack. Its arrays are rows of little-endian doubles."""
+
+    placement: bytes  # The message.
+    v: int = 3
+    geo: bool = True
+    timezone: str | None = None
+    demand: bytes = b""
+    expected: bytes = b""
+    unreached: bytes = b""
+    series: bytes = b""
+    origins: dict[int, list[Any]] = {}
+    service: dict[str, float] | None = None
+    warnings: tuple[str, ...] = ()
+    placing: dict[str, Any] | None = None
+    forecast: Outlook | None = None
+
+    @staticmethod
+    def of(stored: bytes) -> "View":
+        if not stored.startswith(b"{"):
+            return msgspec.msgpack.decode(stored, type=View)
+        old = msgspec.json.decode(stored, type=_Drawn)
+        geo = not any("x" in center for center in old.placement.get("centers", ()))
+        rows = np.array(old.series, np.float64).tolist()
+        origins = {center: [None, *at] for center, *at in old.moves} | old.origins
+        view = View(msgspec.json.encode(old.placement), 3, geo, old.timezone, origins=origins)
+        view.series = extended(NO_SERIES, rows).astype("<f8").tobytes()
+        view.service, view.warnings = old.service, old.warnings
+        for name in _LAYERS:
+            dots = np.array(getattr(old, name), np.float64).reshape(-1, 3)
+            setattr(view, name, np.array(by_cell(dots[:, :2], dots[:, 2], geo), "<f8").tobytes())
+        return view
+
+    def drawn(self) -> dict[str, Any]:
+        named = ("timezone", "origins", "service", "warnings", "placing")
+        return {name: getattr(self, name) for name in named} | {
+            "placement": msgspec.Raw(self.placement),
+            "series": np.frombuffer(self.series, "<f8").reshape(-1, NO_SERIES.shape[1]).tolist(),
+            **{name: _dots(getattr(self, name), name != "demand") for name in _LAYERS},
+        }
+
+
+class _Drawn(msgspec.Struct):
+    placement: dict[str, Any]
+    timezone: str | None = None
+    demand: Dots = []
+    expected: Dots = []
+    unreached: Dots = []
+    series: list[list[float | None]] = []
+    moves: list[list[Any]] = []  # Format 1 had these for `origins`.
+    origins: dict[int, list[Any]] = {}
+    service: dict[str, float] | None = None
+    warnings: tuple[str, ...] = ()
+
+
+def _dots(data: bytes, is_rough: bool) -> Dots:
+    rows = np.frombuffer(data, "<f8").reshape(-1, 3).copy()
+    if is_rough and rows[:, 2].any():  # Three digits of the largest are plenty.
+        rows[:, 2] = rows[:, 2].round(2 - math.floor(math.log10(rows[:, 2].max())))
+    return merged(rows[rows[:, 2] > 0])

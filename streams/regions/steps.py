@@ -1,0 +1,60 @@
+"""One region's queue of complete rounds, which it works through at its own pace.
+
+A name that has had a client or two may be a producer's mistake. Its empty rounds are put off until
+it has demand again, so that it publishes once, and a real region still misses none.
+"""
+
+from dataclasses import dataclass, field, replace
+
+from streams.inputs.locations import DEFAULT_REGION
+from streams.regions.history import RegionHistory
+from streams.regions.past import Learned
+from streams.regions.region import NO_ROUND, Region
+from streams.regions.result import RegionCounters, RoundResult
+from streams.windows.idleness import CROWD
+from streams.windows.open_rounds import Part
+from streams.windows.timing import NEVER
+
+
+@dataclass(slots=True)
+class RoundQueue:
+    name: str
+    rounds: dict[int, list[Part]] = field(default_factory=dict)  # Those with demand, in order.
+    history: RegionHistory | None = None  # It learns this in its next step.
+    # Of the region as it was after its last step:
+    first: int = NO_ROUND
+    last: int = NEVER
+    last_demand: int = NEVER
+    due: int = NO_ROUND  # The round in which it takes a step even with no demand.
+    is_tentative: bool = False
+
+    @property
+    def next_round(self) -> int:
+        if self.rounds:
+            return min(next(iter(self.rounds)), self.due)
+        return NO_ROUND if self.is_tentative and not self.history else self.due
+
+    def copy(self) -> "RoundQueue":
+        return replace(self, rounds=dict(self.rounds))
+
+    def step(self, region: Region) -> RoundResult:
+        number = self.next_round
+        result = region.close(number, self.rounds.pop(number, []), self.history)
+        self.history = None
+        self.follow(region.learned, region.counters, region.due)
+        return result
+
+    def follow(
+        self, learned: Learned, counters: RegionCounters, due: int, closed: int = NEVER
+    ) -> None:
+        """Take note of how far the region is. One that rests wakes for no round up to `closed`."""
+        self.first, self.last = learned.spans[0][0], learned.last
+        due = self.last + 1 if due == NEVER else max(due, self.last + 1, closed + 1)
+        self.last_demand, self.due = (
+            counters.last_round,
+            min(due, self.due) if self.history else due,
+        )
+        is_vouched_for = self.name == DEFAULT_REGION or learned.history
+        self.is_tentative = counters.clients < CROWD and not is_vouched_for
+        while (number := next(iter(self.rounds), NO_ROUND)) <= self.last:
+            del self.rounds[number]
