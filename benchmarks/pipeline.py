@@ -69,13 +69,16 @@ def closers(number):
 
 
 def work_through(live):
-    """Events a second from the fifth placement to the twentieth, peak megabytes, and its name."""
+    """Events a second from being ready and from the fifth placement, peak MB, and its name."""
     running, name = newcomer(live)
+    until(lambda: "Ready" in running.log)
+    (line,) = (line for line in running.log.splitlines() if line.endswith("joining the group"))
+    began = datetime.strptime(line[:23], "%Y-%m-%d %H:%M:%S,%f").timestamp()
     until(lambda: time.sleep(1) or running.total("rounds") >= 20, 300)
     peak = peak_mb(running)
     running.stop()
     times = sorted(record.timestamp / 1e3 for record in live.read(f"{name}-out", 20))
-    return 15 * 200_000 / (times[19] - times[4]), peak, name
+    return 4e6 / (times[19] - began), 3e6 / (times[19] - times[4]), peak, name
 
 
 def peer_speeds(live, folder):

@@ -144,9 +144,7 @@ class Model:
     @property
     def best_fixed(self) -> tuple[Center, ...]:
         """The best placement that never moves, as far as it is known. At first there is none."""
-        space, hindsight = self._parts.space, self._parts.ledger.hindsight
-        places = space.places_with_fixed(hindsight.sites)
-        return tuple(Center(i, *place) for i, place in enumerate(places) if hindsight.rounds)
+        return self._parts.ledger.hindsight.centers
 
     def place(self, at: float | None = None) -> Placement:
         """The centers for the coming round. Asking again gives the same answer.
@@ -217,6 +215,8 @@ class Model:
         given = checked_round(space, seconds, clients, weights, ids, times, fixes)
         if self._parts.fleet.is_placed:
             self._cost(given)
+        else:
+            self._parts.steadiness.interrupt()
         self._learn(given, self._middle(at), None)
 
     def backfill(self, clients: ArrayLike, weights: ArrayLike | None = None, *, at: float) -> None:
@@ -230,6 +230,7 @@ class Model:
             booked = parts.space.on_nodes(Demand(given.points, given.weights))
             parts.forecast.backfill(booked, self._middle(at))
             parts.fleet.hear_news()
+            parts.steadiness.interrupt()
 
     @contextmanager
     def earlier(self) -> Iterator[None]:
@@ -243,16 +244,21 @@ class Model:
                 yield
         finally:
             parts.fleet.go_back(placement)
+            parts.steadiness.interrupt()
 
     def revise(self, at: float | None = None) -> Placement:
         """Place the coming round again, as after `reconfigure`. This is the one that is scored."""
         self._parts.fleet.end_round(has_news=True)
+        self._parts.steadiness.interrupt()
         return self.place(at)
 
     def forecast(self, at: float | None = None) -> Forecast:
         """The demand expected in the round that starts at `at`. It is empty before any client."""
         parts = self._parts
-        if not (coming := parts.next_round(self._middle(at))).has_history:
+        if parts.is_steady(middle := self._middle(at)):
+            positions = parts.space.clients_at(parts.space.node_points())
+            return Forecast(positions, parts.steadiness.expected.copy())
+        if not (coming := parts.next_round(middle)).has_history:
             return Forecast(parts.space.clients_at(parts.space.points([])), np.zeros(0))
         demand = parts.fleet.foreseen(coming)
         return Forecast(parts.space.clients_at(demand.points), demand.weights.copy())
@@ -323,6 +329,8 @@ class Model:
         """Returns whether it has placed the centers anew."""
         parts = self._parts
         parts.fleet.stay_if_settled(middle)
+        if not parts.fleet.is_placed and parts.is_steady(middle):
+            parts.fleet.stay()
         if parts.fleet.is_placed or not parts.space.labels:
             if not parts.fleet.is_ranked:  # Restored from format 1.
                 parts.fleet.rank(parts.next_round(middle))
@@ -333,6 +341,9 @@ class Model:
         is_same = parts.space.labels is sites
         parts.fleet.dispatch(coming if is_same else parts.next_round(middle), parts.learner)
         parts.fleet.rank(coming)
+        is_smooth = parts.learner.heeds_forecast and not parts.objective.is_rugged
+        may_hold = is_smooth and coming.has_history and parts.forecast.is_steady(middle)
+        parts.steadiness.begin(coming.weights if may_hold else None)
         return True
 
     def _cost(self, given: Observation) -> float:
@@ -340,6 +351,7 @@ class Model:
         parts = self._parts
         cost = parts.objective.score(parts.space, given.points, given.weights, parts.fleet.places)
         parts.price.learn(given, parts.fleet.places, cost)
+        parts.steadiness.learn(cost, float(given.weights.sum()), len(given.weights))
         return cost
 
     def _learn(self, given: Observation, at: float, cost: float | None, late: float = 0) -> float:
@@ -354,21 +366,27 @@ class Model:
                 learner.learn(seen.cost, fractional_cost)  # The combiner weighs its learners.
             booked = space.book(demand, parts.forecast.absence.presence(), rng)
             tangent = parts.opening.learn(seen)  # Algorithm 2
-            planned = parts.fleet.places
-            if not learner.heeds_forecast and len(learner.plan):
-                planned = space.places_with_fixed(learner.plan)
-            savings = Savings(space, planned, learner.plan, parts.rounds)
-            parts.forecast.learn(seen, booked, savings, at, late)
+            parts.steadiness.end_round()
+            stays = parts.steadiness.left > 0
+            parts.forecast.learn(seen, booked, None if stays else self._savings(), at, late)
             if cost is not None:
                 parts.ledger.certificate.add(seen, tangent, parts.opening.k)
                 parts.ledger.hindsight.add(booked, parts.fleet.places, cost, rng)
-                parts.ledger.settle(parts.next_round(at), learner.sites, rng)
+                if parts.ledger.hindsight.is_due(stays):
+                    parts.ledger.hindsight.search(parts.next_round(at), learner.sites, rng)
+                parts.ledger.settle(parts.opening.k)
         else:
             parts.forecast.learn_of_nobody(at)
         parts.forecast.tracker.learn(given.reports, at)
         parts.rounds += 1
         parts.fleet.end_round(has_news=bool(len(given.points) or len(given.reports)))
         return fractional_cost
+
+    def _savings(self) -> Savings:
+        parts, plan = self._parts, self._parts.learner.plan
+        is_own = parts.learner.heeds_forecast or not len(plan)
+        places = parts.fleet.places if is_own else parts.space.places_with_fixed(plan)
+        return Savings(parts.space, places, plan, parts.rounds - parts.fleet.rounds_stayed)
 
     def _places(self, centers: Sequence[Center]) -> list[Place]:
         places = places_of(centers)

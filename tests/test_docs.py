@@ -11,6 +11,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from streams.cli import traffic
 from streams.cli.main import build_parser
@@ -25,7 +26,7 @@ from streams.monitoring.metrics import Metrics
 from streams.monitoring.worker_status import WorkerStatus
 from streams.windows.timing import SECOND
 from streams.windows.wording import sentence
-from tests.support.live import soaked
+from tests.support.live import finish, soaked
 from tests.support.simulation import Fix, World
 from tests.support.town import save_town
 
@@ -58,9 +59,8 @@ def test_every_setting_with_its_default():
 
 
 def test_every_metric_with_its_type():
-    families = (
-        f for f in Metrics(WorkerStatus(), 60).registry.collect() if f.name.startswith("dynclust")
-    )
+    text = finish(Metrics(WorkerStatus(), 60).scrape()).decode()
+    families = (f for f in text_string_to_metric_families(text) if f.name.startswith("dynclust"))
     exported = {f.name + "_total" * (f.type == "counter"): f.type for f in families}
     assert (
         dict(re.findall(r"^\| `(dynclust_\w+)` \| (\w+)", read("docs/metrics.md"), re.M))

@@ -533,3 +533,120 @@ tests:
   - eval_time: 29m
     alertname: DynclustMovesIgnored
     exp_alerts: []
+- name: one worker of three is stuck, and one is silent
+  interval: 1m
+  input_series:
+  - series: dynclust_ready{job="a",instance="well"}
+    values: 1x60
+  - series: dynclust_ready{job="a",instance="stuck"}
+    values: 1x10 0x50
+  - series: up{job="a",instance="silent"}
+    values: 1x10 0x50
+  alert_rule_test:
+  - eval_time: 30m
+    alertname: DynclustWorkerStuck
+    exp_alerts:
+    - exp_labels:
+        job: a
+        instance: stuck
+        severity: critical
+      exp_annotations:
+        summary: One worker is not ready, or does not answer, while others are.
+        action: Its /readyz and its last log lines say why. Once it is stopped, the others take its partitions.
+    - exp_labels:
+        job: a
+        instance: silent
+        severity: critical
+      exp_annotations:
+        summary: One worker is not ready, or does not answer, while others are.
+        action: Its /readyz and its last log lines say why. Once it is stopped, the others take its partitions.
+- name: a worker restarts
+  interval: 1m
+  input_series:
+  - series: dynclust_ready{job="a",instance="well"}
+    values: 1x60
+  - series: dynclust_ready{job="a",instance="new"}
+    values: 1x20 0x4 1x30
+  - series: up{job="other",instance="x"}
+    values: '0x60'
+  alert_rule_test:
+  - eval_time: 27m
+    alertname: DynclustWorkerStuck
+    exp_alerts: []
+- name: one region is far behind, and one is set aside
+  interval: 1m
+  input_series:
+  - series: dynclust_rounds_behind{job="a",region="late",state="slow"}
+    values: 0+1x20
+  - series: dynclust_rounds_behind{job="a",region="broken",state="set_aside"}
+    values: '0x20'
+  alert_rule_test:
+  - eval_time: 15m
+    alertname: DynclustRegionOverdue
+    exp_alerts:
+    - exp_labels:
+        job: a
+        region: late
+        state: slow
+        severity: critical
+      exp_annotations:
+        summary: A region is set aside, or is so slow that its placements are overdue.
+        action: The log of its worker names the cause and the cure. The other regions go on.
+    - exp_labels:
+        job: a
+        region: broken
+        state: set_aside
+        severity: critical
+      exp_annotations:
+        summary: A region is set aside, or is so slow that its placements are overdue.
+        action: The log of its worker names the cause and the cure. The other regions go on.
+- name: a slow region keeps up
+  interval: 1m
+  input_series:
+  - series: dynclust_rounds_behind{job="a",region="large",state="slow"}
+    values: 1x20
+  alert_rule_test:
+  - eval_time: 15m
+    alertname: DynclustRegionOverdue
+    exp_alerts: []
+- name: a region has stopped after an empty round
+  interval: 1m
+  input_series:
+  - series: dynclust_window_seconds{job="a"}
+    values: 60x60
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="live"}
+    values: 0+60x60
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="r"}
+    values: '0x60'
+  - series: dynclust_round_clients{job="a",region="r"}
+    values: '0x60'
+  - series: dynclust_resting{job="a",region="r"}
+    values: '0x60'
+  alert_rule_test:
+  - eval_time: 50m
+    alertname: DynclustPlacementsOld
+    exp_alerts:
+    - exp_labels:
+        job: a
+        severity: warning
+      exp_annotations:
+        summary: A region's latest placement is for a round long past.
+        action: The map lists such regions first. Look for lag, or for events whose times are old or in
+          the wrong time zone.
+- name: a name has come once
+  interval: 1m
+  input_series:
+  - series: dynclust_window_seconds{job="a"}
+    values: 60x60
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="live"}
+    values: 0+60x60
+  - series: dynclust_last_round_timestamp_seconds{job="a",region="r"}
+    values: '0x60'
+  - series: dynclust_round_clients{job="a",region="r"}
+    values: 1x60
+  - series: dynclust_resting{job="a",region="r"}
+    values: 1x60
+  alert_rule_test:
+  - eval_time: 50m
+    alertname: DynclustPlacementsOld
+    exp_alerts: []

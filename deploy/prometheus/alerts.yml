@@ -59,6 +59,28 @@ groups:
           summary: No worker is ready.
           action: /readyz and the last log line say why; most often Kafka is unreachable or a setting was refused.
 
+      - alert: DynclustWorkerStuck
+        # Its partitions are still its own, so no other worker does their work.
+        expr: |
+          (avg_over_time(dynclust_ready[5m]) < 0.5 and dynclust_ready or up == 0)
+            and on (job) max by (job) (dynclust_ready) == 1
+        for: 10m
+        labels:
+          severity: critical
+        annotations:
+          summary: One worker is not ready, or does not answer, while others are.
+          action: Its /readyz and its last log lines say why. Once it is stopped, the others take its partitions.
+
+      - alert: DynclustRegionOverdue
+        expr: |
+          max by (job, region, state) (dynclust_rounds_behind{state="set_aside"} or dynclust_rounds_behind > 2)
+        for: 5m
+        labels:
+          severity: critical
+        annotations:
+          summary: A region is set aside, or is so slow that its placements are overdue.
+          action: The log of its worker names the cause and the cure. The other regions go on.
+
       - alert: DynclustNoWorker
         # The job had a worker in the last day, or has dynclust in its name, and none is scraped now.
         expr: |
@@ -84,10 +106,13 @@ groups:
           action: Check the producers and the input topic's name. If events do come, they are all rejected.
 
       - alert: DynclustPlacementsOld
-        # A region with no demand stops getting placements, so it counts only if all are like that.
+        # A region that rests gets no placements, so it counts only if all are like that.
         expr: |
           time() - (
-            min by (job) (dynclust_last_round_timestamp_seconds and dynclust_round_clients > 0)
+            min by (job) (
+              dynclust_last_round_timestamp_seconds and (dynclust_round_clients > 0 or dynclust_resting == 0)
+              unless dynclust_resting == 1
+            )
             or max by (job) (dynclust_last_round_timestamp_seconds)
           ) > 3 * max by (job) (dynclust_window_seconds) + 900
         for: 10m

@@ -30,7 +30,7 @@ class Fleet(Listener):
         self.is_placed = False  # For the coming round.
         # The stretch of the clock for which nothing would move, while no client comes.
         self.settled: int | None = None
-        self.rounds_stayed = 0  # For that reason.
+        self.rounds_stayed = 0  # For that reason, or as demand was steady.
         self._is_catching_up = False
         self._foreseen: tuple[float, Demand] | None = None  # What they were ranked for, and when.
 
@@ -68,7 +68,11 @@ class Fleet(Listener):
     def stay_if_settled(self, at: float) -> None:
         """After an empty round, the forecast has changed by the clock alone."""
         if not self.is_placed and self.settled == at // _STRETCH:
-            self.is_placed, self.rounds_stayed = True, self.rounds_stayed + 1
+            self.stay()
+
+    def stay(self) -> None:
+        self._placement = Placement(self.placement.centers, 0, 0.0)
+        self.is_placed, self.rounds_stayed = True, self.rounds_stayed + 1
 
     def end_round(self, has_news: bool) -> None:
         self.is_placed, self.settled = False, None if has_news else self.settled

@@ -31,6 +31,7 @@ from dynclust_core.numerics.arrays import Floats, kernel
 from dynclust_core.objectives.base import Objective
 
 _LEAST_SHARE = 0.1  # Tracks that deserve less of the mix are noise, and are left out.
+_HASTY = 0.3  # Of the mix, on the views of the last few rounds.
 # Steady demand lasts so many times as long as it has, and for so many more clients a center.
 _LASTS, _CLIENTS_TO_COME = 4.0, 300.0
 
@@ -71,6 +72,12 @@ class DemandModel(Listener):
         on_nodes = volume * (past * shape + new * self.newcomers.shape(shape))
         return Expectation(on_nodes, Demand(tracks.points, scale * tracks.weights), tracked)
 
+    def is_steady(self, at: float) -> bool:
+        """Whether `at` is in the next round, of which the last few and the tracks say little."""
+        is_next = 0.5 < (at - self.history.latest) / self.round_seconds < 1.5
+        hasty = sum(self.where.weights[LASTING + 1 : len(self.history.faded)].tolist())
+        return is_next and hasty < _HASTY and not (self.where.is_upset or self.tracker.is_busy)
+
     def lasting(self) -> Floats:
         """On the nodes, in an average round for as long as demand can be expected to last."""
         views = np.array([self.history.mean(view) for view in (EVERYTHING, WEEK, DAY, LASTING)])
@@ -97,12 +104,15 @@ class DemandModel(Listener):
         return float((clients + 1) / (rounds + 1))
 
     def learn(
-        self, seen: SeenRound, booked: Floats, savings: Savings, at: float, late: float
+        self, seen: SeenRound, booked: Floats, savings: Savings | None, at: float, late: float
     ) -> None:
-        """`booked` is the round's weight at each node. The share `late` is of other rounds."""
+        """`booked` is the round's weight at each node. The share `late` is of other rounds.
+
+        With no `savings` the round is only remembered, and the views are not weighed by it.
+        """
         demand = self._objective.forecast_of(booked)
         total = float(demand.sum())
-        if self.history.has_demand:
+        if savings and self.history.has_demand:
             views = self.history.views(at)
             shapes, volumes = self._split(views)
             shape = blend(self.where.weights, shapes)
@@ -115,7 +125,7 @@ class DemandModel(Listener):
             slow = (views[view] / max(volumes[view], 1e-300) for view in (EVERYTHING, TIME_OF_DAY))
             self.absence.learn(demand, np.minimum(*slow))
         self.calibration.add(booked, demand)
-        if self._space.name == "geo":
+        if savings and self._space.name == "geo":
             points, weights = seen.demand.points, seen.demand.weights
             self.cells.add(self._space.nodes_of(points), self._space.clients_at(points), weights)
         self.history.add(demand * (1 - late), at)

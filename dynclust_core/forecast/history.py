@@ -18,16 +18,18 @@ _WEEK_HOURS = 168
 _MONDAY_HOURS = 72  # Unix time starts on a Thursday.
 _KEPT_PER_WEEK, _MOST_WEEKS_FADED = 0.9, 8
 _TICKS = 6  # In an hour: how finely the clock is told.
-_LEVELS = 2**16 - 1
+_LEVELS = 255
 
 # The views of all rounds, the last week, day and few dozen rounds, and about this time of day.
 EVERYTHING, WEEK, DAY, LASTING, TIME_OF_DAY = 0, 1, 2, 3, 7
 
 
 class History:
-    """The hours are most of a model's memory, so each is kept as whole numbers of its own unit.
+    """The hours are most of a model's memory, so a node's demand in one is kept in a byte.
 
-    The latest hour is added up exactly, in `current`, and is rounded when the next begins.
+    That has the square root, in a unit of the hour's own. So rounding, like the noise in a count,
+    grows as the root, and is far the smaller. The latest hour is added up exactly, in `current`,
+    and is rounded when the next begins.
     """
 
     VIEWS = 13
@@ -38,7 +40,7 @@ class History:
         self._kept = 0.5 ** (1 / half_lives)
         self.faded = np.zeros((len(half_lives), nodes))
         self.faded_rounds = np.zeros(len(half_lives))
-        self.hour_levels = np.zeros((_WEEK_HOURS, nodes), np.uint16)
+        self.hour_roots = np.zeros((_WEEK_HOURS, nodes), np.uint8)
         self.hour_units = np.zeros(_WEEK_HOURS)
         self.hour_rounds = np.zeros(_WEEK_HOURS)
         self.hour_weeks = np.zeros(_WEEK_HOURS, np.int64)
@@ -48,8 +50,8 @@ class History:
 
     def set_hours(self, hours: Floats) -> None:
         """All the demand of each hour of the week."""
-        self.hour_levels, self.hour_units = _in_levels(hours)
-        self.current = np.zeros(hours.shape[1])
+        self.hour_roots, self.hour_units = _in_levels(hours)
+        self.current = self.current if len(self.current) else np.zeros(hours.shape[1])
 
     def add(self, demand: Floats, at: float) -> None:
         """Remember a round, which may be empty. `at` is its middle, in local seconds."""
@@ -84,8 +86,8 @@ class History:
         week, hour = divmod(int(at // _HOUR) + _MONDAY_HOURS, _WEEK_HOURS)
         weeks_ago = int(self.hour_weeks[hour]) - week
         if hour != (last := self.current_hour) or weeks_ago < 0:
-            whole = self.hour_levels[last] * self.hour_units[last] + self.current
-            self.hour_levels[last], self.hour_units[last] = _in_levels(whole)
+            whole = self.hour_roots[last] ** 2.0 * self.hour_units[last] + self.current
+            self.hour_roots[last], self.hour_units[last] = _in_levels(whole)
             self.current, self.current_hour = np.zeros(len(demand)), hour
         if weeks_ago < 0:
             self.hour_units[hour] *= _KEPT_PER_WEEK
@@ -106,14 +108,14 @@ class History:
 
     def views(self, at: float) -> Floats:
         """Demand per round in every view. One that has seen no round gives that of all rounds."""
-        hours = self.hour_levels, self.hour_units, self.hour_rounds
+        hours = self.hour_roots, self.hour_units, self.hour_rounds
         current = self.current, self.current_hour
         usual = self.mean(EVERYTHING)
         return _views(self.faded, self.faded_rounds, _likeness_at(at), *hours, *current, usual)
 
     def volumes(self, at: float) -> Floats:
         """Each view's sum over the nodes, or NaN where it has seen no round."""
-        hours = self.hour_levels, self.hour_units, self.hour_rounds
+        hours = self.hour_roots, self.hour_units, self.hour_rounds
         current = self.current, self.current_hour
         return _volumes(self.faded, self.faded_rounds, _likeness_at(at), *hours, *current)
 
@@ -121,15 +123,15 @@ class History:
         self.faded = pooled(self.faded, merged_into, nodes)
         self._later = pooled(self._later, merged_into, nodes)
         self.current = pooled(self.current[None], merged_into, nodes)[0]
-        seen, levels = np.flatnonzero(self.hour_units), self.hour_levels
-        hours = pooled(levels[seen] * self.hour_units[seen, None], merged_into, nodes)
-        self.hour_levels = np.zeros((_WEEK_HOURS, nodes), np.uint16)
-        self.hour_levels[seen], self.hour_units[seen] = _in_levels(hours)
+        seen, levels = np.flatnonzero(self.hour_units), self.hour_roots
+        hours = pooled(levels[seen] ** 2.0 * self.hour_units[seen, None], merged_into, nodes)
+        self.hour_roots = np.zeros((_WEEK_HOURS, nodes), np.uint8)
+        self.hour_roots[seen], self.hour_units[seen] = _in_levels(hours)
 
 
-def _in_levels(rows: Floats) -> tuple[NDArray[np.uint16], Floats]:
-    units = rows.max(axis=-1, initial=0.0) / _LEVELS
-    return np.rint(rows / np.maximum(units, 1e-300)[..., None]).astype(np.uint16), units
+def _in_levels(rows: Floats) -> tuple[NDArray[np.uint8], Floats]:
+    units = rows.max(axis=-1, initial=0.0) / _LEVELS**2
+    return np.rint(np.sqrt(rows / np.maximum(units, 1e-300)[..., None])).astype(np.uint8), units
 
 
 def _likeness_at(at: float) -> Floats:
@@ -155,7 +157,7 @@ def _views(
     faded: Floats,
     faded_rounds: Floats,
     likeness: Floats,
-    levels: NDArray[np.uint16],
+    levels: NDArray[np.uint8],
     units: Floats,
     hour_rounds: Floats,
     current: Floats,
@@ -175,7 +177,7 @@ def _views(
                 weight = likeness[clock, hour] * units[hour]
                 if weight > 0:
                     for node in range(nodes):
-                        sums[node] += weight * levels[hour, node]
+                        sums[node] += weight * np.float64(levels[hour, node]) ** 2
         for node in range(nodes):
             whole = sums[node] + share * first[node]
             sums[node] = whole / rounds if rounds > 1e-3 else usual[node]
@@ -187,7 +189,7 @@ def _volumes(
     faded: Floats,
     faded_rounds: Floats,
     likeness: Floats,
-    levels: NDArray[np.uint16],
+    levels: NDArray[np.uint8],
     units: Floats,
     hour_rounds: Floats,
     current: Floats,
@@ -200,8 +202,8 @@ def _volumes(
             sums[view] += faded[view, node]
     for hour in range(len(levels)):
         whole = np.uint32(0)
-        for node in range(len(current)):
-            whole += levels[hour, node]
+        for node in range(len(current) if units[hour] else 0):
+            whole += np.uint32(levels[hour, node]) * np.uint32(levels[hour, node])
         total = whole * units[hour]
         for node in range(len(current) if hour == current_hour else 0):
             total += current[node]

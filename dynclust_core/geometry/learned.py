@@ -21,7 +21,7 @@ from dynclust_core.numerics.arrays import Floats, Ints, lengths
 _BETWEEN = 64
 _FAVOURITES = 48
 _ADDED_BEFORE_REDRAW = 48
-_NEIGHBOURS = 12
+_NEIGHBOURS, _MOST_TRIED = 12, 1_000  # Spots at random: for each center, and in all.
 _PAGE = 32  # Names.
 _SKIPPED = 1_000_000  # More sites than a few dozen rounds can draw.
 # How far from demand a site may be: in metres, or so many times the demand's own spacing.
@@ -122,9 +122,12 @@ class LearnedSurface(Surface):
         served_by, distances = self._metric.nearest(demand.points, homes)
         sums = np.bincount(served_by, distances, len(homes))
         radii = sums / np.maximum(np.bincount(served_by, minlength=len(homes)), 1)
-        steps = rng.normal(size=(_NEIGHBOURS, len(homes), 3))
-        steps *= radii[:, None] * 10 ** rng.uniform(-1.7, -0.6, (_NEIGHBOURS, len(homes), 1))
+        count = min(_NEIGHBOURS, max(_MOST_TRIED // len(homes), 1))
+        steps = rng.normal(size=(count, len(homes), 3))
+        steps *= radii[:, None] * 10 ** rng.uniform(-1.7, -0.6, (count, len(homes), 1))
         better = middles(demand.points, demand.weights, homes)
+        if len(better) > _MOST_TRIED:  # The means, and the last pass.
+            better = np.concatenate([better[: len(homes)], better[-len(homes) :]])
         spots = np.concatenate([(homes + steps).reshape(-1, 3), better])
         return self._metric.positions(self._near_to(demand.points, spots))
 

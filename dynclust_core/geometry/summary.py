@@ -44,12 +44,16 @@ class Summary:
 
 
 def summarize(positions: Floats, weights: Floats, extremes: bool) -> Summary:
-    counted = weights > 0
-    rows = np.zeros((int(counted.sum()), COLUMNS), np.int64)
-    rows[:, X : Y + 1] = np.rint(positions[counted] * _PER_UNIT)
-    rows[:, COUNT] = 1
-    rows[:, WEIGHT] = np.maximum(np.rint(weights[counted] * _PER_WEIGHT), 1)
-    return _fit(rows, 0, extremes)
+    rows = rows_of(positions, weights)
+    return _fit(rows if rows[:, COUNT].all() else rows[weights > 0], 0, extremes)
+
+
+def rows_of(positions: Floats, weights: Floats) -> Ints:
+    """One for each client. A client with no weight does not count."""
+    rows = np.zeros((len(weights), COLUMNS), np.int64)
+    rows[:, X : Y + 1], rows[:, COUNT] = np.rint(positions * _PER_UNIT), weights > 0
+    rows[:, WEIGHT] = np.maximum(np.rint(weights * _PER_WEIGHT), 1)
+    return rows
 
 
 def merge(parts: Sequence[Summary], extremes: bool) -> Summary:

@@ -33,7 +33,9 @@ class MoveThresholds(NamedTuple):
         np.minimum(penalties, self.most_penalty, out=penalties)
         if len(self.homes) == len(stood):
             between = space.trips_from(self.homes, stood)
-            penalties += self.penalty_back * trips(self.homes[linear_sum_assignment(between.T)[1]])
+            back = trips(self.homes[linear_sum_assignment(between.T)[1]])
+            back *= self.penalty_back
+            penalties += back
         return penalties
 
 

@@ -8,13 +8,21 @@ q^n is convex in n. A line through two of its neighbouring whole values is under
 linear in the placement. Those lines are the tangents.
 """
 
+from functools import cached_property
+
 import numpy as np
 from scipy.sparse import csr_array
 
 from dynclust_core.geometry.space import Demand, Needs, Place, Space
 from dynclust_core.numerics.arrays import Flags, Floats, Ints, Points, chunks, kernel
 from dynclust_core.objectives.base import Assignment, ExpectedCost, GreedyOrder, Objective
-from dynclust_core.objectives.covering import anneal, in_reach, missed_by, swap_misses
+from dynclust_core.objectives.covering import (
+    anneal,
+    descend_misses,
+    in_reach,
+    missed_by,
+    swap_misses,
+)
 from dynclust_core.objectives.fractional_cost import Bound, Tangent
 
 _BLURS = 2.0  # The edge of reach is as wide as this many of a client's gaps to its node.
@@ -24,7 +32,9 @@ _FLOOR = 0.01
 # still on their way to their posts. These are shares of `busy` and of `within`.
 _BUSY_IN_RANKS, _EDGE_IN_RANKS = 0.5, 0.25
 _HEAT = (0.03, 0.002)  # What a move may lose, first and last, as a share of what a center covers.
+_FEW = 32  # Centers. With more, finding the best swap of all costs far more than making it.
 _LEAST_MOVES, _MOST_MOVES = 50, 4_000  # For each center, in a round.
+_MOST_IN_ALL = 500_000
 
 
 class Coverage(Objective):
@@ -83,12 +93,15 @@ class Coverage(Objective):
 
     def greedy_order(self, spans: Floats, demand: Floats, places: list[Place]) -> GreedyOrder:
         if not self._busy:
-            return _Misses(self._hits(spans, self._edge, 0.0), demand)
+            return _Misses(in_reach(spans, self._within, self._edge, 1.0), demand, len(places))
         edge = max(self._edge, _EDGE_IN_RANKS * self._within)
-        return _BusyMisses(self._hits(spans, edge, _BUSY_IN_RANKS * self._busy), demand)
+        reach = in_reach(spans, self._within, edge, 1 - _BUSY_IN_RANKS * self._busy)
+        return _BusyMisses(reach, demand, len(places))
 
     def assignment(self, spans: Floats, weights: Floats, places: list[Place]) -> Assignment:
         """The nearest free center goes, however far. A client who finds none waits for one."""
+        if not self._busy:
+            return super().assignment(spans, weights, places)
         turns = self._busy ** np.arange(len(places))
         shares = weights[:, None] * (turns / turns.sum())
         order = np.argsort(spans, axis=1, kind="stable")
@@ -153,44 +166,61 @@ class ExpectedMisses(ExpectedCost):
         need = self.need(sites)
         return swap_misses(*self._reach, need, sites, self.table.shape[1], self._floor)
 
+    def descended(
+        self, sites: Ints, penalties: Floats, least_gain: float, most_swaps: int
+    ) -> Ints | None:
+        if len(sites) <= _FEW:
+            return None
+        state = self.need(sites), (found := sites.copy()), self._room(sites), penalties
+        descend_misses(self._reach, self._by_site, *state, self._floor, least_gain, most_swaps)
+        return found
+
     def shaken(self, sites: Ints, rng: np.random.Generator) -> Ints:
         """Annealed, for about as long as it took to make the table."""
-        (starts, columns, hits), need = self._reach, self.need(sites)
-        by_site = csr_array((hits, columns, starts), self.table.shape).tocsc()
-        room = self.slots - np.bincount(sites, minlength=self.table.shape[1])
+        (starts, columns, hits), need, room = self._reach, self.need(sites), self._room(sites)
         moves = min(self.table.size * len(room) // (len(hits) + 1), _MOST_MOVES * len(sites))
-        heat = np.geomspace(*_HEAT, max(moves, _LEAST_MOVES * len(sites)))
+        heat = np.geomspace(*_HEAT, max(min(moves, _MOST_IN_ALL), _LEAST_MOVES * len(sites)))
         heat *= float(self.demand.sum() - need.sum()) / len(sites)
-        firsts, rows = by_site.indptr.astype(np.int64), by_site.indices.astype(np.int64)
-        return anneal(
-            (starts, columns),
-            (firsts, rows, np.asarray(by_site.data, np.float64)),
-            need,
-            sites,
-            room,
-            heat * rng.exponential(size=len(heat)),
-            rng.random((len(heat), 4)),
-        )
+        draws = heat * rng.exponential(size=len(heat)), rng.random((len(heat), 4))
+        return anneal((starts, columns), self._by_site, need, sites, room, *draws)
+
+    @cached_property
+    def _by_site(self) -> tuple[Ints, Ints, Floats]:
+        starts, columns, hits = self._reach
+        table = csr_array((hits, columns, starts), self.table.shape).tocsc()
+        firsts, rows = table.indptr.astype(np.int64), table.indices.astype(np.int64)
+        return firsts, rows, np.asarray(table.data, np.float64)
+
+    def _room(self, sites: Ints) -> Ints:
+        return self.slots - np.bincount(sites, minlength=self.table.shape[1])
 
 
 class _Misses(GreedyOrder):
-    def __init__(self, hits: Floats, demand: Floats) -> None:
-        self._hits, self._misses, self._missed = hits, 1 - hits, demand
+    def __init__(self, reach: tuple[Ints, Ints, Floats], demand: Floats, count: int) -> None:
+        self._reach, self._missed, self._count = reach, demand, count
+        starts, self._columns, self._hits = reach
+        self._rows = np.repeat(np.arange(len(demand)), np.diff(starts))
 
     def costs(self) -> Floats:
-        costs: Floats = self._missed.sum() - np.einsum("j,jc->c", self._missed, self._hits)
-        return costs
+        return self._changed(self._missed, -self._hits)
 
     def add(self, center: int) -> None:
-        self._missed = self._missed * self._misses[:, center]
+        own, self._missed = self._columns == center, self._missed.copy()
+        self._missed[self._rows[own]] *= 1 - self._hits[own]
+
+    def _changed(self, missed: Floats, shares: Floats) -> Floats:
+        """The cost for each center, if it changes what is missed in its reach by those shares."""
+        changes = np.bincount(self._columns, missed[self._rows] * shares, self._count)
+        costs: Floats = missed.sum() + changes
+        return costs
 
 
 class _BusyMisses(_Misses):
     """Most of a busy fleet is usually free, so the last ranks matter most."""
 
     def without(self, kept: Flags) -> tuple[float, Floats]:
-        missed = self._missed * self._misses.prod(axis=1, where=kept)
-        return float(missed.sum()), np.einsum("j,jc->c", missed, 1 / self._misses)
+        missed = missed_by(*self._reach, self._missed, kept.astype(np.int64))
+        return float(missed.sum()), self._changed(missed, self._hits / (1 - self._hits))
 
 
 @kernel

@@ -71,6 +71,72 @@ def swap_misses(
 
 
 @kernel
+def descend_misses(
+    by_row: tuple[Ints, Ints, Floats],
+    by_site: tuple[Ints, Ints, Floats],
+    missed: Floats,
+    sites: Ints,
+    room: Ints,
+    penalties: Floats,
+    floor: float,
+    least_gain: float,
+    most_swaps: int,
+) -> None:
+    """Swap while that gains the share `least_gain` of the cost, and its penalty.
+
+    A swap changes little beyond its two sites. So each center keeps what its best move gained when
+    it was last tried. The most promising is tried again, and moves if half of that promise is left.
+    """
+    saved, total = np.zeros(len(room)), floor  # What a further center on each site would save.
+    for j in range(len(missed)):
+        total += missed[j]
+        for at in range(by_row[0][j], by_row[0][j + 1]):
+            saved[by_row[1][at]] += missed[j] * by_row[2][at]
+    promises, swaps, is_fresh = np.zeros(len(sites)), 0, False
+    while swaps < most_swaps:
+        center = 0
+        for other in range(len(sites)):
+            center = other if promises[other] > promises[center] else center
+        promise = promises[center]
+        if promise <= 0 and is_fresh:
+            return
+        first, stop = (0, len(sites)) if promise <= 0 else (center, center + 1)
+        for center in range(first, stop):
+            left, own = sites[center], penalties[center]
+            loss = _change(by_row, by_site, missed, saved, left, True)
+            best, worth = left, -np.inf
+            for i in range(len(saved)):
+                if saved[i] - own[i] > worth and room[i] > 0 and i != left:
+                    best, worth = i, saved[i] - own[i]
+            promises[center] = worth + own[left] - loss - least_gain * total
+            if 0 < promise <= 2 * promises[center]:
+                room[left], room[best] = room[left] + 1, room[best] - 1
+                sites[center], promises[center], swaps, is_fresh = best, 0.0, swaps + 1, False
+            total += loss + _change(by_row, by_site, missed, saved, sites[center], False)
+        is_fresh = is_fresh or promise <= 0
+
+
+@subroutine
+def _change(
+    by_row: tuple[Ints, Ints, Floats],
+    by_site: tuple[Ints, Ints, Floats],
+    missed: Floats,
+    saved: Floats,
+    site: int,
+    leaves: bool,
+) -> float:
+    """A center leaves the site, or comes to it. Returns by how much the cost rises."""
+    (starts, columns, chances), (firsts, rows, hits), rise = by_row, by_site, 0.0
+    for at in range(firsts[site], firsts[site + 1]):
+        j = rows[at]
+        more = missed[j] * hits[at] * (1 / (1 - hits[at]) if leaves else -1.0)
+        missed[j], rise = missed[j] + more, rise + more
+        for near in range(starts[j], starts[j + 1]):
+            saved[columns[near]] += more * chances[near]
+    return rise
+
+
+@kernel
 def anneal(
     by_row: tuple[Ints, Ints],
     by_site: tuple[Ints, Ints, Floats],

@@ -17,6 +17,7 @@ from dynclust_core.learners.base import NextRound
 from dynclust_core.learners.search import descend, fill, kick
 from dynclust_core.numerics.arrays import Flags, Floats, Ints, Points
 from dynclust_core.objectives.base import Objective
+from dynclust_core.results import Center
 
 _SEARCH_EVERY, _LATER = 8, 32
 _SWAPS_ON_SAMPLE, _LEAST_GAIN_ON_SAMPLE = 2, 1e-3  # Each is priced in every sampled round.
@@ -35,6 +36,7 @@ class Hindsight:
         self.threshold = 0.0
         self.rounds = 0
         self.cost = 0.0
+        self._named: tuple[object, object, tuple[Center, ...]] = None, None, ()
 
     def add(
         self, demand: Floats, places: list[Place], cost: float, rng: np.random.Generator
@@ -54,8 +56,21 @@ class Hindsight:
             self.sample[slot], self.paid[slot] = demand, paid
             self.sizes[slot], self.priorities[slot] = size, priority
 
-    def is_due(self) -> bool:
+    @property
+    def centers(self) -> tuple[Center, ...]:
+        if not self.rounds:
+            return ()
+        sites, labels, centers = self._named
+        if sites is not self.sites or labels is not self._space.labels:
+            places = self._space.places_with_fixed(self.sites)
+            centers = tuple(Center(i, *place) for i, place in enumerate(places))
+            self._named = self.sites, self._space.labels, centers
+        return centers
+
+    def is_due(self, is_steady: bool) -> bool:
         """Each round matters less to the total than the one before."""
+        if is_steady:
+            return self.rounds.bit_count() == 1 or self.rounds % _LATER == 0
         is_long = self._objective.adds_up and self.rounds > _SEARCH_EVERY * _LATER
         return (
             self.rounds <= 2 * _SEARCH_EVERY

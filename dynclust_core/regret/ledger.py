@@ -1,10 +1,7 @@
 """The running totals: what the centers paid, against what a fixed placement would have."""
 
-import numpy as np
-
 from dynclust_core.geometry.changes import Listener, SpaceChange
 from dynclust_core.geometry.space import Space
-from dynclust_core.learners.base import NextRound
 from dynclust_core.numerics.arrays import Ints
 from dynclust_core.objectives.base import Objective
 from dynclust_core.regret.certificate import Certificate
@@ -35,11 +32,9 @@ class Ledger(Listener):
         self.cost, self.lower_bound = self.cost + cost, self.lower_bound + cost
         self.static_cost += cost
 
-    def settle(self, known: NextRound, rival: Ints, rng: np.random.Generator) -> None:
-        """Bring the fixed placement's figures up to date, and try one from near `rival`."""
-        if self.hindsight.is_due():
-            self.hindsight.search(known, rival, rng)
-        bound = self.certificate.bound(known.k)
+    def settle(self, k: int) -> None:
+        """Bring the fixed placement's figures up to date."""
+        bound = self.certificate.bound(k)
         self.lower_bound = self.banked[0] + bound
         self.static_cost = self.banked[1] + max(self.hindsight.estimate(), bound)
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dynclust_core.fleet.centers import Fleet
+from dynclust_core.fleet.steadiness import Steadiness
 from dynclust_core.fleet.travel_price import TravelPrice
 from dynclust_core.forecast.demand_model import DemandModel
 from dynclust_core.geometry.space import Space
@@ -38,14 +39,14 @@ class Components:
         self.opening = Opening(space, objective, k, step)
         self.learner = make_learner(learner, literal)
         self.fleet = Fleet(space, max_moves)
+        self.steadiness = Steadiness(round_seconds)
         self.price = TravelPrice(move_cost, space, objective)
         self.forecast = DemandModel(space, objective, round_seconds, resolution)
         self.ledger = Ledger(space, objective)
         space.listeners += [self.opening, self.learner, self.fleet, self.forecast, self.ledger]
+        space.listeners.append(self.steadiness)
         self.rounds = 0
-        self.suspended: list[
-            dict[str, Any]
-        ] = []  # The states of other problems, as in `saving.py`.
+        self.suspended: list[dict[str, Any]] = []  # Other problems' states, as in `saving.py`.
         self._seed, self._rng = seed, np.random.Generator(np.random.PCG64(0))
         # Stored. They say how much of a saved state fits this model.
         self.settings = {
@@ -60,6 +61,10 @@ class Components:
         standing = self.fleet.apart_from(self.learner.sites) if price else None
         # Work that takes turns must not always fall on rounds in which the centers just stay.
         return NextRound(*known, self.rounds - self.fleet.rounds_stayed, at, price, standing)
+
+    def is_steady(self, at: float) -> bool:
+        """Whether the standing placement and forecast hold for the round around `at`."""
+        return self.steadiness.left > 0 and self.forecast.is_steady(at)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Draws depend on the seed and the round alone, so no generator needs saving.

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dynclust_core.fleet.steadiness import Steadiness
 from dynclust_core.fleet.travel_price import TravelPrice
 from dynclust_core.forecast.absence import Absence
 from dynclust_core.forecast.calibration import WeightCalibration
@@ -65,9 +66,10 @@ _STORED: dict[type, dict[str, str]] = {
     Planner: _names("sites", scout="candidate"),
     Combiner: _names("sites", "hedge", "odds", "followed", "scale", "learners", "resting"),
     TravelPrice: _names("faded"),
+    Steadiness: _names("rounds", "calm", "mean", "variance", "weight", "left", "expected"),
     Mix: _names("products", "both", "erred", "usual"),
     History: _names("faded", "faded_rounds", "hour_rounds", "hour_weeks")
-    | _names("hour_levels", "hour_units", "current", "current_hour", "latest"),
+    | _names("hour_roots", "hour_units", "current", "current_hour", "latest"),
     Volume: _names("lately", "products", "weights", "usual_error"),
     DemandModel: _names("history", "where", "surprise", "arrivals", amount="volume")
     | _names("tracker", "sources", "absence", "newcomers", "cells", heft="calibration"),
@@ -98,8 +100,10 @@ class HandOver(NamedTuple):
 
 
 def state_of(parts: Components) -> dict[str, Any]:
+    placement = parts.fleet.placement
+    centers = [tuple(vars(center).values()) for center in placement.centers]
     return {name: _state(part) for name, part in _stored_parts(parts).items()} | {
-        "placement": astuple(parts.fleet.placement),
+        "placement": (centers, placement.moved, placement.travelled),
         "is_placed": parts.fleet.is_placed,
         "settled": parts.fleet.settled,
         "rounds_stayed": parts.fleet.rounds_stayed,
@@ -154,6 +158,7 @@ def resume(parts: Components, since: HandOver, placement: Placement, totals: Tot
         if since.has_sites_anywhere:
             space.move_sites_to_demand()
     parts.learner.stand_at(fleet.standing())
+    parts.steadiness.interrupt()
 
 
 def _counts_clients(settings: dict[str, Any]) -> bool:
@@ -212,6 +217,7 @@ def _stored_parts(parts: Components) -> dict[str, Any]:
         "forecast": parts.forecast,
         "ledger": parts.ledger,
         "price": parts.price,
+        "steadiness": parts.steadiness,
     }
 
 
@@ -239,6 +245,8 @@ def _adopt(part: Any, state: dict[str, Any], names: dict[str, str] | None = None
         part.labels = list(map(sys.intern, part.labels))
     if isinstance(part, History) and "hours" in state:  # Format 1 kept them as floats.
         part.set_hours(state["hours"].astype(np.float64))
+    if isinstance(part, History) and "hour_levels" in state:  # And format 2 in 16 bits.
+        part.set_hours(state["hour_levels"] * state["hour_units"][:, None])
 
 
 def _is_list_of_parts(value: Any) -> bool:

@@ -1,6 +1,6 @@
 """Prometheus metrics. A region's are read from the status, so they leave when the region does.
 
-Ten thousand regions have 160,000 series, which the client library takes over a second to spell, all
+Ten thousand regions have 170,000 series, which the client library takes over a second to spell, all
 of it holding the GIL. So those lines are spelled here, and scrapes that come together share them.
 """
 
@@ -28,7 +28,7 @@ from prometheus_client.registry import Collector
 
 from streams.inputs.locations import REASONS
 from streams.monitoring.fleet_metrics import FleetMetrics
-from streams.monitoring.worker_status import WorkerStatus
+from streams.monitoring.worker_status import Latest, WorkerStatus
 from streams.outputs.message import PlacementMessage
 from streams.regions.result import RegionCounters
 
@@ -73,6 +73,7 @@ _COUNTERS: dict[str, tuple[str, Callable[[RegionCounters], float]]] = {
     "center_moves": ("Moves of a center.", lambda counters: counters.moves),
     "distance_travelled": ("Distance that the centers have moved.", lambda c: c.travelled),
 }
+_STATES = {"resting": ("1 while it gets no placement for a round with no demand.", int)}
 _SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 # A scrape's answer is given again for so many times as long as it took, up to so many seconds.
 _REST, _LONGEST_REST = 20, 5.0
@@ -156,13 +157,13 @@ class Metrics(Collector):
         )
 
 
-def _of_regions(latest: list[tuple[PlacementMessage, RegionCounters]]) -> Iterator[str]:
-    labels = [f'{{region="{message.region.translate(_ESCAPES)}"}}' for message, _ in latest]
+def _of_regions(latest: list[Latest]) -> Iterator[str]:
+    labels = [f'{{region="{each.message.region.translate(_ESCAPES)}"}}' for each in latest]
     kinds: list[tuple[str, Mapping[str, tuple[str, Callable[[Any], float | None]]]]]
-    kinds = [("gauge", _GAUGES), ("counter", _COUNTERS)]
+    kinds = [("gauge", _GAUGES), ("counter", _COUNTERS), ("gauge", _STATES)]
     for column, (kind, families) in enumerate(kinds):
         for short, (meaning, read) in families.items():
-            name = f"dynclust_{short}{'_total' * column}"
+            name = f"dynclust_{short}{'_total' * (kind == 'counter')}"
             # JSON spells a number as Prometheus does, and far faster than Python.
             values = msgspec.json.encode([read(each[column]) for each in latest]).decode()
             texts = values[1:-1].replace("null", "NaN").split(",")

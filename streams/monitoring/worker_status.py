@@ -11,11 +11,18 @@ from streams.config.region_names import region_key
 from streams.monitoring.input_stats import InputStats
 from streams.outputs.message import PlacementMessage
 from streams.outputs.moves import VIEW_MARK, FleetFigures, FleetView
-from streams.outputs.stored_view import View
+from streams.outputs.stored_view import BRIEF_MARK, View
 from streams.regions.orders import Orders
 from streams.regions.result import RegionCounters
 
-Published = dict[str, tuple[PlacementMessage, RegionCounters]]  # Each region's latest.
+
+class Latest(NamedTuple):
+    message: PlacementMessage
+    counters: RegionCounters
+    rests: bool
+
+
+Published = dict[str, Latest]
 
 
 class Held(NamedTuple):
@@ -40,6 +47,7 @@ class Shown(NamedTuple):
     """A region's latest view, and the parts of it that are needed without the rest."""
 
     packed: bytes  # Views of thousands of regions would take a hundred megabytes more.
+    brief: bytes | None
     placement: msgspec.Raw
     start: float
     end: float
@@ -49,7 +57,8 @@ class Shown(NamedTuple):
 
     @property
     def view(self) -> View:
-        return View.of(zstd_decode(self.packed))
+        whole = View.of(zstd_decode(self.packed))
+        return whole.under(View.of(self.brief)) if self.brief else whole
 
 
 @dataclass
@@ -87,7 +96,10 @@ class WorkerStatus:
                 zstd_encode(view, 1) if view else b""
             )
             return
-        region = (key or b"").decode(errors="replace")
+        is_brief = bool(key and key.startswith(BRIEF_MARK))
+        region = (key or b"").removeprefix(BRIEF_MARK).decode(errors="replace")
+        if is_brief and not (view and region in self.regions):
+            return  # It is older than the whole view that is still to come.
         if view is None:  # The region has been forgotten.
             self.regions.pop(region, None)
             if self.spellings.get(region_key(region)) == region:
@@ -99,6 +111,7 @@ class WorkerStatus:
         except ValueError:
             return  # Views are only for show, and the next round replaces this one.
         of_round = placed.start.timestamp(), placed.end.timestamp(), placed.previous.clients
-        packed = zstd_encode(view, 1)
+        packed = self.regions[region].packed if is_brief else zstd_encode(view, 1)
         about = msgspec.Raw(parsed.placement), *of_round, parsed.service, parsed.warnings
-        self.regions[region], self.spellings[region_key(region)] = Shown(packed, *about), region
+        self.regions[region] = Shown(packed, view if is_brief else None, *about)
+        self.spellings[region_key(region)] = region

@@ -32,4 +32,11 @@ def series_row(result: RoundResult) -> list[float]:
 def extended(series: Floats, rows: Sequence[Sequence[float]]) -> Floats:
     """Rows of format 1 lack the last column."""
     whole = [[*row, math.nan][: NO_SERIES.shape[1]] for row in rows]
-    return np.concatenate([series, np.reshape(whole, (-1, NO_SERIES.shape[1]))])[-_ROUNDS_SHOWN:]
+    return np.concatenate([series, np.array(whole).reshape(-1, NO_SERIES.shape[1])])[
+        -_ROUNDS_SHOWN:
+    ]
+
+
+def rows_in(data: bytes) -> Floats:
+    """As they are stored."""
+    return np.frombuffer(data, "<f8").reshape(-1, NO_SERIES.shape[1])

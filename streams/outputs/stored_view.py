@@ -2,7 +2,10 @@
 
 Any worker may be asked for any region, so each round's view is stored. Few are ever looked at. So a
 view is arrays as they lay in memory, and becomes JSON only when it is asked for. It holds no
-position finer than a cell. Formats 1 and 2 stored the JSON itself, with clients' own positions.
+position finer than a cell. While a region's forecast stays the same, its rounds get only a *brief*
+view, under a key of its own, which is laid over the last whole one.
+
+Formats 1 and 2 stored the JSON itself, with clients' own positions.
 """
 
 import math
@@ -13,7 +16,10 @@ import numpy as np
 
 from streams.outputs.forecast import Outlook
 from streams.outputs.pages.cells import Dots, by_cell, merged
-from streams.outputs.series import NO_SERIES, extended
+from streams.outputs.series import NO_SERIES, extended, rows_in
+
+BRIEF_MARK = b"\xfe"  # Before the region's name, in a key. No name begins so.
+BRIEF_ROUNDS = 8  # Of the series.
 
 _LAYERS = ("demand", "expected", "unreached")
 
@@ -51,11 +57,20 @@ class View(msgspec.Struct):
             setattr(view, name, np.array(by_cell(dots[:, :2], dots[:, 2], geo), "<f8").tobytes())
         return view
 
+    def under(self, brief: "View") -> "View":
+        for name in ("placement", "demand", "origins", "service", "warnings"):
+            setattr(self, name, getattr(brief, name))
+        rows, later = rows_in(self.series), rows_in(brief.series)
+        self.series = (
+            extended(rows[rows[:, 0] < later[0, 0]], later.tolist()).astype("<f8").tobytes()
+        )
+        return self
+
     def drawn(self) -> dict[str, Any]:
         named = ("timezone", "origins", "service", "warnings", "placing")
         return {name: getattr(self, name) for name in named} | {
             "placement": msgspec.Raw(self.placement),
-            "series": np.frombuffer(self.series, "<f8").reshape(-1, NO_SERIES.shape[1]).tolist(),
+            "series": rows_in(self.series).tolist(),
             **{name: _dots(getattr(self, name), name != "demand") for name in _LAYERS},
         }
 

@@ -14,7 +14,7 @@ from streams.inputs.remoteness import far_lists
 from streams.outputs.forecast import outlook_of
 from streams.outputs.pages.about import placing
 from streams.outputs.pages.drawing import in_cells, origins
-from streams.outputs.stored_view import View
+from streams.outputs.stored_view import BRIEF_MARK, BRIEF_ROUNDS, View
 from streams.regions.region import Region
 from streams.regions.result import RoundResult
 from streams.support.errors import quoted
@@ -39,9 +39,14 @@ class Viewer:
         self.warnings: dict[str, str] = {}  # By their causes.
         # Each one's distance (NaN for strays), its weight, and the chance that it was missed.
         self._recent = np.zeros((0, 3), np.float32)
+        # Of the last whole view:
+        self._basis: object = None
+        self._params, self._whole_round = region.in_force, 0
 
-    def view(self, results: Sequence[RoundResult], placement: bytes, series: Floats) -> bytes:
-        """`results` are the region's latest, and `placement` is the message of the last."""
+    def view(
+        self, results: Sequence[RoundResult], placement: bytes, series: Floats
+    ) -> tuple[bytes, bytes]:
+        """Its key and value. `results` are the latest, and `placement` is the last's message."""
         result = results[-1]
         expected = self._region.forecast(result.round + 1)
         self._review(results, expected.positions, expected.weights)
@@ -52,7 +57,16 @@ class Viewer:
             service=self._service(results),
             warnings=tuple(self.warnings.values()),
         )
-        return self._with_coming(view, expected, result.after.centers, series)
+        key, basis = (
+            result.region.encode(),
+            (hash(expected.weights.tobytes()), result.after.centers),
+        )
+        is_same = basis == self._basis and result.next_params is self._params
+        if is_same and result.round < self._whole_round + BRIEF_ROUNDS:
+            view.series = series[-BRIEF_ROUNDS:].astype("<f8").tobytes()
+            return BRIEF_MARK + key, msgspec.msgpack.encode(view)
+        self._basis, self._params, self._whole_round = basis, result.next_params, result.round
+        return key, self._with_coming(view, expected, result.after.centers, series)
 
     def revised(
         self,
@@ -62,7 +76,7 @@ class Viewer:
         series: Floats,
     ) -> bytes:
         """After an order. What it shows of the round that has closed is from the `last` view."""
-        region, view = self._region, last or View(placement)
+        region, view, self._basis = self._region, last or View(placement), None
         view.placement, view.origins = placement, origins(*change) if change else view.origins
         expected = region.forecast(region.learned.last + 1)
         return self._with_coming(view, expected, region.model.place().centers, series)
@@ -117,23 +131,23 @@ class Viewer:
         for result in reversed(results):
             if sum(map(len, parts)) >= _LEAST_CLIENTS:
                 break
-            if result.stood and (total := result.weights.sum() + result.missed):
-                share = (result.score.cost or 0.0) / total
-                distances = self._region.model.distances(result.stood, result.positions)
-                rows = np.column_stack([distances, result.weights, np.full(len(distances), share)])
-                strays = [[math.nan, result.missed, share]]
-                parts.insert(0, np.vstack([rows, strays]) if result.missed else rows)
+            if result.stood and (total := float(result.weights.sum()) + result.missed):
+                rows = np.empty((len(result.weights) + bool(result.missed), 3))
+                rows[-1], count = (math.nan, result.missed, 0.0), len(result.weights)
+                rows[:count, 0] = self._region.model.distances(result.stood, result.positions)
+                rows[:count, 1], rows[:, 2] = result.weights, (result.score.cost or 0.0) / total
+                parts.insert(0, rows)
         rows = np.concatenate([self._recent, *parts])[-max([_LEAST_CLIENTS, *map(len, parts)]) :]
-        if not len(rows):
-            return None
-        self._recent = rows[-_LEAST_CLIENTS:].astype(np.float32)
+        self._recent, figures = rows[-_LEAST_CLIENTS:].astype(np.float32), {}
         distances, weights, missed = rows.T
-        in_time = float(1 - missed @ weights / (weights.sum() or 1))
-        distances, weights = rows[~np.isnan(distances), :2].T
+        if self._region.in_force.within is not None:
+            figures["inTime"] = float(1 - missed @ weights / (weights.sum() or 1))
+        if (is_stray := np.isnan(distances)).any():
+            distances, weights = distances[~is_stray], weights[~is_stray]
         if not (total := float(weights.sum())):
             return None
         return {
             "mean": float(distances @ weights / total),
             "p95": p95(distances, weights),
-            **({} if self._region.params.within is None else {"inTime": in_time}),
+            **figures,
         }

@@ -43,6 +43,9 @@ def precompile(settings: Settings | None = None) -> None:
     merge([Summary(1, np.ones((1, 6), np.int64))], extremes=True)
     # With so many sites a round is grouped. The default learner comes to this one's rule later.
     Model(2, sites=spots, learner="deterministic").observe(spots)
+    if any("within" in goal for goal in goals):
+        (model := Model(40, within=3e4)).warm_up(spots[:99])
+        model.place()
     if settings is None or settings.vehicles_topic:
         (model := Model(2)).warm_up(spots)
         model.advise([Vehicle(n, (1, 1)) for n in range(2)])

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from dynclust_core import Center, Forecast, Model, Placement, Score, Totals
+from dynclust_core import Forecast, Model, Placement, Score, Totals
 from streams.config.settings import RegionParams, Settings
 from streams.config.shifts import until_next
 from streams.inputs.geography import Geography
@@ -44,7 +44,6 @@ class Region:
         self.model = Model(**arguments, round_seconds=timing.calendar.window / SECOND)
         strays = Strays(self.geo, arguments["sites"]) if screens else None
         self.reader = DemandReader(name, params, timing, self.geography, strays)
-        self._best_fixed: tuple[Center, ...] = ()  # Kept through empty rounds, to save time.
         self._shift_ends: int | None = None
 
     @staticmethod
@@ -75,8 +74,7 @@ class Region:
         model, params = self.model, self.in_force
         demand = reader.read(number, parts, reader.presence)
         whole, given = demand.whole, (demand.clients, demand.weights, reader.at(number))
-        best_fixed = self._best_fixed or model.best_fixed
-        self._best_fixed = () if whole.clients else best_fixed
+        best_fixed = model.best_fixed
         before, score = None, Score(None, None)
         missed = 0.0 if params.within is None else demand.stray_weight
         if was.rounds:
@@ -134,7 +132,7 @@ class Region:
         if (params, closed) != (self.in_force, self._closed):
             self.model = copy.copy(self.model)  # The last round's result keeps the old one.
             self.model.reconfigure(**model_arguments(self.name, params, self.geography, closed))
-            self.in_force, self._closed, self._best_fixed = params, closed, ()
+            self.in_force, self._closed = params, closed
 
     def obey(self, ordered: Ordered) -> tuple[Placement, Placement] | None:
         """The standing placement, and the one that takes its place, if the orders change it."""
@@ -156,7 +154,7 @@ class Region:
     def resume(self, placement: Placement, totals: Totals, counters: RegionCounters) -> None:
         """Go on from what was published, where learning its rounds again gave something else."""
         self.model.resume(placement, totals)
-        self.counters, self._best_fixed = counters, ()
+        self.counters = counters
 
     def _last_round_of_shift(self) -> int:
         """There is none if the settings never change, or the region is as good as forgotten."""

@@ -19,7 +19,7 @@ import msgspec
 import numpy as np
 
 from dynclust_core.geometry.metric import Metric
-from dynclust_core.numerics.arrays import Flags, Floats, Ints, lengths
+from dynclust_core.numerics.arrays import Flags, Floats, Ints, kernel, lengths
 from streams.support.errors import quoted
 from streams.windows.named import NOBODY, Table
 from streams.windows.outliers import Outlier
@@ -81,10 +81,13 @@ class Strays:
         recent, towns = _pairs(self.stray_memory.recent), _pairs(self.stray_memory.towns)
         # A client who weighs as much as many is not one of a very few.
         sizes = np.maximum(counts, np.floor(weights * (counts.sum() / weights.sum())))
-        this = _Round(positions, self._metric.vectors(positions), sizes, _sample(sizes))
-        before, sample = self._metric.vectors(recent), this.sample
+        vectors, sample = self._metric.vectors(np.concatenate([recent, positions])), _sample(sizes)
+        this, before = (
+            _Round(positions, vectors[len(recent) :], sizes, sample),
+            vectors[: len(recent)],
+        )
         suspects = np.frombuffer(self.stray_memory.suspects, _SUSPECT)
-        if not len(towns) or _span(np.concatenate([before, this.vectors])) > self._least:
+        if not len(towns) or _span(vectors) > self._least:
             garbled = self._garbled(this, np.concatenate([recent, positions[sample]]))
             stray, towns, middle, reach = self._far(this, garbled, before, towns)
             remoteness = lengths(this.vectors - middle) / reach
@@ -253,17 +256,26 @@ class Strays:
 def _latest(suspects: Table) -> Table:
     """One for each device, so that a broken one crowds out no village."""
     ids = suspects["id"].tolist()
+    if not ids:
+        return suspects
     last = {name: row for row, name in enumerate(ids)}
     return suspects[[row for row, name in enumerate(ids) if not name or last[name] == row]][
         -_SUSPECTS:
     ]
 
 
+@kernel
 def _sample(sizes: Floats) -> Ints:
     """A row for each client, or for evenly spaced ones where there are many."""
-    ends = np.cumsum(sizes)
-    count = min(int(ends[-1]), _SAMPLED)
-    rows: Ints = np.searchsorted(ends, (np.arange(count) + 0.5) * (ends[-1] / count))
+    total = 0.0
+    for size in sizes:
+        total += size
+    rows, row, end = np.zeros(min(int(total), _SAMPLED), np.int64), 0, sizes[0]
+    for i in range(len(rows)):
+        while end < (i + 0.5) * (total / len(rows)) and row < len(sizes) - 1:
+            row += 1
+            end += sizes[row]
+        rows[i] = row
     return rows
 
 
@@ -278,10 +290,16 @@ def _largest(values: Floats, one_in: int) -> float:
     return float(np.sort(values)[-1 - len(values) // one_in])
 
 
+@kernel
 def _span(vectors: Floats) -> float:
     """No two are further apart than this."""
-    axes = vectors.T.copy()
-    return math.hypot(*(axes.max(axis=1) - axes.min(axis=1)).tolist())
+    squares = 0.0
+    for axis in range(3):
+        low = high = vectors[0, axis]
+        for j in range(len(vectors)):
+            low, high = min(low, vectors[j, axis]), max(high, vectors[j, axis])
+        squares += (high - low) ** 2
+    return math.sqrt(squares)
 
 
 def _pairs(data: bytes) -> Floats:

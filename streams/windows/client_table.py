@@ -5,6 +5,7 @@ It is a hash table in arrays, filled by a kernel, as a dict would cost more than
 
 from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from dynclust_core.forecast.tracks.reports import (
     reports_of,
     sampled,
 )
+from dynclust_core.geometry.summary import rows_of
 from dynclust_core.numerics.arrays import Flags, Floats, Ints, kernel
 from streams.inputs.locations import Locations, Names, factorized, groups
 from streams.windows.named import CLIENT, NOBODY, Table
@@ -28,6 +30,7 @@ _KEY, _TIME, _REGION, _OFFSET, _TIME_BEFORE = range(5)
 _WEIGHT, _BEFORE = 2, 3  # After the position comes its weight, and then the position before.
 _KEPT, _NEW, _FULL = range(3)
 _NO_LIMIT = 2**31 - 1
+_FEW = 64
 
 
 class Share(NamedTuple):
@@ -39,6 +42,13 @@ class Share(NamedTuple):
     is_anonymous: Flags
     named: Table
     earlier: Reports  # The fix before the last, of those named clients that tracks follow.
+
+
+class Few(NamedTuple):
+    """A region's, where they are few and have no ids. Thousands of those are made in one go."""
+
+    region: str
+    rows: Ints  # Of a summary.
 
 
 class ClientTable:
@@ -87,10 +97,25 @@ class ClientTable:
         who[:, _REGION] = self._numbers([names[i] for i in used.tolist()])[index]
         self._put(who, where, clients, _NO_LIMIT, is_newer=False)
 
-    def by_region(self, start: int) -> Iterator[Share]:
+    def by_region(self, start: int) -> Iterator[Share | Few]:
         """The round began at `start`."""
-        names = list(self.regions)
-        for number, rows in groups(self._who[: self._count, _REGION]):
+        names, regions = list(self.regions), self._who[: self._count, _REGION]
+        is_plain = (self._who[: self._count, _KEY] == _ANONYMOUS) & (
+            self._where[: self._count, _WEIGHT] > 0
+        )
+        sizes = np.bincount(regions)
+        is_few = ((np.bincount(regions, is_plain) == sizes) & (sizes <= _FEW))[regions]
+        few = np.flatnonzero(is_few)
+        few = few[np.argsort(regions[few], kind="stable")]
+        points = rows_of(self._where[few, :_WEIGHT], self._where[few, _WEIGHT])
+        numbers, firsts = np.unique(regions[few], return_index=True)
+        for number, span in zip(
+            numbers.tolist(), pairwise([*firsts.tolist(), len(few)]), strict=True
+        ):
+            yield Few(names[number], points[slice(*span)])
+        others = np.flatnonzero(~is_few)
+        for number, own in groups(regions[others]):
+            rows = others[own]
             who, where = self._who.take(rows, axis=0), self._where.take(rows, axis=0)
             clients, is_anonymous = self._clients[rows], who[:, _KEY] == _ANONYMOUS
             has_id = ~is_anonymous if is_anonymous.any() else slice(None)

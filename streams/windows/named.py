@@ -83,8 +83,7 @@ def fixes_of(rows: Table, start: int, most: int | None = 2 * MOST_CLIENTS) -> Re
 
 def by_columns(table: Table) -> bytes:
     """Each field in turn, which compresses better than each row."""
-    fields = table.dtype.names or () if len(table) else ()
-    return b"".join(table[field].tobytes() for field in fields)
+    return b"".join(table[f].tobytes() for f in table.dtype.names or ()) if len(table) else b""
 
 
 def from_columns(data: bytes, kind: np.dtype[Any]) -> Table:

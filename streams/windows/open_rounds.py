@@ -21,7 +21,7 @@ from dynclust_core.objectives.goal import norm_of
 from streams.config.region_names import ByRegion
 from streams.config.settings import RegionParams, Settings
 from streams.inputs.locations import Locations, groups
-from streams.windows.client_table import ClientTable, Share
+from streams.windows.client_table import ClientTable, Few, Share
 from streams.windows.named import NOBODY, Table
 from streams.windows.outliers import Outlier, outliers
 from streams.windows.timing import Calendar
@@ -60,9 +60,7 @@ class Part(NamedTuple):
     @property
     def size(self) -> int:
         """In bytes, roughly."""
-        return sum(
-            table.nbytes for table in (self.summary.rows, self.reports, self.named, self.old)
-        )
+        return self.summary.rows.nbytes + self.reports.nbytes + self.named.nbytes + self.old.nbytes
 
 
 class OpenRounds:
@@ -115,7 +113,10 @@ class OpenRounds:
                 self._tables[number + 1].inherit(table, staying)
         return parts
 
-    def _part(self, number: int, table: ClientTable, share: Share) -> Part:
+    def _part(self, number: int, table: ClientTable, share: Share | Few) -> Part:
+        if isinstance(share, Few):
+            counted = len(share.rows), Summary(0, share.rows), table.carried[share.region]
+            return Part(share.region, number, *counted, is_unzoned=table.unzoned.get(share.region))
         region, where, summary = share.region, share.where[share.is_anonymous], NO_SUMMARY
         if len(where):
             summary = summarize(where[:, :2], where[:, 2], self._extremes(region))

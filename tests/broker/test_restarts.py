@@ -60,7 +60,7 @@ def test_a_damaged_or_newer_checkpoint_is_reported(learned):
     def overwrite(key, value):
         learned.producing(lambda p: p.send_and_wait(f"{learned.name}-state", value, key, 0))
 
-    overwrite(b"block/1/oslo", b"x" * 8_192)
+    overwrite(b"head", b"x")
     assert "damaged" in refused(learned, code=1)
     overwrite(b"head", msgspec.msgpack.encode({"v": 99}))
     assert "format 99, from a newer dynclust" in refused(learned, code=1)

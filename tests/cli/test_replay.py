@@ -83,7 +83,7 @@ def test_it_says_that_it_does_not_start_from_a_time(cli):
 
 def test_a_forgotten_region_starts_afresh(placements):
     rows = [f"{60 * minute},59,10,{region}" for minute, region in ((0, "a"), (3, "b"), (6, "a"))]
-    Path("in.csv").write_text("\n".join(["ts,lat,lon,region", *rows]))
+    Path("in.csv").write_text("\n".join(["ts,lat,lon,region", *rows * 3]))
     found = placements("in.csv", "--max-regions", 1, "--forget-after", "2m", "--report", "r.html")
     assert [(p["region"], p["totals"]["rounds"]) for p in found] == [
         *((region, rounds) for region in "ab" for rounds in range(3)),

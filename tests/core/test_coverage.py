@@ -11,7 +11,9 @@ from scipy.spatial.distance import cdist
 from benchmarks import optima
 from dynclust_core import Model
 from dynclust_core.geometry.build import Listing, make_space
-from dynclust_core.objectives.coverage import Coverage
+from dynclust_core.learners.search import descend, swapped
+from dynclust_core.objectives.coverage import Coverage, ExpectedMisses
+from dynclust_core.objectives.covering import in_reach
 from tests.support.data import needs_data
 from tests.support.live import soaked
 from tests.support.oracles import placements_of
@@ -150,3 +152,21 @@ def test_manhattans_ambulances_stand_as_jemss_has_them(busy):
 @pytest.mark.parametrize("number", [n if n == 7 else soaked(n) for n in range(12)])
 def test_the_published_maximal_coverings(number):
     assert 0.98 <= optima.maximal_covering(optima.rows("coverage/optima.csv")[number]) <= 1.0001
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_fleets_descent_ends_where_no_swap_gains(seed):
+    rng, k, within, free = np.random.default_rng(seed), 40, 0.12, (1.0, 0.6)[seed % 2]
+    table = cdist(rng.random((150, 2)), rng.random((70, 2)))
+    demand, slots, penalties = rng.exponential(size=150), 1 + seed % 2, rng.random((k, 70)) / 9
+    expected = ExpectedMisses(table, demand, *in_reach(table, within, 0.0, free), 1.0, slots)
+    hits = free * (table <= within) * (1 - 1e-3 * (0.01 + table / within))
+
+    def cost(sites):
+        return demand @ (1 - hits[:, sites]).prod(axis=1) + penalties[np.arange(k), sites].sum()
+
+    found = descend(expected, start := rng.permutation(70)[:k], 0.0, 10_000, penalties)
+    counts = np.bincount(found, minlength=70)
+    others = [swapped(found, c, i) for c in range(k) for i in np.flatnonzero(counts < slots)]
+    assert cost(found) - 1e-9 <= min(map(cost, others)) and counts.max() <= slots
+    assert cost(found) < 0.9 * cost(start)

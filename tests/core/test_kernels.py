@@ -77,7 +77,8 @@ def test_the_hours_are_rounded_too_little_to_matter_and_only_once_an_hour():
         same = times // 3_600 % 168 == hour
         expected = np.average(demand[same], 0, 0.9 ** -(times[same] // 604_800.0))
         this_hour_of_the_week = history.views(345_600 + 3_600 * hour + 1_800)[11]
-        assert this_hour_of_the_week == pytest.approx(expected, abs=3e-5 * expected.max())
+        chance = np.sqrt(np.maximum(expected, 0.1) / same.sum())
+        assert (np.abs(this_hour_of_the_week - expected) < chance / 3).all()
     assert history.views(0)[0] == pytest.approx(demand.mean(axis=0))
 
 
@@ -151,7 +152,9 @@ def test_every_view_is_a_weighted_mean_of_the_rounds(rng, rounds):
     clock = [exact, bell(24, 1.5), exact * alike, bell(24, 1.5) * alike, bell(24, 3) * alike]
     every = [*fading, *clock, hours == hour, bell(168, 1.5)]
     expected = [np.average(demand, 0, weights if weights.any() else None) for weights in every]
-    assert history.views(345_600 + 3_600 * now) == pytest.approx(np.array(expected), abs=1e-3)
+    roots = np.sqrt(expected)
+    found = np.sqrt(history.views(345_600 + 3_600 * now))
+    assert found == pytest.approx(roots, abs=roots.max() / 150)
 
 
 @given(generators)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from dynclust_core import Model
+from dynclust_core.fleet import steadiness
 from dynclust_core.forecast.demand_model import DemandModel, Expectation
 from dynclust_core.geometry.demand_nodes import DemandNodes
 from dynclust_core.learners.forecaster import Forecaster
@@ -110,3 +111,39 @@ def test_the_map_gets_the_forecast_that_was_placed_for_and_never_a_stale_one():
         model.place(9_300)
         model.forecast(9_300)
     assert expect.call_count == 1
+
+
+def steady_costs(draws, seed):
+    model = Model(8, round_seconds=60, move_cost="auto", seed=seed)
+    rounds = [(model.place(), model.observe(clients).cost) for clients in draws]
+    return np.array([cost for _, cost in rounds[1:]]), model
+
+
+def towns(rng, count, north=0.0):
+    middles = np.array([[59.9, 10.7], [59.95, 10.5], [59.84, 10.8]])[rng.integers(3, size=count)]
+    return middles + rng.normal([north, 0], 0.015, (count, 2))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_on_steady_demand_most_rounds_stay_and_a_move_of_demand_is_followed_as_soon(
+    seed, monkeypatch
+):
+    rng = np.random.default_rng(seed)
+    draws = [towns(rng, 40, 0.3 * (number > 120)) for number in range(140)]
+    costs, model = steady_costs(draws, seed)
+    assert model._parts.fleet.rounds_stayed > 70
+    monkeypatch.setattr(steadiness, "_MOST_ROUNDS", 1)
+    every_round, _ = steady_costs(draws, seed)
+    assert costs[:120].sum() < 1.015 * every_round[:120].sum()
+    assert costs[120:].sum() < 1.05 * every_round[120:].sum()
+
+
+def test_while_the_centers_stay_their_loads_are_the_forecasts_across_a_restore():
+    rng, model = np.random.default_rng(0), Model(3, round_seconds=60)
+    for _ in range(40):
+        model.observe(towns(rng, 40))
+        (again := Model(3, round_seconds=60)).restore(model.save())
+        expected, loads = model.forecast().weights, [c.load for c in model.place().centers]
+        assert [center.load for center in again.place().centers] == loads
+        assert sum(loads) == pytest.approx(expected.sum()) == again.forecast().weights.sum()
+    assert model._parts.fleet.rounds_stayed > 15

@@ -36,6 +36,7 @@ def test_compose_is_valid_and_prometheus_scrapes_its_workers(tool):
     scraped = yaml.safe_load((DEPLOY / "prometheus/prometheus.yml").read_text())["scrape_configs"][
         0
     ]
+    assert {service["restart"] for service in services.values()} == {"unless-stopped"}
     for target in scraped["static_configs"][0]["targets"]:
         worker = services[target.split(":")[0]]
         settings = accepted(worker["environment"])

@@ -35,7 +35,7 @@ def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(too
     ]
 
     def has_data(query):
-        query = re.sub(r"\$job|\$region", ".*", query).replace("$__rate_interval", "1m")
+        query = re.sub(r"\$job|\$region", ".*", query).replace("$__rate_interval", "20s")
         with (
             contextlib.suppress(OSError),
             urlopen(f"http://{address}/api/v1/query?{urlencode({'query': query})}") as answer,
@@ -70,3 +70,21 @@ def test_no_figure_on_the_dashboard_stays_green_once_its_data_is_gone():
         assert all(target.get("instant") for target in panel["targets"]), panel["title"]
         (absent,) = (each["options"] for each in panel["fieldConfig"]["defaults"]["mappings"])
         assert (absent["match"], absent["result"]["color"]) == ("null+nan", "orange")
+
+
+@pytest.mark.parametrize("minutes", [1, 60, 480])
+def test_the_time_to_close_a_round_shows_between_rounds_too(tool, tmp_path, minutes):
+    (panel,) = (panel for panel in PANELS if panel["title"] == "Time to close a round")
+    query = panel["targets"][0]["expr"].replace("$job", ".*").replace("$__rate_interval", "20s")
+    counts = " ".join(str(1 + tick // (4 * minutes)) for tick in range(4 * 500))
+    series = [
+        {"series": f'dynclust_round_close_seconds_bucket{{le="{le}"}}', "values": counts}
+        for le in ("0.5", "+Inf")
+    ]
+    checks = [
+        {"expr": query, "eval_time": f"{at}s", "exp_samples": [{"labels": "{}", "value": 0.25}]}
+        for at in range(45, 30_000, 1_500)
+    ]
+    tests = [{"interval": "15s", "input_series": series, "promql_expr_test": checks}]
+    (tmp_path / "test.yml").write_text(json.dumps({"tests": tests}))
+    assert "SUCCESS" in run(tool("promtool"), "test", "rules", tmp_path / "test.yml")

@@ -6,17 +6,21 @@ import pytest
 
 from streams.config.settings import Settings
 from streams.inputs.geography import Geography, Sites
+from streams.monitoring.worker_status import WorkerStatus
+from streams.outputs.message import encoded
 from streams.outputs.series import NO_SERIES, extended, series_row
-from streams.outputs.stored_view import View
 from streams.outputs.view import Viewer
 from streams.regions.region import Region
 from streams.regions.replay import replay
 from tests.support.oracles import haversine
 from tests.support.samples import START, convoy, decoder, events, published, records
 
+STATUS = WorkerStatus()
+
 
 def drawn(viewer, steps, series):
-    return json.loads(msgspec.json.encode(View.of(viewer.view(steps, b"{}", series)).drawn()))
+    STATUS.show(*viewer.view(steps, encoded(steps[-1]), series))
+    return json.loads(msgspec.json.encode(STATUS.regions[steps[-1].region].view.drawn()))
 
 
 def watched(messages, site=None, restart=None, **given):
@@ -121,3 +125,10 @@ def test_the_best_fixed_placement_is_the_latest_through_empty_rounds():
         assert region.close(alone.round, alone.parts).best_fixed == known
         seen.add(tuple(known))
     assert len(seen) > 3 and sum(not step.parts for step in steps) > 50
+
+
+def test_a_brief_view_over_the_last_whole_one_draws_what_a_whole_one_would(monkeypatch):
+    sent, briefs = anonymous(3_000, 3_000), []
+    found = [briefs.append(STATUS.regions[s.region].brief) or view for s, view, _ in watched(sent)]
+    monkeypatch.setattr("streams.outputs.view.BRIEF_ROUNDS", 0)
+    assert found == [view for _, view, _ in watched(sent)] and sum(map(bool, briefs)) > 9

@@ -188,10 +188,10 @@ def test_a_forgotten_region_leaves_no_key():
     assert store.values.keys() - store.checkpoint.removal() == {HEAD}
 
 
-def test_a_small_round_writes_under_11_kb():
+def test_a_small_round_writes_under_13_kb():
     store = Store()
     store.play(range(160))
-    assert store.written / 160 < 11_000
+    assert store.written / 160 < 13_000
 
 
 def test_queued_rounds_come_back_in_order_and_leave_no_key():

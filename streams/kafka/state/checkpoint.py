@@ -15,7 +15,6 @@ from dataclasses import dataclass, field
 from itertools import count, zip_longest
 
 import msgspec
-import numpy as np
 from msgspec.structs import replace
 
 from dynclust_core.numerics.arrays import Floats
@@ -31,7 +30,7 @@ from streams.kafka.state.formats import (
     packed,
 )
 from streams.outputs.message import PlacementMessage, message_of
-from streams.outputs.series import NO_SERIES, extended, series_row
+from streams.outputs.series import NO_SERIES, extended, rows_in, series_row
 from streams.regions.clock import Clock
 from streams.regions.orders import Ordered
 from streams.regions.past import Learned
@@ -44,7 +43,7 @@ HEAD = b"head"
 _REGION, _BLOCKS, _ENTRIES, _QUEUED = b"region", b"block", b"sequel", b"queued"
 _BLOCK = 8_192
 # Entries give way to a snapshot at so many rounds, bytes, or seconds of learning them again.
-_MOST_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 16, 65_536, 0.5
+_MOST_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 12, 65_536, 0.5
 
 Change = tuple[bytes, bytes | None]
 
@@ -169,7 +168,7 @@ class StoredRegion:
             last_round = saved.message.previous.round - saved.counters.empty_streak
             saved.counters = replace(saved.counters, last_round=last_round)
         rows = saved.series
-        series = extended(NO_SERIES, rows) if isinstance(rows, list) else _series_in(rows)
+        series = extended(NO_SERIES, rows) if isinstance(rows, list) else rows_in(rows)
         checkpoint.message, checkpoint.counters = saved.message, saved.counters
         self.learned, self.ordered, points = _learned_by(saved), saved.ordered, list[list[float]]()
         for i in count():
@@ -254,10 +253,6 @@ def _learned_by(saved: RegionHead) -> Learned:
     last = saved.message.previous.round
     learned = saved.learned or Learned([(last - saved.counters.rounds + 1, last)])
     return Learned(list(learned.spans), learned.history)
-
-
-def _series_in(data: bytes) -> Floats:
-    return np.frombuffer(data, "<f8").reshape(-1, NO_SERIES.shape[1])
 
 
 def _size(parts: Sequence[Part]) -> int:

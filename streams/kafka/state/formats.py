@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 from aiokafka import TopicPartition
 
-from dynclust_core.forecast.tracks.reports import FIX
+from dynclust_core.forecast.tracks.reports import FIX, NO_REPORTS
 from dynclust_core.geometry.summary import COLUMNS, Summary
 from streams.config.settings import Settings
 from streams.inputs.geography import Geography
@@ -28,7 +28,7 @@ from streams.support.errors import Failure, UsageError, quoted
 from streams.windows.admission import Release
 from streams.windows.idleness import Peer
 from streams.windows.ingest import Progress
-from streams.windows.named import CLIENT, by_columns, from_columns
+from streams.windows.named import CLIENT, NOBODY, by_columns, from_columns
 from streams.windows.open_rounds import Part
 from streams.windows.outliers import Outlier
 from streams.windows.timing import NEVER, SECOND
@@ -376,15 +376,20 @@ def partials(
 
 def packed(parts: Sequence[Part]) -> list[_PackedPart]:
     """Less the names of outliers, which are only for the log."""
-    return [piece for part in parts for piece in _pieces(part._replace(outliers=()))]
+    return [
+        piece
+        for part in parts
+        for piece in _pieces(part._replace(outliers=()) if part.outliers else part)
+    ]
 
 
 def _unpacked(part: _PackedPart) -> Part:
     columns = np.frombuffer(part.rows, "<i8").reshape(COLUMNS, len(part.rows) // (8 * COLUMNS))
     summary = Summary(part.level, columns.T.astype(np.int64, order="C"))
-    tables = from_columns(part.reports, FIX), from_columns(part.named, CLIENT)
-    about = part.carried, part.outliers, *tables, part.is_unzoned
-    old = from_columns(part.old, CLIENT), part.is_scored
+    reports = from_columns(part.reports, FIX) if part.reports else NO_REPORTS
+    named = from_columns(part.named, CLIENT) if part.named else NOBODY
+    about = part.carried, part.outliers, reports, named, part.is_unzoned
+    old = from_columns(part.old, CLIENT) if part.old else NOBODY, part.is_scored
     return Part(part.region, part.round, part.clients, summary, *about, *old)
 
 
@@ -394,10 +399,12 @@ def _pieces(part: Part) -> Iterator[_PackedPart]:
     count = part.size // _PARTIAL_BYTES + 1
     for i in range(count):
         rows, fixes, named, old = (
-            t[len(t) * i // count : len(t) * (i + 1) // count] for t in tables
+            tables
+            if count == 1
+            else (t[len(t) * i // count : len(t) * (i + 1) // count] for t in tables)
         )
         # Column by column, which compresses better.
-        data = rows.T.astype("<i8").tobytes()
+        data = rows.astype("<i8", copy=False).tobytes("F")
         piece = _PackedPart(part.region, part.round, 0, part.summary.level, data)
         piece.reports, piece.named = by_columns(fixes), by_columns(named)
         piece.old, piece.is_scored = by_columns(old), part.is_scored

@@ -90,14 +90,10 @@ class LearnProcessor(Processor):
             self._learn.marks.heard.clear()
         self.position, self._head = plan.offset, msgspec.structs.replace(was, read=plan.read)
         self._held, self._unrestored = HeldRegions(context.settings.window), dict(self._owners)
-        self._disobedient: dict[str, RegionOwner] = {}
+        self._disobedient, self.published = dict[str, RegionOwner](), {}
         for owner in self._owners.values():
             self._held.review(owner)
-        self.published = {
-            name: (checkpoint.message, checkpoint.counters)
-            for name, owner in self._owners.items()
-            if (checkpoint := owner.checkpoint).message
-        }
+            self.published |= owner.latest
         self._saved_at, self._reviewed = time.monotonic(), -1
 
     async def _own_history(self) -> History:
@@ -161,8 +157,7 @@ class LearnProcessor(Processor):
         context, jobs, now = self.context, self._jobs, time.monotonic()
         self._saved_at, self._records, self._jobs = now, [], []
         for job in jobs:
-            if message := job.checkpoint.message:
-                self.published[message.region] = message, job.checkpoint.counters
+            self.published |= job.owner.latest
             if job.results and job.viewer:
                 context.warning_log.review(job.owner.name, job.viewer.warnings, now)
         for name in self._forgotten:

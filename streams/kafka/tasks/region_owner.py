@@ -17,8 +17,10 @@ from streams.kafka.state.fleet import FleetNews, StoredForecast, partition_of
 from streams.kafka.tasks.context import Context
 from streams.kafka.tasks.turns import SLOW_SECONDS
 from streams.kafka.topics import Record
+from streams.monitoring.worker_status import Latest, Published
 from streams.outputs.forecast import forecast_message, outlook_of
 from streams.outputs.message import PlacementMessage, message_of
+from streams.outputs.stored_view import BRIEF_MARK
 from streams.outputs.view import Viewer
 from streams.regions.orders import Ordered
 from streams.regions.region import NO_ROUND, Region
@@ -70,6 +72,12 @@ class RegionOwner:
         is_damaged = self.stored and self.stored.damage
         return bool(self.checkpoint.message or self.queued.records or is_damaged)
 
+    @property
+    def latest(self) -> Published:
+        message, counters = self.checkpoint.message, self.checkpoint.counters
+        rests = counters.rests or self.queue.is_tentative
+        return {self.name: Latest(message, counters, rests)} if message else {}
+
     def take_up(self, job: "Job") -> list[Record]:
         """The records of a job that has ended."""
         self.job, self.failure = None, job.failure
@@ -88,8 +96,9 @@ class RegionOwner:
         keys = [*(self.stored.values if self.stored else self.checkpoint.removal())]
         keys += [key for key, _ in self.queued.changes({}, adds=False)]
         records = self.to_state(dict.fromkeys(keys).items())
-        view = Record(self.context.topics.views, self.name.encode(), None, 0)
-        return [*records, *self.to_dispatcher(None), view]
+        topic, key = self.context.topics.views, self.name.encode()
+        views = [Record(topic, mark + key, None, 0) for mark in (BRIEF_MARK, b"")]
+        return [*records, *self.to_dispatcher(None), *views]
 
     def to_state(self, changes: Iterable[Change]) -> list[Record]:
         topic = self.context.topics.state
@@ -177,7 +186,7 @@ class Job:
         self._store(self.checkpoint.changes(region, self.results, message, seconds))
         if queue.next_round > self._complete or self.longest > SLOW_SECONDS:
             view = self._viewer(region).view(self.results, value, self.checkpoint.series)
-            self.records += [Record(topics.views, key, view, 0), *self.owner.to_dispatcher(region)]
+            self.records += [Record(topics.views, *view, 0), *self.owner.to_dispatcher(region)]
 
     def _obey(self, region: Region) -> None:
         context, key = self.owner.context, region.name.encode()
