@@ -1,16 +1,18 @@
 """Whole workers against a real broker on this machine.
 
-python -m benchmarks.pipeline [throughput|scaling|delay|soak]...
+python -m benchmarks.pipeline [throughput|scaling|delay|promptness|soak]...
 
 The first needs a JDK of version 17 or later, for Kafka Streams.
 """
 
 import asyncio
+import json
 import os
 import signal
 import subprocess
 import sys
 import time
+from datetime import datetime
 
 import jgo
 import numpy as np
@@ -35,7 +37,7 @@ from streams.kafka.client.scanning import follow
 from streams.kafka.client.sender import open_sender
 from streams.local.broker import KAFKA_VERSION
 from streams.local.city import events
-from tests.support.live import until
+from tests.support.live import Sent, until
 
 _STREAMS = f"org.apache.kafka:kafka-streams:{KAFKA_VERSION}+org.slf4j:slf4j-nop:1.7.36"
 RNG = np.random.default_rng(0)
@@ -69,16 +71,19 @@ def closers(number):
 
 
 def work_through(live):
-    """Events a second from being ready and from the fifth placement, peak MB, and its name."""
-    running, name = newcomer(live)
-    until(lambda: "Ready" in running.log)
-    (line,) = (line for line in running.log.splitlines() if line.endswith("joining the group"))
-    began = datetime.strptime(line[:23], "%Y-%m-%d %H:%M:%S,%f").timestamp()
+    """Events a second up to the last placement, peak megabytes, and the worker's name.
+
+    The rates are from the start of its process, from its being ready, and from its fifth placement.
+    """
+    started, (running, name) = time.time(), newcomer(live)
+    until(lambda: "Accepted the first event" in running.log or "Ready" in running.log)
+    ready = time.time() - 0.1  # It is asked so often.
     until(lambda: time.sleep(1) or running.total("rounds") >= 20, 300)
     peak = peak_mb(running)
     running.stop()
     times = sorted(record.timestamp / 1e3 for record in live.read(f"{name}-out", 20))
-    return 4e6 / (times[19] - began), 3e6 / (times[19] - times[4]), peak, name
+    spans = [(4e6, started), (4e6, ready), (3e6, times[4])]
+    return [count / (times[19] - began) for count, began in spans], peak, name
 
 
 def peer_speeds(live, folder):
@@ -100,15 +105,24 @@ def peer_speeds(live, folder):
 
 
 def throughput(live, folder):
+    jgo.resolve(_STREAMS)  # So that no download is timed.
     produce(live, rounds(range(20), 200_000), closers(20))
     figures = []
     for _ in range(3):
-        speed, peak, name = work_through(live)
-        peers = dict(peer_speeds(live, folder))
-        figures.append([speed, peak, *(speed / other for other in peers.values())])
-    speed, peak, *ratios = np.median(figures, axis=0)
+        (launched, whole, speed), peak, name = work_through(live)
+        started, peers = time.time(), peer_speeds(live, folder)
+        rates = dict([next(peers)])
+        overall, steady = 4e6 / (time.time() - started), rates["Kafka Streams"]
+        ratios = {
+            f"{peer}, in steady state": speed / rate for peer, rate in (*rates.items(), *peers)
+        }
+        ratios["Kafka Streams' steady rate, from being ready"] = whole / steady
+        ratios["the same, from the start of the process"] = launched / steady
+        ratios["Kafka Streams, both from the start of the process"] = launched / overall
+        figures.append([speed, peak, *ratios.values()])
+    speed, peak, *medians = np.median(figures, axis=0)
     print(f"one worker: {speed:,.0f} events/s in {peak:.0f} MB")
-    for peer, ratio in zip(peers, ratios, strict=True):
+    for peer, ratio in zip(ratios, medians, strict=True):
         print(f"  over {peer}: {ratio:.2f}")
     size = bytes_on_disk(folder, f"{name}-partials")
     print(
@@ -168,6 +182,29 @@ def delay(live, folder):
     print(f"from kill -9 to a new worker's first placement: {recovery:.1f} s")
 
 
+def promptness(live, folder, seconds=28):
+    """Events go to one partition of four, by the clock. Then none comes."""
+    live.create(live.input, 4)
+    running = worker(live, "--window", "5s").ready()
+    for gap in (0.2, 7):
+        started = time.time()
+        while time.time() < started + seconds:
+            live.send([Sent(native("a", 59.9, 10.7, time.time()), partition=0)])
+            time.sleep(gap)
+        late = [
+            r.timestamp / 1e3 - datetime.fromisoformat(json.loads(r.value)["start"]).timestamp() - 5
+            for r in live.read(live.output)
+            if r.timestamp / 1e3 > started
+        ]
+        print(f"an event every {gap} s: {len(late)} placements, up to {max(late):.2f} s past grace")
+    running.stop()
+    running = newcomer(live, "--start-from", "now")[0].ready()
+    time.sleep(5)
+    before = cpu_seconds(running)
+    time.sleep(30)
+    print(f"idle, with the default window: {(cpu_seconds(running) - before) / 30:.1%} of a core")
+
+
 def soak(live, folder):
     running, sizes = worker(live, "--idle-timeout", "1h").ready(), []
     for block in range(10):
@@ -182,4 +219,4 @@ def soak(live, folder):
 
 
 if __name__ == "__main__":
-    main(throughput, scaling, delay, soak)
+    main(throughput, scaling, delay, promptness, soak)

@@ -12,6 +12,7 @@ from typing import Any
 
 import faust
 from aiokafka import TopicPartition
+from faust.tables import TableManager
 
 from streams.kafka.client.connection import Connection
 from streams.kafka.client.fetcher import FetchedBatch, Fetcher
@@ -96,6 +97,11 @@ class _Batches(faust.Schema):  # type: ignore[misc]
         return message.value
 
 
+class _NoTables(TableManager):  # type: ignore[misc]
+    async def sleep(self, *_: Any) -> None:
+        """Faust would wait a second at the start, for tables to be declared."""
+
+
 class _App(faust.App):  # type: ignore[misc]
     class BootStrategy(faust.App.BootStrategy):  # type: ignore[misc]
         enable_kafka_producer = False  # Each task has a transactional one of its own.
@@ -109,6 +115,7 @@ def build_app(name: str, connection: Connection, tasks: Tasks) -> Any:
         name,
         loop=asyncio.get_running_loop(),
         web_enabled=False,
+        TableManager=_NoTables,
         topic_allow_declare=False,
         topic_disable_leader=True,
         stream_wait_empty=False,
