@@ -5,6 +5,7 @@ python -m benchmarks.regions [many|checkpoints|backlog]...
 
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 from benchmarks.round_cases import towns
@@ -32,32 +33,37 @@ def calls(numbers, regions):
 
 def has_placed(running, rounds, regions):
     """By the last regions in order. A scrape of thousands would cost the worker time."""
-    time.sleep(0.2)
+    time.sleep(0.2 + regions / 10_000)
     wanted = f'"totals":{{"rounds":{rounds - 1},'
-    last = sorted(f"r{i}" for i in range(regions))[-24:]
+    last = sorted(f"r{i}" for i in range(regions))[-12:]
     return all(wanted in running.get(f"/api/placements/{name}")[1] for name in last)
 
 
-def many(live, folder, regions=5_000, rounds=36):
-    flags, used = (*PATIENT, "--max-regions", regions), []
+def many(live, folder, regions=10_000, rounds=24):
+    flags = (*PATIENT, "--max-regions", regions)
     running = worker(live, *flags).ready()
-    stream = calls(range(rounds + 1), regions)
+    stream = calls(range(rounds + 2), regions)
     for number in range(rounds + 1):
-        events = list(islice(stream, 40 * regions))
-        before, started = cpu_seconds(running), time.perf_counter()
+        events, before = list(islice(stream, 40 * regions)), cpu_seconds(running)
         produce(live, events)
         until(lambda n=number: not n or has_placed(running, n, regions), 300)
-        used.append((cpu_seconds(running) - before, time.perf_counter() - started))
-        print(
-            f"round {number}: {used[-1][0]:.0f} CPU s of {used[-1][1]:.0f} s", end="; ", flush=True
-        )
-    print(f"\n{regions:,} regions: {peak_mb(running):.0f} MB")
-    for how in (signal.SIGKILL, signal.SIGTERM):
-        running.stop(how)
-        started, running = time.perf_counter(), worker(live, *flags)
-        until(lambda r=running: r.get("/readyz")[0] == 200, 900)
-        took = time.perf_counter() - started
-        print(f"ready after {how.name}: {took:.0f} s, {peak_mb(running):.0f} MB", flush=True)
+        used = cpu_seconds(running) - before
+        print(f"round {number}: {used:.0f} CPU s, {peak_mb(running):.0f} MB", flush=True)
+    with ThreadPoolExecutor(50) as pool:
+        before, started = cpu_seconds(running), time.perf_counter()
+        assert set(pool.map(lambda _: running.get("/metrics")[0], range(50))) == {200}
+        took, used = time.perf_counter() - started, cpu_seconds(running) - before
+    print(f"fifty scrapes at once: {took:.1f} s, {used:.1f} CPU s", flush=True)
+    running.stop(signal.SIGKILL)
+    produce(live, stream)
+    started, running = time.perf_counter(), worker(live, *flags)
+    until(lambda: "Published the first" in running.log, 900)
+    first = time.perf_counter() - started
+    until(lambda: has_placed(running, rounds + 1, regions), 900)
+    took, peak = time.perf_counter() - started, peak_mb(running)
+    print(
+        f"after kill -9: the first placement in {first:.0f} s, all in {took:.0f} s, {peak:.0f} MB"
+    )
 
 
 def checkpoints(live, folder, regions=20, rounds=192):

@@ -1,6 +1,6 @@
 """Rounds through the library, in a process of their own so that its memory can be measured.
 
-python -m benchmarks.round_cases K SITES CLIENTS ROUNDS SEED prints CPU seconds, cost and peak MB.
+python -m benchmarks.round_cases K SITES CLIENTS ROUNDS SEED [WITHIN] prints time, cost and peak MB.
 """
 
 import resource
@@ -25,10 +25,10 @@ def towns(seed):
     return draw
 
 
-def play(k, sites, clients, rounds, seed):
+def play(k, sites, clients, rounds, seed, within=None):
     draw = towns(seed)
     listed, seconds, cost = draw(sites) if sites else None, [], 0.0
-    model = Model(k, sites=listed, round_seconds=60, seed=seed, move_cost="auto")
+    model = Model(k, sites=listed, round_seconds=60, seed=seed, move_cost="auto", within=within)
     for number in range(rounds):
         positions, started = draw(clients), time.process_time()
         paid = model.observe(positions).cost

@@ -84,6 +84,8 @@ def library(folder):
 def limit(folder):
     _, longest, _, peak = through_library(1_000, 50_000, 5_000, 34, 0)
     print(f"k = 1,000 on 50,000 sites: the longest of 34 rounds {longest:.1f} s, {peak:.0f} MB")
+    _, longest, _, peak = through_library(1_000, 0, 5_000, 6, 0, 500)
+    print(f"k = 1,000 within 500 m: the longest of 6 rounds {longest:.1f} s, {peak:.0f} MB")
 
 
 def growth(folder):
