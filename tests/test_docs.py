@@ -92,6 +92,7 @@ def test_every_limit_in_its_own_row():
         "A client, region or zone name": [limits.NAME_LENGTH],
         "Clients in a round on an input partition": [limits.CLIENTS_PER_ROUND],
         "Old events in a round on an input partition": [limits.OLD_EVENTS_PER_ROUND],
+        "Rounds that wait for slow regions, or for those set aside": [limits.QUEUED_BYTES],
         "Orders that stand": [limits.ORDERS],
         "Open rounds, which is grace / window": [limits.OPEN_ROUNDS],
         "Rounds that `--presence` lasts": [limits.PRESENCE_ROUNDS],

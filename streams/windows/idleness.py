@@ -31,6 +31,7 @@ CROWD = 3  # Different clients. Each event with no id is one.
 
 LIVE = 300 * SECOND  # An event no older than this shows that the feed is not history.
 _PUNCTUAL = 2 * SECOND  # Beyond the grace.
+_TOLD = 3 * SECOND  # Until one partition has heard from another.
 _LAGS = 8
 _LOOKS_PER_TIMEOUT = 100
 _MOST_LOOKS = 10_000
@@ -133,7 +134,9 @@ class IdlenessTracker:
         if (newest := max(peer.latest for peer in everyone)) > self._newest:
             lags = (peer.heard - newest for peer in everyone if peer.heard >= peer.latest == newest)
             self._newest = newest
-            self._lags.append(min(lags, default=LIVE))
+            # Events from before an outage say nothing of what producers still hold.
+            is_fresh = now.micros - newest <= self._grace + _PUNCTUAL + _TOLD
+            self._lags.append(min(lags, default=LIVE) if is_fresh else LIVE)
         is_punctual = min(self._lags, default=LIVE) <= min(self._grace + _PUNCTUAL, LIVE - 1)
         if not is_punctual or self._caught_up_at < max(self._tardy_at + self._timeout, now.steady):
             return NEVER

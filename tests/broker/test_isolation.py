@@ -46,11 +46,12 @@ def test_small_regions_go_on_beside_a_slow_one_which_loses_nothing(live, fault):
     check_placements(live, expected)
 
 
+@pytest.mark.slow
 def test_a_slow_region_catches_up_in_the_same_worker(live):
     messages, expected = ending(events(300, 240, regions=("a", "slow-00")))
     live.create(live.input, 1)
     live.send(messages)
-    worker = live.worker(*ONE, fault="slow:1.5")
+    worker = live.worker(*ONE, fault="slow:3")
     check_placements(live, expected)
     until(lambda: "The region 'slow-00' has caught up" in worker.log)
     records = live.read(f"{live.name}-state")

@@ -110,3 +110,12 @@ def test_a_punctual_feed_closes_by_the_clock_and_others_wait_as_they_need():
     assert 3 <= delay(0.5, 3) <= 3.5
     assert delay(0.5, 0.2, timeout=3_600) <= 0.75 < 25 < delay(45, 0.2, timeout=3_600)
     assert delay(0.5, 60) >= 70 and delay(8, 0.2, tardy=3) >= 10
+
+
+def test_after_an_outage_time_does_not_jump_to_the_clock():
+    silence, peer = (
+        IdlenessTracker(10, 5 * SECOND, 0),
+        Peer(95 * SECOND, 100 * SECOND, True, 100 * SECOND),
+    )
+    found = [silence.look(Now(t, (200 + t) * SECOND), 0, 0, peer, [peer])[0] for t in range(9)]
+    assert found == [NEVER] * 9

@@ -15,6 +15,7 @@ from streams.windows.timing import NEVER
 _log = logging.getLogger(__name__)
 
 _MOST_TRACEBACKS = 3
+_NO_HICCUP_SECONDS = 2.0
 
 
 class HeldRegions(dict[str, RegionOwner]):
@@ -52,7 +53,8 @@ class HeldRegions(dict[str, RegionOwner]):
         for name, owner in self.items():
             behind = max(complete - owner.queue.next_round + 1, 0) if complete != NEVER else 0
             found.append(Held(name, "set_aside" if owner.failure else "slow", behind))
-            is_late = owner.job and (behind > 1 or now - owner.job.started > self._window)
+            seconds = now - owner.job.started if owner.job else 0.0
+            is_late = seconds > self._window or (behind > 1 and seconds > _NO_HICCUP_SECONDS)
             if is_late and not owner.queue.history and name not in self._told_slow:
                 self._told_slow.add(name)
                 _log.warning(

@@ -156,12 +156,12 @@ class LearnProcessor(Processor):
     def post_commit(self) -> None:
         context, jobs, now = self.context, self._jobs, time.monotonic()
         self._saved_at, self._records, self._jobs = now, [], []
-        for job in jobs:
+        for name in self._forgotten:
+            self.published.pop(name, None)
+        for job in (job for job in jobs if self._owners.get(job.owner.name) is job.owner):
             self.published |= job.owner.latest
             if job.results and job.viewer:
                 context.warning_log.review(job.owner.name, job.viewer.warnings, now)
-        for name in self._forgotten:
-            self.published.pop(name, None)
         if results := [result for job in jobs for result in job.results]:
             context.metrics.last_publish.set_to_current_time()
             context.progress_log.published(message_of(results[0]))
@@ -264,8 +264,10 @@ class LearnProcessor(Processor):
         self._jobs += [job] * (job.failure is None)
         owner.is_slow = job.longest > SLOW_SECONDS
         self._unrestored.pop(owner.name, None)
-        if owner.name in self._disobedient and self._obeys(owner):
-            del self._disobedient[owner.name]
+        if self._obeys(owner):
+            self._disobedient.pop(owner.name, None)
+        else:
+            self._disobedient[owner.name] = owner
         self._held.review(owner)
         self._learn.review(owner.queue)
 
