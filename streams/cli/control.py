@@ -30,6 +30,8 @@ def main(arguments: argparse.Namespace) -> None:
         if answer.refusal:
             raise Failure(f"Refused: {answer.refusal}.")
         print("Applied.", *filter(None, [answer.note]), file=sys.stderr)
+        if arguments.action == "forget":
+            return
     lines = [spelled(order) for order in orders.standing if region is None or order.is_for(region)]
     print("These orders stand:" if lines else "No order stands.", *lines, sep="\n  ")
 
@@ -45,7 +47,7 @@ def _request(arguments: argparse.Namespace) -> Request:
     else:
         name = "site" if action.endswith("site") else "vehicle_id"
         name, what = ("regions", "pattern") if action == "forget" else (name, "id")
-        if len(words) != 1:
+        if len(words) != 1 or not words[0].strip():
             raise UsageError(
                 f"{action} takes one {what}. Put quotes around one with spaces or a *."
             )

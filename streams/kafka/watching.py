@@ -61,7 +61,8 @@ async def _reading(context: Context, rounds: int) -> InputSample:
     cluster, topic = context.cluster, context.topics.input
     bounds = await cluster.bounds(await cluster.partitions(topic))
     marks = metadata_by_partition(await cluster.committed(context.settings.name), topic)
-    read = {tp.partition: held.start for tp, held in bounds.items()}
+    is_from_start = context.settings.start_from == "earliest"  # Else a task has yet to say.
+    read = {tp.partition: held.start if is_from_start else held.stop for tp, held in bounds.items()}
     return InputSample(
         time.monotonic(),
         sum(mark.events for mark in marks.values()),

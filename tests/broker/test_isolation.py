@@ -90,7 +90,8 @@ def test_a_damaged_region_is_set_aside_until_it_is_forgotten(live, key):
     assert "The region 'b' is set aside: its snapshot" in worker.log and counts(live)["b"] == 3
     assert worker.get("/api/placements/b")[0] == 200
     code, said = live.command("control", "forget", "B", *live.flags[:4])
-    assert code == 0 and "forgot 1 region: b" in said, said
+    assert code == 0 and said == "Applied. It forgot 1 region: b.\n", said
+    assert "`dynclust control forget 'b'` drops those events" in worker.log
     live.send(messages[600:])
     until(lambda: counts(live)["a"] == of("a", expected) and counts(live)["b"] > 6)
     assert [p["totals"]["rounds"] for p in live.placed() if p["region"] == "b"][:5] == [

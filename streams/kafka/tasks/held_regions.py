@@ -92,9 +92,11 @@ class HeldRegions(dict[str, RegionOwner]):
         cure = "Restore the state topic" if isinstance(error, Damaged) else "Mend the cause"
         _log.error(
             "The region %s is set aside: %s. It keeps its last placement, and its events wait. "
-            "%s and restart the worker, or have it learn anew with `dynclust control forget`",
+            "%s and restart the worker. Or `dynclust control forget %s` drops those events, and "
+            "has it learn anew",
             quoted(name),
             error.problem if isinstance(error, Damaged) else error if is_foreseen else repr(error),
             cure,
+            quoted(name, limits.NAME_LENGTH + 2),
             exc_info=error if not is_foreseen and self._failures <= _MOST_TRACEBACKS else None,
         )
