@@ -39,7 +39,8 @@ def test_small_regions_go_on_beside_a_slow_one_which_loses_nothing(live, fault):
     until(lambda: all(counts(live)[name] == of(name, expected) for name in "az"))
     waiting = of("slow-00", expected) - before
     until(lambda: behind(worker) == {("slow-00", "slow"): waiting})
-    assert "The region 'slow-00' is slow" in worker.log and worker.get("/readyz")[0] == 200
+    until(lambda: "The region 'slow-00' is slow" in worker.log)
+    assert worker.get("/readyz")[0] == 200
     assert json.loads(worker.get("/api/placements/slow-00")[1])["totals"]["rounds"] == before - 1
     worker.stop(signal.SIGKILL)
     live.worker(*ONE)
