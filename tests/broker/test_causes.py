@@ -112,3 +112,12 @@ def test_topics_that_others_made_are_checked(live):
     assert f"{live.name}-partials keeps summaries for 10m" in log
     assert log.count("WARNING") == 2
     assert live.settings_of(live.output)["retention.ms"] == str(7 * 86_400_000)
+
+
+@pytest.mark.slow
+def test_a_refusal_ends_the_worker_though_commits_of_orders_get_through(live):
+    live.create(live.output, 1, **{"max.message.bytes": "100"})
+    worker = live.worker(*PATIENT).ready()
+    assert live.command("control", "set", "k=2", *live.flags[:4])[0] == 0
+    live.send(ending(events(50, 100))[0])
+    assert f"The topic {live.output} refuses a record" in worker.last_words()

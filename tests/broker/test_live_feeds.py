@@ -121,8 +121,7 @@ def test_a_slow_van_alone_on_a_partition_holds_up_no_other_region(live, is_live)
             until(lambda: "'sluggard' by 1h" in worker.log or "'sluggard' by 59m" in worker.log)
         finally:
             done.append(True)
-    assert {json.loads(value)["client_id"] for value, _ in live.rejections(1)} == {"sluggard"}
-    assert "--max-late 1h" in worker.log
+    assert worker.total("events_backfilled") > 0 and not live.rejections()
 
 
 def test_batching_phones_and_seldom_buses_are_in_every_round(live):

@@ -91,7 +91,7 @@ def test_new_topics_get_three_copies_and_state_with_one_gets_a_warning(live, nod
     live.create(f"{live.name}-state", 2, **{"cleanup.policy": "compact"})
     worker = live.worker().ready()
     copies = {t: len(own) for (t, _), (_, own, _) in nodes.partitions().items() if live.name in t}
-    assert copies.pop(f"{live.name}-state") == 1 and list(copies.values()) == [3] * 6
+    assert copies.pop(f"{live.name}-state") == 1 and list(copies.values()) == [3] * 8
     assert live.settings_of(f"{live.name}-regions")["min.insync.replicas"] == "2"
     assert f"only one copy of {live.name}-state on a cluster of 3 nodes" in worker.log
     assert worker.stop() == 0

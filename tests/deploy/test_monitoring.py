@@ -21,7 +21,7 @@ def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(too
     program, address = tool("prometheus"), f"127.0.0.1:{free_port()}"
     (tmp_path / "c.toml").write_text("[regions.b]\nwithin = 2000")
     fleet = Fleet(live, tmp_path)
-    worker = live.worker("--config", tmp_path / "c.toml", *fleet.topics).ready()
+    worker = live.worker("--config", tmp_path / "c.toml", *fleet.topics, fault="poison:3").ready()
     scrape = {
         "job_name": "dynclust",
         "scrape_interval": "500ms",
@@ -50,7 +50,7 @@ def test_prometheus_scrapes_a_live_worker_and_every_dashboard_query_has_data(too
     with subprocess.Popen([program, *flags], stderr=subprocess.DEVNULL) as prometheus:
         try:
             until(lambda: has_data("dynclust_ready"))
-            live.send(events(1_000, 2_400, regions=("a", "b")), pause=0.002)
+            live.send(events(1_000, 2_400, regions=("a", "b", "poisoned")), pause=0.002)
             fleet.report(state("v", None, "busy", region="a"))
             fleet.shown(worker, "a", coverage=0)  # A move that waits for a forecast has no delay.
             fleet.report(state("v", (60.1, 10.7), region="a"))

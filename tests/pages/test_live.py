@@ -98,7 +98,8 @@ def test_a_live_feed_is_green_on_a_worker_that_reads_none_of_it_and_then_amber(l
     workers = [live.worker(*flags).ready() for _ in range(2)]
 
     def without_input():
-        return [w for w in workers if set(w.samples(LAG)) == {("0", f"{live.name}-partials")}]
+        topics = [{topic for _, topic in worker.samples(LAG)} for worker in workers]
+        return [w for w, own in zip(workers, topics, strict=True) if own and live.input not in own]
 
     (idle,) = until(without_input)
     page.goto(idle.ready().url)

@@ -75,7 +75,7 @@ class LearnProcessor(Processor):
             plan := await validator.review(kept, was.read, was.origin, is_new, False)
         )
         stored = await in_thread(stored_regions, values, head, context.geography.own_zones, what)
-        self._closed, self._orders, self._applied = was.marks.closed, was.orders, -1
+        self._closed, self._orders, self._applied = was.marks.closed, was.orders, 0
         self._owners = {
             name: RegionOwner.of(context, number, each, self._closed)
             for name, each in stored.items()

@@ -51,6 +51,7 @@ class Task:
         self._interruption: Exception | None = None
         self._last_error: Exception | None = None  # Since the last commit.
         self._pause, self._refusals, self._is_confirming = _FIRST_PAUSE, 0, False
+        self._tried: set[str] = set()  # Topics whose last records were not committed.
         self._wake = asyncio.Event()
         self._life = asyncio.create_task(self._live())
 
@@ -168,8 +169,12 @@ class Task:
 
     async def _commit(self) -> None:
         topic = await self._writer.verify()
-        await self._writer.commit(*self.processor.transaction(topic, self._last_error))
-        self._last_error, self._refusals = None, 0
+        records, committed = self.processor.transaction(topic, self._last_error)
+        self._tried |= (topics := {record.topic for record in records})
+        await self._writer.commit(records, committed)
+        # A small commit that gets through says nothing of a topic that it did not write to.
+        self._last_error, self._tried = None, self._tried - topics
+        self._refusals *= bool(self._tried)
         self.processor.post_commit()
         self._wake.set()  # There may be more to commit.
 
