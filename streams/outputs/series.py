@@ -32,11 +32,14 @@ def series_row(result: RoundResult) -> list[float]:
 def extended(series: Floats, rows: Sequence[Sequence[float]]) -> Floats:
     """Rows of format 1 lack the last column."""
     whole = [[*row, math.nan][: NO_SERIES.shape[1]] for row in rows]
-    return np.concatenate([series, np.array(whole).reshape(-1, NO_SERIES.shape[1])])[
-        -_ROUNDS_SHOWN:
-    ]
+    later = np.array(whole).reshape(-1, NO_SERIES.shape[1])
+    return np.concatenate([series, later])[-_ROUNDS_SHOWN:]
+
+
+def as_stored(rows: Floats) -> bytes:
+    return rows.astype("<f8").tobytes()
 
 
 def rows_in(data: bytes) -> Floats:
-    """As they are stored."""
+    """Of a series as it is stored."""
     return np.frombuffer(data, "<f8").reshape(-1, NO_SERIES.shape[1])

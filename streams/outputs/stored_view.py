@@ -16,7 +16,7 @@ import numpy as np
 
 from streams.outputs.forecast import Outlook
 from streams.outputs.pages.cells import Dots, by_cell, merged
-from streams.outputs.series import NO_SERIES, extended, rows_in
+from streams.outputs.series import NO_SERIES, as_stored, extended, rows_in
 
 BRIEF_MARK = b"\xfe"  # Before the region's name, in a key. No name begins so.
 BRIEF_ROUNDS = 8  # Of the series.
@@ -29,7 +29,6 @@ class View(msgspec.Struct):
 
     placement: bytes  # The message.
     v: int = 3
-    geo: bool = True
     timezone: str | None = None
     demand: bytes = b""
     expected: bytes = b""
@@ -49,21 +48,19 @@ class View(msgspec.Struct):
         geo = not any("x" in center for center in old.placement.get("centers", ()))
         rows = np.array(old.series, np.float64).tolist()
         origins = {center: [None, *at] for center, *at in old.moves} | old.origins
-        view = View(msgspec.json.encode(old.placement), 3, geo, old.timezone, origins=origins)
-        view.series = extended(NO_SERIES, rows).astype("<f8").tobytes()
+        view = View(msgspec.json.encode(old.placement), timezone=old.timezone, origins=origins)
+        view.series = as_stored(extended(NO_SERIES, rows))
         view.service, view.warnings = old.service, old.warnings
         for name in _LAYERS:
             dots = np.array(getattr(old, name), np.float64).reshape(-1, 3)
-            setattr(view, name, np.array(by_cell(dots[:, :2], dots[:, 2], geo), "<f8").tobytes())
+            setattr(view, name, as_stored(np.array(by_cell(dots[:, :2], dots[:, 2], geo))))
         return view
 
     def under(self, brief: "View") -> "View":
         for name in ("placement", "demand", "origins", "service", "warnings"):
             setattr(self, name, getattr(brief, name))
         rows, later = rows_in(self.series), rows_in(brief.series)
-        self.series = (
-            extended(rows[rows[:, 0] < later[0, 0]], later.tolist()).astype("<f8").tobytes()
-        )
+        self.series = as_stored(extended(rows[rows[:, 0] < later[0, 0]], later.tolist()))
         return self
 
     def drawn(self) -> dict[str, Any]:

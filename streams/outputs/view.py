@@ -14,6 +14,7 @@ from streams.inputs.remoteness import far_lists
 from streams.outputs.forecast import outlook_of
 from streams.outputs.pages.about import placing
 from streams.outputs.pages.drawing import in_cells, origins
+from streams.outputs.series import as_stored
 from streams.outputs.stored_view import BRIEF_MARK, BRIEF_ROUNDS, View
 from streams.regions.region import Region
 from streams.regions.result import RoundResult
@@ -63,7 +64,7 @@ class Viewer:
         )
         is_same = basis == self._basis and result.next_params is self._params
         if is_same and result.round < self._whole_round + BRIEF_ROUNDS:
-            view.series = series[-BRIEF_ROUNDS:].astype("<f8").tobytes()
+            view.series = as_stored(series[-BRIEF_ROUNDS:])
             return BRIEF_MARK + key, msgspec.msgpack.encode(view)
         self._basis, self._params, self._whole_round = basis, result.next_params, result.round
         return key, self._with_coming(view, expected, result.after.centers, series)
@@ -118,13 +119,13 @@ class Viewer:
         shifts = region.params.shifts
         shift = in_force(shifts, region.reader.wall_clock(number)).name if shifts else None
         view.placing = placing(region.in_force, self._geography) | {"shift": shift}
-        view.geo, view.timezone = region.geo, region.reader.timezone
-        view.series = series.astype("<f8").tobytes()
+        view.timezone = region.reader.timezone
+        view.series = as_stored(series)
         view.forecast = outlook_of(region, number, expected)
         return msgspec.msgpack.encode(view)
 
     def _dots(self, positions: Points, weights: Floats) -> bytes:
-        return in_cells(positions, weights, self._geography, _DOTS).astype("<f8").tobytes()
+        return as_stored(in_cells(positions, weights, self._geography, _DOTS))
 
     def _service(self, results: Sequence[RoundResult]) -> dict[str, float] | None:
         parts: list[Floats] = []

@@ -68,9 +68,8 @@ class Learn:
         self.marks, self.history, self._timing = marks or Watermarks(), dict(history or {}), timing
         self.queued = self.marks.closed  # The last round whose parts have gone to the queues.
         self.queues = {queue.name: queue for queue in queues}
-        self._names = {
-            region_key(name): name for name in sorted(self.queues)
-        }  # Format 2 had twins.
+        # Format 2 had twins, of which the last gets the demand.
+        self._names = {region_key(name): name for name in sorted(self.queues)}
         self.ready: dict[str, RoundQueue] = {}  # Those with a step to take.
         self._waiting: dict[int, dict[str, list[Part]]] = {}
         self._released: dict[int, set[str]] = {}

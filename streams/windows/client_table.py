@@ -5,7 +5,6 @@ It is a hash table in arrays, filled by a kernel, as a dict would cost more than
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -106,13 +105,9 @@ class ClientTable:
         sizes = np.bincount(regions)
         is_few = ((np.bincount(regions, is_plain) == sizes) & (sizes <= _FEW))[regions]
         few = np.flatnonzero(is_few)
-        few = few[np.argsort(regions[few], kind="stable")]
         points = rows_of(self._where[few, :_WEIGHT], self._where[few, _WEIGHT])
-        numbers, firsts = np.unique(regions[few], return_index=True)
-        for number, span in zip(
-            numbers.tolist(), pairwise([*firsts.tolist(), len(few)]), strict=True
-        ):
-            yield Few(names[number], points[slice(*span)])
+        for number, own in groups(regions[few]):
+            yield Few(names[number], points[own])
         others = np.flatnonzero(~is_few)
         for number, own in groups(regions[others]):
             rows = others[own]

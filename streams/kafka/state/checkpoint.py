@@ -7,6 +7,7 @@ set aside, also has the *queued rounds* that its partition's offset has passed. 
 transaction, so the latest value of every key always makes one consistent checkpoint.
 """
 
+import copy
 import hashlib
 import zlib
 from collections import defaultdict
@@ -19,7 +20,6 @@ from msgspec.structs import replace
 
 from dynclust_core.numerics.arrays import Floats
 from streams.kafka.state.formats import (
-    START_OVER,
     ChangelogEntry,
     Damaged,
     Head,
@@ -30,13 +30,12 @@ from streams.kafka.state.formats import (
     packed,
 )
 from streams.outputs.message import PlacementMessage, message_of
-from streams.outputs.series import NO_SERIES, extended, rows_in, series_row
+from streams.outputs.series import NO_SERIES, as_stored, extended, rows_in, series_row
 from streams.regions.clock import Clock
 from streams.regions.orders import Ordered
 from streams.regions.past import Learned
 from streams.regions.region import Region
 from streams.regions.result import RegionCounters, RoundResult
-from streams.support.errors import Failure
 from streams.windows.open_rounds import Part
 
 HEAD = b"head"
@@ -105,14 +104,14 @@ class Checkpoint:
         ]
         self.message, self.counters, self.digests = message, region.counters, digests
         self.entries, self.size, self.seconds, self.is_own = 0, 0, 0.0, True
-        series, steering = self.series.astype("<f8").tobytes(), (region.learned, region.ordered)
+        series, steering = as_stored(self.series), (region.learned, region.ordered)
         rest = series, reader.strays.stray_memory, region.own_zones, reader.clock
         head = RegionHead(self.counters, len(blocks), message, *rest, len(model), *steering)
-        return [*changes, (b"%b/%b" % (_REGION, self.name.encode()), msgspec.msgpack.encode(head))]
+        return [*changes, (_head_key(self.name), msgspec.msgpack.encode(head))]
 
     def removal(self) -> list[bytes]:
         """The keys to delete when the region is forgotten."""
-        keys = [b"%b/%b" % (_REGION, self.name.encode())]
+        keys = [_head_key(self.name)]
         keys += [_key(_BLOCKS, i, self.name) for i in range(len(self.digests))]
         return keys + [_key(_ENTRIES, i, self.name) for i in range(self.keys)]
 
@@ -137,7 +136,7 @@ class StoredRegion:
 
     def restore(self, region: Region) -> Checkpoint:
         """Into a new region. This is the slow part, as it learns the entries' rounds again."""
-        checkpoint, saved = Checkpoint(**vars(self.checkpoint)), self._head
+        checkpoint, saved = copy.copy(self.checkpoint), self._head
         blocks = [self.values.get(_key(_BLOCKS, i, region.name), b"") for i in range(saved.blocks)]
         region.counters, region.reader.strays.stray_memory = saved.counters, saved.stray_memory
         region.reader.clock = saved.clock or Clock(began_on_utc=region.params.timezone is None)
@@ -161,7 +160,7 @@ class StoredRegion:
 
     def _read(self, own_zones: str | None) -> None:
         checkpoint, name = self.checkpoint, self.checkpoint.name
-        value = self.values.get(b"%b/%b" % (_REGION, name.encode()), b"")
+        value = self.values.get(_head_key(name), b"")
         saved = self._head = load(RegionHead, value, "its snapshot")
         check_zones(name, saved.own_zones, own_zones)
         if saved.v == 1:
@@ -199,7 +198,7 @@ def stored_regions(
     stored = {name: StoredRegion(name, own, own_zones.get(name)) for name, own in names}
     if head is None:
         if stored:
-            raise Failure(f"{what} is damaged: it has no head. Restore it, or {START_OVER}.")
+            raise Damaged(f"{what} is damaged: it has no head")
         return stored
     is_whole = not any(each.damage for each in stored.values())
     entries = sum(s.checkpoint.entries + sum(map(len, s.queued.values())) for s in stored.values())
@@ -208,8 +207,7 @@ def stored_regions(
         ("records of recent rounds", entries if is_whole else head.entries, head.entries),
     ):
         if found < written:
-            problem = f"it has {found} of {written} {name}"
-            raise Failure(f"{what} is damaged: {problem}. Restore it, or {START_OVER}.")
+            raise Damaged(f"{what} is damaged: it has {found} of {written} {name}")
     return stored
 
 
@@ -257,6 +255,10 @@ def _learned_by(saved: RegionHead) -> Learned:
 
 def _size(parts: Sequence[Part]) -> int:
     return sum(part.size + 1_000 for part in parts)
+
+
+def _head_key(region: str) -> bytes:
+    return _REGION + f"/{region}".encode()
 
 
 def _key(kind: bytes, index: int | str, region: str) -> bytes:

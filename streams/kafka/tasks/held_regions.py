@@ -10,7 +10,6 @@ from streams.kafka.tasks.region_owner import RegionOwner
 from streams.kafka.topics import Record
 from streams.monitoring.worker_status import Held
 from streams.support.errors import Failure, counted, quoted
-from streams.windows.timing import NEVER
 
 _log = logging.getLogger(__name__)
 
@@ -51,7 +50,7 @@ class HeldRegions(dict[str, RegionOwner]):
         """It also logs who has fallen behind, and who has caught up."""
         found, now = [], time.monotonic()
         for name, owner in self.items():
-            behind = max(complete - owner.queue.next_round + 1, 0) if complete != NEVER else 0
+            behind = max(complete - owner.queue.next_round + 1, 0)
             found.append(Held(name, "set_aside" if owner.failure else "slow", behind))
             seconds = now - owner.job.started if owner.job else 0.0
             is_late = seconds > self._window or (behind > 1 and seconds > _NO_HICCUP_SECONDS)

@@ -32,7 +32,7 @@ from streams.kafka.state.formats import (
 )
 from streams.kafka.tasks.held_regions import HeldRegions
 from streams.kafka.tasks.processor import ClusterView, Processor
-from streams.kafka.tasks.region_owner import Aim, Job, RegionOwner
+from streams.kafka.tasks.region_owner import Job, RegionOwner
 from streams.kafka.tasks.turns import SLOW_SECONDS
 from streams.kafka.topics import Record
 from streams.outputs.message import message_of, taught
@@ -228,26 +228,26 @@ class LearnProcessor(Processor):
                 and turns.has_room
                 and (name in learn.ready or name in self._disobedient)
             ):
-                owner.job = self._job(owner, Aim.ROUNDS)
+                owner.job = self._job(owner)
                 turns.run_aside(owner.job)
-        aim, owners = Aim.ORDERS, [o for name, o in self._disobedient.items() if name not in held]
+        owners = [o for name, o in self._disobedient.items() if name not in held]
         if not owners:
             ready = sorted((queue.next_round, name) for name, queue in learn.ready.items())
             names = dict.fromkeys(chain((name for _, name in ready), self._unrestored))
-            aim, owners = Aim.ROUNDS, [self._owners[name] for name in names if name not in held]
-        await self._take_turn(owners, aim)
+            owners = [self._owners[name] for name in names if name not in held]
+        await self._take_turn(owners)
 
     async def _take_last_snapshots(self) -> None:
         """So that the next owner, whatever its release and settings, learns no round again."""
         for _ in range(_LAST_TURNS):
             restored = (owner for owner in self._owners.values() if owner.region and owner.is_free)
-            await self._take_turn([o for o in restored if o.checkpoint.entries], Aim.SNAPSHOT)
+            await self._take_turn([o for o in restored if o.checkpoint.entries], is_last=True)
 
-    async def _take_turn(self, owners: list[RegionOwner], aim: Aim) -> None:
+    async def _take_turn(self, owners: list[RegionOwner], is_last: bool = False) -> None:
         if not owners:
             return
-        jobs: Iterator[Job] = (self._job(owner, aim) for owner in owners)
-        is_cut_short = (lambda: False) if aim is Aim.SNAPSHOT else self._has_news
+        jobs: Iterator[Job] = (self._job(owner, is_last) for owner in owners)
+        is_cut_short = (lambda: False) if is_last else self._has_news
         for job in await self.context.turns.take(jobs, is_cut_short):
             if job.is_done:
                 self._take_up(job)
@@ -255,8 +255,8 @@ class LearnProcessor(Processor):
                 job.owner.job, job.owner.is_slow = job, True
                 self._held.review(job.owner)
 
-    def _job(self, owner: RegionOwner, aim: Aim) -> Job:
-        return Job(owner, aim, self._orders.of(owner.name), self._closed, self._learn.queued)
+    def _job(self, owner: RegionOwner, is_last: bool = False) -> Job:
+        return Job(owner, self._orders.of(owner.name), self._closed, self._learn.queued, is_last)
 
     def _take_up(self, job: Job) -> None:
         owner = job.owner

@@ -8,7 +8,6 @@ stored model is still whole, so the region can be *set aside* and tried again by
 import copy
 import time
 from collections.abc import Callable, Iterable
-from enum import Enum, auto
 
 import msgspec
 
@@ -27,14 +26,6 @@ from streams.regions.region import NO_ROUND, Region
 from streams.regions.result import RoundResult
 from streams.regions.steps import RoundQueue
 from streams.windows.timing import NEVER
-
-
-class Aim(Enum):
-    """What a job does, once it has restored the region."""
-
-    ROUNDS = auto()
-    ORDERS = auto()
-    SNAPSHOT = auto()
 
 
 class RegionOwner:
@@ -121,10 +112,13 @@ class RegionOwner:
 
 class Job:
     def __init__(
-        self, owner: RegionOwner, aim: Aim, ordered: Ordered, closed: int, complete: int
+        self, owner: RegionOwner, ordered: Ordered, closed: int, complete: int, is_last: bool
     ) -> None:
-        """Its partition had `closed` when it was restored, and has rounds up to `complete`."""
-        self.owner, self.aim, self.closed, self._complete = owner, aim, closed, complete
+        """Its partition had `closed` when it was restored, and has rounds up to `complete`.
+
+        A job obeys new orders, or else closes rounds. The last before a stop only takes a snapshot.
+        """
+        self.owner, self.closed, self._complete, self._is_last = owner, closed, complete, is_last
         self.region, self.viewer, self._ordered = owner.region, owner.viewer, ordered
         self.queue, self.checkpoint = owner.queue.copy(), copy.copy(owner.checkpoint)
         self.records: list[Record] = []
@@ -138,15 +132,14 @@ class Job:
     def run(self, is_over: Callable[[], bool]) -> None:
         try:
             region = self.region = self.region or self._restored()
-            if self.aim is Aim.SNAPSHOT and (message := self.checkpoint.message):
+            if self._is_last and (message := self.checkpoint.message):
                 self._store(self.checkpoint.snapshot(region, message))
             elif region.ordered != self._ordered:
                 self._obey(region)
-            elif self.aim is Aim.ROUNDS:
+            else:
                 self._close_rounds(region, is_over)
-            if (
-                self.is_first and self.checkpoint.message and not self.results
-            ):  # The dispatcher or the settings may be new.
+            # The dispatcher or the settings may be new.
+            if self.is_first and self.checkpoint.message and not self.results:
                 self.records += self.owner.to_dispatcher(region)
         except Exception as error:
             self.failure = error
