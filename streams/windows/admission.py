@@ -4,6 +4,8 @@ While there is room, any name gets a place. After that a newcomer takes that of 
 been silent for --forget-after. But a producer's bug can fill all places with names that never come
 again. So a region is *on probation* until its events have spanned an hour. If it then falls silent,
 its place can go to a newcomer whose events have spanned longer. A name that comes once takes none.
+The older half of those on probation, which has any that came before the bug, yield only to a
+newcomer that has itself spanned the hour.
 """
 
 from collections import OrderedDict
@@ -70,6 +72,7 @@ class Admission:
         self._changes: dict[str, Activity | None] = {}
         self._candidates = OrderedDict[str, int]()  # Names without a place, and their first rounds.
         self._leaving: tuple[int, list[str]] = NEVER, []  # Who may in that round, the first last.
+        self._older = set[str]()
 
     def __len__(self) -> int:
         return len(self._regions)
@@ -124,6 +127,9 @@ class Admission:
     def _making_way(self, span: int, number: int) -> str | None:
         """For a newcomer whose events span so many rounds."""
         if self._leaving[0] != number:
+            firsts = ((each.first_round, name) for name, each in self._regions.items())
+            on_probation = sorted((first, name) for first, name in firsts if first is not None)
+            self._older = {name for _, name in on_probation[: len(on_probation) // 2]}
             ranks = ((self._rank(name, number), name) for name in self._regions)
             leaving = sorted((rank, name) for rank, name in ranks if rank)
             self._leaving = number, [name for _, name in reversed(leaving)]
@@ -138,9 +144,9 @@ class Admission:
             return None
         if self._timing.may_forget(activity.last_round, number):
             return -1, activity.last_round
-        return (
-            (activity.span, -(activity.first_round or 0)) if activity.has_lapsed(number) else None
-        )
+        least = _PROBATION // self._timing.calendar.window * (name in self._older)
+        rank = max(activity.span, least), -(activity.first_round or 0)
+        return rank if activity.has_lapsed(number) else None
 
     def _remember(self, name: str, first: int) -> None:
         self._candidates[name] = first

@@ -50,6 +50,14 @@ def test_ids_that_last_some_rounds_make_way_for_a_region_that_outlasts_them():
     assert last["sparse"]["totals"]["clients"] == 3 and last["late"]["totals"]["clients"] >= 30
 
 
+@pytest.mark.parametrize("rounds", [2, 5, 25])
+def test_junk_that_recurs_pushes_out_no_region_with_one_call_so_far(rounds):
+    trips = [(1 + t + i // 4, f"trip-{i}") for i in range(400) for t in range(rounds)]
+    sparse = [(t, f"sparse-{i}") for i in range(5) for t in (0, 110)]
+    last = {p["region"]: p for p in replayed(trips + sparse, max_regions=20)[0]}
+    assert [last[f"sparse-{i}"]["totals"]["clients"] for i in range(5)] == [2] * 5
+
+
 def test_regions_that_keep_sending_keep_their_places():
     calls = [(t + i / 10, f"r{(i + t) % 5}") for t in range(80) for i in range(5)]
     found, rejected = replayed(calls, max_regions=3)
