@@ -32,23 +32,3 @@ def share_one_heap() -> None:
     """glibc gives threads heaps of their own, whose gaps add a third to a worker's memory."""
     if sys.platform == "linux" and "MALLOC_ARENA_MAX" not in os.environ:
         getattr(ctypes.CDLL(None), "mallopt", lambda *_: 0)(_M_ARENA_MAX, 1)
-
-
-class SerialExecutor:
-    """One thread at a time, as several would spend most of theirs handing over the GIL.
-
-    Work that outlasts its turn goes on beside the next, so it holds no other up for long.
-    """
-
-    def __init__(self, seconds: float = 1.0) -> None:
-        self._seconds, self._lock = seconds, asyncio.Lock()
-
-    async def run(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
-        async with self._lock:
-            job = asyncio.ensure_future(in_thread(work, *arguments))
-            try:
-                await asyncio.wait([job], timeout=self._seconds)
-            except asyncio.CancelledError:
-                job.cancel()
-                raise
-        return await job

@@ -16,7 +16,6 @@ from streams.monitoring.progress_log import ProgressLog
 from streams.monitoring.warning_log import WarningLog
 from streams.monitoring.worker_status import WorkerStatus
 from streams.regions.history import History
-from streams.support.background import SerialExecutor
 from streams.support.errors import Failure
 
 
@@ -36,4 +35,4 @@ class Context:
     status: WorkerStatus
     history: History
     turns: Turns = field(default_factory=Turns)  # At learning.
-    reviews: SerialExecutor = field(default_factory=SerialExecutor)  # Of fleets.
+    reviews: Turns = field(default_factory=Turns)  # Of fleets.

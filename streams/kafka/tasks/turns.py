@@ -1,8 +1,8 @@
 """Regions' jobs in threads: one at a time, unless that would let a slow one hold up the rest.
 
-Several threads would spend most of their time handing over the GIL. So a worker's learners take
+Several threads would spend most of their time handing over the GIL. So a stage's partitions take
 turns, and each runs its jobs one after another. A job that outlasts the turn is left to end in its
-thread, and its region is *slow*. Such a region's next jobs get threads of their own at once.
+thread, and its region is *slow*. A learner gives that region's next jobs threads of their own.
 """
 
 import asyncio
@@ -10,7 +10,8 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Protocol, TypeVar
+from functools import partial
+from typing import Any, Protocol, TypeVar
 
 from streams.support.background import in_thread
 
@@ -28,11 +29,12 @@ class Runnable(Protocol):
 
 
 _Job = TypeVar("_Job", bound=Runnable)
+_Result = TypeVar("_Result")
 
 
 class Turns:
     def __init__(self) -> None:
-        self._lock, self._aside = asyncio.Lock(), set[asyncio.Future[None]]()
+        self._lock, self._aside = asyncio.Lock(), set[asyncio.Future[Any]]()
         self._usual_switch = sys.getswitchinterval()
 
     @property
@@ -47,7 +49,9 @@ class Turns:
         begun: list[_Job] = []
         ended, choosing = threading.Event(), threading.Lock()
 
-        def work(deadline: float) -> None:
+        def work() -> None:
+            deadline = time.monotonic() + _TURN_SECONDS
+
             def is_over() -> bool:
                 return time.monotonic() > deadline or is_cut_short()
 
@@ -58,27 +62,37 @@ class Turns:
                     begun.append(job)
                 job.run(is_over)
 
+        try:
+            thread = await self._turn(work)
+        finally:
+            with choosing:
+                ended.set()
+        if thread.done():
+            thread.result()
+        return begun
+
+    async def run(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
+        """It waits for the result, though the next turn does not."""
+        return await (await self._turn(partial(work, *arguments)))
+
+    async def _turn(self, work: Callable[[], _Result]) -> asyncio.Future[_Result]:
         async with self._lock:
-            thread = asyncio.ensure_future(in_thread(work, time.monotonic() + _TURN_SECONDS))
+            thread = asyncio.ensure_future(in_thread(work))
             try:
                 await asyncio.wait([thread], timeout=_TURN_SECONDS + SLOW_SECONDS)
                 while len(self._aside) >= _MOST_ASIDE and not thread.done():
                     await asyncio.wait([thread], timeout=0.1)
             finally:
-                with choosing:
-                    ended.set()
                 if not thread.done():
                     self._leave(thread)
-        if thread.done():
-            thread.result()
-        return begun
+        return thread
 
-    def _leave(self, thread: asyncio.Future[None]) -> None:
+    def _leave(self, thread: asyncio.Future[Any]) -> None:
         self._aside.add(thread)
         sys.setswitchinterval(_SWITCH_SECONDS)
         thread.add_done_callback(self._part_with)
 
-    def _part_with(self, thread: asyncio.Future[None]) -> None:
+    def _part_with(self, thread: asyncio.Future[Any]) -> None:
         self._aside.remove(thread)
         if not self._aside:
             sys.setswitchinterval(self._usual_switch)

@@ -2,7 +2,7 @@ import asyncio
 import threading
 import time
 
-from streams.support.background import SerialExecutor
+from streams.kafka.tasks.turns import Turns
 from tests.support.live import finish
 
 
@@ -15,7 +15,7 @@ def test_work_takes_turns_in_order():
         events.append(name)
 
     async def run():
-        turns = SerialExecutor(60)
+        turns = Turns()
         await asyncio.gather(*(turns.run(work, name) for name in "abc"))
 
     finish(run())
@@ -24,7 +24,7 @@ def test_work_takes_turns_in_order():
 
 def test_work_that_outlasts_its_turn_holds_no_other_up():
     async def run():
-        turns, done = SerialExecutor(0.01), threading.Event()
+        turns, done = Turns(), threading.Event()
         return await asyncio.gather(turns.run(done.wait, 20), turns.run(done.set))
 
     assert finish(run()) == [True, None]
