@@ -216,7 +216,7 @@ class Model:
         if self._parts.fleet.is_placed:
             self._cost(given)
         else:
-            self._parts.steadiness.interrupt()
+            self._parts.fleet.steadiness.interrupt()
         self._learn(given, self._middle(at), None)
 
     def backfill(self, clients: ArrayLike, weights: ArrayLike | None = None, *, at: float) -> None:
@@ -230,7 +230,6 @@ class Model:
             booked = parts.space.on_nodes(Demand(given.points, given.weights))
             parts.forecast.backfill(booked, self._middle(at))
             parts.fleet.hear_news()
-            parts.steadiness.interrupt()
 
     @contextmanager
     def earlier(self) -> Iterator[None]:
@@ -244,12 +243,11 @@ class Model:
                 yield
         finally:
             parts.fleet.go_back(placement)
-            parts.steadiness.interrupt()
 
     def revise(self, at: float | None = None) -> Placement:
         """Place the coming round again, as after `reconfigure`. This is the one that is scored."""
-        self._parts.fleet.end_round(has_news=True)
-        self._parts.steadiness.interrupt()
+        self._parts.fleet.is_placed = False
+        self._parts.fleet.hear_news()
         return self.place(at)
 
     def forecast(self, at: float | None = None) -> Forecast:
@@ -257,7 +255,7 @@ class Model:
         parts = self._parts
         if parts.is_steady(middle := self._middle(at)):
             positions = parts.space.clients_at(parts.space.node_points())
-            return Forecast(positions, parts.steadiness.expected.copy())
+            return Forecast(positions, parts.fleet.steadiness.expected.copy())
         if not (coming := parts.next_round(middle)).has_history:
             return Forecast(parts.space.clients_at(parts.space.points([])), np.zeros(0))
         demand = parts.fleet.foreseen(coming)
@@ -265,13 +263,12 @@ class Model:
 
     def forecast_by_cell(self, at: float | None = None) -> dict[str, float]:
         """The same weight, by the id of each H3 cell. The clients must come as (lat, lon)."""
-        return self.forecast_cells(at).named()
+        return self.cells_of(self.forecast(at)).named()
 
-    def forecast_cells(self, at: float | None = None) -> ByCell:
-        """That as two arrays, with H3's integer ids."""
+    def cells_of(self, coming: Forecast) -> ByCell:
+        """A forecast's weight by cell, as two arrays, with H3's integer ids."""
         if self._parts.space.name != "geo":
             raise ValueError("cells need the metric 'geo', and no table of distances")
-        coming = self.forecast(at)
         return self._parts.forecast.cells.spread(coming.positions, coming.weights)
 
     def advise(self, vehicles: Iterable[Vehicle], at: float | None = None) -> list[Move]:
@@ -328,9 +325,7 @@ class Model:
     def _choose(self, middle: float) -> bool:
         """Returns whether it has placed the centers anew."""
         parts = self._parts
-        parts.fleet.stay_if_settled(middle)
-        if not parts.fleet.is_placed and parts.is_steady(middle):
-            parts.fleet.stay()
+        parts.fleet.stay_if_settled(middle, not parts.fleet.is_placed and parts.is_steady(middle))
         if parts.fleet.is_placed or not parts.space.labels:
             if not parts.fleet.is_ranked:  # Restored from format 1.
                 parts.fleet.rank(parts.next_round(middle))
@@ -343,7 +338,7 @@ class Model:
         parts.fleet.rank(coming)
         is_smooth = parts.learner.heeds_forecast and not parts.objective.is_rugged
         may_hold = is_smooth and coming.has_history and parts.forecast.is_steady(middle)
-        parts.steadiness.begin(coming.weights if may_hold else None)
+        parts.fleet.steadiness.begin(coming.weights if may_hold else None)
         return True
 
     def _cost(self, given: Observation) -> float:
@@ -351,7 +346,7 @@ class Model:
         parts = self._parts
         cost = parts.objective.score(parts.space, given.points, given.weights, parts.fleet.places)
         parts.price.learn(given, parts.fleet.places, cost)
-        parts.steadiness.learn(cost, float(given.weights.sum()), len(given.weights))
+        parts.fleet.steadiness.learn(cost, float(given.weights.sum()), len(given.weights))
         return cost
 
     def _learn(self, given: Observation, at: float, cost: float | None, late: float = 0) -> float:
@@ -366,8 +361,8 @@ class Model:
                 learner.learn(seen.cost, fractional_cost)  # The combiner weighs its learners.
             booked = space.book(demand, parts.forecast.absence.presence(), rng)
             tangent = parts.opening.learn(seen)  # Algorithm 2
-            parts.steadiness.end_round()
-            stays = parts.steadiness.left > 0
+            parts.fleet.steadiness.end_round()
+            stays = parts.fleet.steadiness.left > 0
             parts.forecast.learn(seen, booked, None if stays else self._savings(), at, late)
             if cost is not None:
                 parts.ledger.certificate.add(seen, tangent, parts.opening.k)

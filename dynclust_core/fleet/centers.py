@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dynclust_core.fleet.ranks import ranked
+from dynclust_core.fleet.steadiness import Steadiness
 from dynclust_core.geometry.changes import Listener
 from dynclust_core.geometry.space import Demand, Place, Space
 from dynclust_core.learners.base import Learner, NextRound
@@ -24,8 +25,9 @@ _STRETCH = 900.0  # Seconds.
 
 
 class Fleet(Listener):
-    def __init__(self, space: Space, max_moves: int | None) -> None:
+    def __init__(self, space: Space, max_moves: int | None, round_seconds: float) -> None:
         self._space, self._max_moves = space, max_moves
+        self.steadiness = Steadiness(round_seconds)
         self.placement = Placement((), 0, 0.0)
         self.is_placed = False  # For the coming round.
         # The stretch of the clock for which nothing would move, while no client comes.
@@ -65,14 +67,11 @@ class Fleet(Listener):
         is_still = self.placement.centers == before.centers and not coming.forecast.tracker.is_busy
         self.is_placed, self.settled = True, int(coming.at // _STRETCH) if is_still else None
 
-    def stay_if_settled(self, at: float) -> None:
-        """After an empty round, the forecast has changed by the clock alone."""
-        if not self.is_placed and self.settled == at // _STRETCH:
-            self.stay()
-
-    def stay(self) -> None:
-        self._placement = Placement(self.placement.centers, 0, 0.0)
-        self.is_placed, self.rounds_stayed = True, self.rounds_stayed + 1
+    def stay_if_settled(self, at: float, is_steady: bool) -> None:
+        """After an empty round or a steady one, the forecast has hardly changed."""
+        if not self.is_placed and (is_steady or self.settled == at // _STRETCH):
+            self._placement = Placement(self.placement.centers, 0, 0.0)
+            self.is_placed, self.rounds_stayed = True, self.rounds_stayed + 1
 
     def end_round(self, has_news: bool) -> None:
         self.is_placed, self.settled = False, None if has_news else self.settled
@@ -81,10 +80,13 @@ class Fleet(Listener):
     def go_back(self, placement: Placement) -> None:
         """After a rehearsal. The next placement goes on from what the learner has come to wish."""
         self.placement, self._is_catching_up = placement, True
-        self.end_round(has_news=True)
+        self.is_placed = False
+        self.hear_news()
 
     def hear_news(self) -> None:
+        """Of something other than a round, after which they must not just stay."""
         self.settled = self._foreseen = None
+        self.steadiness.interrupt()
 
     def rank(self, coming: NextRound) -> None:
         centers = list(self.placement.centers)

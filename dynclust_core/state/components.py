@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from dynclust_core.fleet.centers import Fleet
-from dynclust_core.fleet.steadiness import Steadiness
 from dynclust_core.fleet.travel_price import TravelPrice
 from dynclust_core.forecast.demand_model import DemandModel
 from dynclust_core.geometry.space import Space
@@ -38,13 +37,12 @@ class Components:
         self.space, self.objective = space, objective
         self.opening = Opening(space, objective, k, step)
         self.learner = make_learner(learner, literal)
-        self.fleet = Fleet(space, max_moves)
-        self.steadiness = Steadiness(round_seconds)
+        self.fleet = Fleet(space, max_moves, round_seconds)
         self.price = TravelPrice(move_cost, space, objective)
         self.forecast = DemandModel(space, objective, round_seconds, resolution)
         self.ledger = Ledger(space, objective)
         space.listeners += [self.opening, self.learner, self.fleet, self.forecast, self.ledger]
-        space.listeners.append(self.steadiness)
+        space.listeners.append(self.fleet.steadiness)
         self.rounds = 0
         self.suspended: list[dict[str, Any]] = []  # Other problems' states, as in `saving.py`.
         self._seed, self._rng = seed, np.random.Generator(np.random.PCG64(0))
@@ -64,7 +62,7 @@ class Components:
 
     def is_steady(self, at: float) -> bool:
         """Whether the standing placement and forecast hold for the round around `at`."""
-        return self.steadiness.left > 0 and self.forecast.is_steady(at)
+        return self.fleet.steadiness.left > 0 and self.forecast.is_steady(at)
 
     def rng(self, purpose: str) -> np.random.Generator:
         """Draws depend on the seed and the round alone, so no generator needs saving.

@@ -147,7 +147,7 @@ def hand_over(state: dict[str, Any], parts: Components) -> HandOver:
 def resume(parts: Components, since: HandOver, placement: Placement, totals: Totals) -> None:
     """Put a placement and totals that were published after the state in place of the model's."""
     fleet, ledger, space = parts.fleet, parts.ledger, parts.space
-    fleet.placement, fleet.is_placed, fleet.settled = placement, bool(placement.centers), None
+    fleet.placement, fleet.is_placed = placement, bool(placement.centers)
     totals = Totals(0, 0.0, 0.0, 0.0) if since.is_other_unit else totals
     for attribute, total in zip(_TOTALS.values(), astuple(totals), strict=True):
         setattr(ledger, attribute, total)
@@ -158,7 +158,7 @@ def resume(parts: Components, since: HandOver, placement: Placement, totals: Tot
         if since.has_sites_anywhere:
             space.move_sites_to_demand()
     parts.learner.stand_at(fleet.standing())
-    parts.steadiness.interrupt()
+    fleet.hear_news()
 
 
 def _counts_clients(settings: dict[str, Any]) -> bool:
@@ -217,7 +217,7 @@ def _stored_parts(parts: Components) -> dict[str, Any]:
         "forecast": parts.forecast,
         "ledger": parts.ledger,
         "price": parts.price,
-        "steadiness": parts.steadiness,
+        "steadiness": parts.fleet.steadiness,
     }
 
 

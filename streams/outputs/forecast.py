@@ -28,15 +28,14 @@ class Outlook(msgspec.Struct):
     weights: bytes  # Little-endian floats of 32 bits.
 
 
-def outlook_of(region: Region, number: int, coming: Forecast) -> Outlook:
-    """`coming` is its forecast for that round."""
+def outlook_of(region: Region, coming: Forecast) -> Outlook:
     positions, weights, geography = coming.positions, coming.weights, region.geography
     total, roads = float(weights.sum()), geography.roads
     if roads is None and not geography.geo:
         squares = {f"{x},{y}": w for x, y, w in by_cell(positions, weights, False) if w}
         return _of_named("square", total, squares)
     if roads is None:
-        cells = region.model.forecast_cells(region.reader.at(number))
+        cells = region.model.cells_of(coming)
     elif geography.geo and roads.positions is not None and not np.isnan(roads.positions).any():
         resolution = region.params.forecast_resolution
         cells = summed(cells_at(roads.positions[positions], resolution), weights)

@@ -121,7 +121,7 @@ class Viewer:
         view.placing = placing(region.in_force, self._geography) | {"shift": shift}
         view.timezone = region.reader.timezone
         view.series = as_stored(series)
-        view.forecast = outlook_of(region, number, expected)
+        view.forecast = outlook_of(region, expected)
         return msgspec.msgpack.encode(view)
 
     def _dots(self, positions: Points, weights: Floats) -> bytes:

@@ -39,7 +39,7 @@ def precompile(settings: Settings | None = None) -> None:
     for goal in goals:
         list(replay([found], Settings(k=2, **goal), Geography(True), lambda _: None))
     RecordBatches(b"", 0).take(0)
-    Model(2).forecast_cells()
+    Model(2).forecast_by_cell()
     merge([Summary(1, np.ones((1, 6), np.int64))], extremes=True)
     # With so many sites a round is grouped. The default learner comes to this one's rule later.
     Model(2, sites=spots, learner="deterministic").observe(spots)

@@ -72,7 +72,7 @@ class RegionOwner:
     def take_up(self, job: "Job") -> list[Record]:
         """The records of a job that has ended."""
         self.job, self.failure = None, job.failure
-        if job.failure or (region := job.region) is None:
+        if job.failure or (region := job.region) is None or job.checkpoint.message is None:
             self.region = self.viewer = None
             return []
         self.region, self.viewer, self.checkpoint = region, job.viewer, job.checkpoint
@@ -170,7 +170,7 @@ class Job:
             )
             self.records.append(Record(topics.output, key, value := msgspec.json.encode(message)))
             if topics.forecasts:
-                outlook = outlook_of(region, message.round, region.forecast(message.round))
+                outlook = outlook_of(region, region.forecast(message.round))
                 self.records.append(
                     Record(topics.forecasts, key, forecast_message(message, outlook))
                 )
