@@ -97,9 +97,12 @@ class Backfill:
         return count
 
 
-def late_share(parts: Sequence[Part], whole: Merged) -> float:
-    """Of a round's weight, what was carried into it and is learned at its own time."""
-    if not (tables := [part.old for part in parts if part.is_scored]):
+def late_share(parts: Sequence[Part], number: int, whole: Merged) -> float:
+    """Of a round's weight, what was carried into it, and says nothing of how busy it was."""
+    if any(part.round < number for part in parts):
+        own = sum(part.all_clients for part in parts if part.round == number)
+        return max(1 - own / (whole.clients or 1), 0.0)
+    if not (tables := [part.old for part in parts if part.is_scored and len(part.old)]):
         return 0.0
     rows, named = in_order(tables), whole.named
     is_late = np.isin(named["id"], rows["id"]) & (named["time"] <= rows["time"][-1])

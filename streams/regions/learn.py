@@ -236,5 +236,5 @@ class Learn:
 def _commonest(parts: Iterable[Part]) -> str:
     counts = Counter[str]()
     for part in parts:
-        counts[part.region] += part.clients + len(part.named) + len(part.old)
+        counts[part.region] += part.all_clients + len(part.old)
     return max(counts, key=lambda name: (counts[name], name))

@@ -66,7 +66,10 @@ class Region:
     def close(
         self, number: int, parts: Sequence[Part], history: RegionHistory | None = None
     ) -> RoundResult:
-        """With a `history`, it also learns the rounds of that which it has not had."""
+        """With a `history`, it also learns the rounds of that which it has not had.
+
+        Parts of earlier rounds count as late events do.
+        """
         was, reader, taught = self.counters, self.reader, None
         past, old = Backfill(self), [part for part in parts if len(part.old)]
         if history and not was.rounds:
@@ -78,7 +81,7 @@ class Region:
         before, score = None, Score(None, None)
         missed = 0.0 if params.within is None else demand.stray_weight
         if was.rounds:
-            before, late = model.place(), late_share(old, whole)
+            before, late = model.place(), late_share(parts, number, whole)
             score = model.observe(*given, fixes=demand.fixes, unavoidable=missed, late=late)
         elif whole.clients or not (taught or old):
             model.warm_up(*given, fixes=demand.fixes)
@@ -108,7 +111,7 @@ class Region:
             timezone=reader.timezone,
             parts=parts,
             clients=whole.clients,
-            late=sum(part.carried for part in parts),
+            late=sum(part.carried if part.round == number else part.all_clients for part in parts),
             backfilled=sum(len(part.old) for part in old if not part.is_scored),
             taught=taught,
             positions=demand.clients,

@@ -27,6 +27,7 @@ class RoundQueue:
     last_demand: int = NEVER
     due: int = NO_ROUND  # The round in which it takes a step even with no demand.
     is_tentative: bool = False
+    joins: int = 0  # To catch up, a step closes as one round as many as have this many bytes.
 
     @property
     def next_round(self) -> int:
@@ -39,7 +40,12 @@ class RoundQueue:
 
     def step(self, region: Region) -> RoundResult:
         number = self.next_round
-        result = region.close(number, self.rounds.pop(number, []), self.history)
+        parts = list(self.rounds.pop(number, ()))
+        size = sum(part.size for part in parts)
+        while self.rounds and size < self.joins:
+            parts += (later := self.rounds.pop(number := next(iter(self.rounds))))
+            size += sum(part.size for part in later)
+        result = region.close(number, parts, self.history)
         self.history = None
         self.follow(region.learned, region.counters, region.due)
         return result

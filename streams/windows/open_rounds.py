@@ -58,6 +58,10 @@ class Part(NamedTuple):
     is_scored: bool = False  # Whether they were also carried into this round.
 
     @property
+    def all_clients(self) -> int:
+        return self.clients + len(self.named)
+
+    @property
     def size(self) -> int:
         """In bytes, roughly."""
         return self.summary.rows.nbytes + self.reports.nbytes + self.named.nbytes + self.old.nbytes

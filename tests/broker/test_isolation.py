@@ -17,6 +17,10 @@ def counts(live):
     return Counter(each["region"] for each in live.placed())
 
 
+def own(live):
+    return [each for each in live.placed() if each["region"] == "slow-00"]
+
+
 def behind(worker):
     return worker.samples("dynclust_rounds_behind")
 
@@ -58,6 +62,20 @@ def test_a_slow_region_catches_up_in_the_same_worker(live):
     records = live.read(f"{live.name}-state")
     queued = {r.key: r.value for r in records if r.key.startswith(b"queued/")}
     assert queued and not any(queued.values())
+
+
+@pytest.mark.slow
+def test_a_region_that_is_always_too_slow_joins_rounds_and_counts_every_event(live):
+    sent = [e | {"client_id": None} for e in events(4_000, 12_000, regions=("a", "slow-00"))]
+    messages, expected = ending(sent)
+    live.create(live.input, 1)
+    worker = live.worker(*ONE, fault="slow:2:300000").ready()
+    live.send(messages)
+    last = {p["region"]: p for p in map(json.loads, expected)}["slow-00"]
+    until(lambda: any(p["round"] == last["round"] for p in own(live)))
+    assert own(live)[-1]["totals"]["clients"] == last["totals"]["clients"]
+    assert len(own(live)) < of("slow-00", expected) / 4 and counts(live)["a"] == of("a", expected)
+    assert "slow-00 fell so far behind" in worker.log
 
 
 def test_a_region_that_raises_is_set_aside_and_a_restart_tries_it_again(live):

@@ -81,6 +81,7 @@ class Checkpoint:
         is_due = turn >= _MOST_ROUNDS or self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
         # Nor do entries follow a change of settings, or a history, which a restart may lack.
         is_due |= any(r.taught is not None or _is_steered(r) for r in results)
+        is_due |= any(part.round < r.round for r in results for part in r.parts)  # Joined rounds.
         if is_due or not self.is_own:
             return self.snapshot(region, message)
         numbers = [result.round for result in results]

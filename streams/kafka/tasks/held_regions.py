@@ -9,7 +9,7 @@ from streams.kafka.state.formats import Damaged
 from streams.kafka.tasks.region_owner import RegionOwner
 from streams.kafka.topics import Record
 from streams.monitoring.worker_status import Held
-from streams.support.errors import Failure, counted, quoted
+from streams.support.errors import Failure, counted, listing, quoted
 
 _log = logging.getLogger(__name__)
 
@@ -22,7 +22,8 @@ class HeldRegions(dict[str, RegionOwner]):
 
     def __init__(self, window: float) -> None:
         super().__init__()
-        self.is_full = False  # Whether the slow ones are so far behind that reading must pause.
+        # Slow ones join rounds at half the limit, so reading pauses only for a round that hangs.
+        self.joins, self.is_full = 0, False
         self._window, self._failures = window, 0
         self._told_slow, self._told_losing = set[str](), set[str]()
 
@@ -41,7 +42,14 @@ class HeldRegions(dict[str, RegionOwner]):
         for owner in self.values():
             yield from owner.to_state(owner.queued.changes(owner.queue.rounds, adds=True))
             sizes[owner.failure is not None] += owner.queued.size
-        self.is_full = sizes[0] > limits.QUEUED_BYTES
+        self.is_full, is_far = sizes[0] > limits.QUEUED_BYTES, sizes[0] > limits.QUEUED_BYTES // 2
+        if is_far and not self.joins:
+            _log.warning(
+                "%s fell so far behind that several rounds now close as one, with one placement",
+                listing(name for name, owner in self.items() if not owner.failure),
+            )
+        if is_far or not sizes[0]:
+            self.joins = is_far * limits.QUEUED_BYTES // 8
         if sizes[1] > limits.QUEUED_BYTES:
             failed = (owner for owner in self.values() if owner.failure)
             yield from self._shed(sorted(failed, key=lambda o: -o.queued.size), sizes[1])

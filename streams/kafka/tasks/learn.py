@@ -229,6 +229,7 @@ class LearnProcessor(Processor):
                 and (name in learn.ready or name in self._disobedient)
             ):
                 owner.job = self._job(owner)
+                owner.job.queue.joins = held.joins
                 turns.run_aside(owner.job)
         owners = [o for name, o in self._disobedient.items() if name not in held]
         if not owners:
