@@ -14,6 +14,7 @@ from streams.outputs.moves import VIEW_MARK, FleetFigures, FleetView
 from streams.outputs.stored_view import BRIEF_MARK, View
 from streams.regions.orders import Orders
 from streams.regions.result import RegionCounters
+from streams.windows.timing import SECOND
 
 
 class Latest(NamedTuple):
@@ -54,6 +55,8 @@ class Shown(NamedTuple):
     clients: int
     service: dict[str, float] | None
     warnings: tuple[str, ...]
+    silent_rounds: int
+    usual_clients: float
 
     @property
     def view(self) -> View:
@@ -75,6 +78,7 @@ class WorkerStatus:
     # Of all workers':
     orders: Orders = field(default_factory=Orders)
     input_stats: InputStats = field(default_factory=InputStats)
+    has_views: bool = False  # Whether it has read all that were there when it started.
     regions: dict[str, Shown] = field(default_factory=dict)
     spellings: dict[str, str] = field(default_factory=dict)  # Of those, by region key.
     fleets: dict[str, bytes] = field(default_factory=dict)  # Their views, packed, by region key.
@@ -83,8 +87,12 @@ class WorkerStatus:
         """In any spelling."""
         return self.regions.get(name) or self.regions.get(self.spellings.get(region_key(name), ""))
 
-    def is_placed(self, name: str) -> bool:
-        return self.region(name) is not None
+    def placed_since(self, name: str) -> int | None:
+        """When its first round began, in microseconds, were all its rounds in a row."""
+        if (shown := self.region(name)) is None:
+            return None
+        rounds = msgspec.json.decode(shown.placement, type=PlacementMessage).totals.rounds
+        return round((shown.start - (rounds + 1) * (shown.end - shown.start)) * SECOND)
 
     def fleet(self, region: str) -> FleetView | None:
         packed = self.fleets.get(region_key(region))
@@ -113,5 +121,6 @@ class WorkerStatus:
         of_round = placed.start.timestamp(), placed.end.timestamp(), placed.previous.clients
         packed = self.regions[region].packed if is_brief else zstd_encode(view, 1)
         about = msgspec.Raw(parsed.placement), *of_round, parsed.service, parsed.warnings
-        self.regions[region] = Shown(packed, view if is_brief else None, *about)
+        silence = parsed.silent_rounds, parsed.usual_clients
+        self.regions[region] = Shown(packed, view if is_brief else None, *about, *silence)
         self.spellings[region_key(region)] = region

@@ -22,6 +22,7 @@ BRIEF_MARK = b"\xfe"  # Before the region's name, in a key. No name begins so.
 BRIEF_ROUNDS = 8  # Of the series.
 
 _LAYERS = ("demand", "expected", "unreached")
+_BRIEF = ("placement", "demand", "origins", "service", "warnings", "silent_rounds", "usual_clients")
 
 
 class View(msgspec.Struct):
@@ -39,6 +40,8 @@ class View(msgspec.Struct):
     warnings: tuple[str, ...] = ()
     placing: dict[str, Any] | None = None
     forecast: Outlook | None = None
+    silent_rounds: int = 0  # Since the last with an event.
+    usual_clients: float = 0.0  # In a round, before those.
 
     @staticmethod
     def of(stored: bytes) -> "View":
@@ -57,7 +60,7 @@ class View(msgspec.Struct):
         return view
 
     def under(self, brief: "View") -> "View":
-        for name in ("placement", "demand", "origins", "service", "warnings"):
+        for name in _BRIEF:
             setattr(self, name, getattr(brief, name))
         rows, later = rows_in(self.series), rows_in(brief.series)
         self.series = as_stored(extended(rows[rows[:, 0] < later[0, 0]], later.tolist()))

@@ -51,12 +51,16 @@ class Viewer:
         result = results[-1]
         expected = self._region.forecast(result.round + 1)
         self._review(results, expected.positions, expected.weights)
+        counters = result.counters
+        silent = min(result.round - counters.last_round, counters.rounds)
         view = View(
             placement,
             demand=self._dots(result.positions, result.weights),
             origins=origins(result.before, result.after),
             service=self._service(results),
             warnings=tuple(self.warnings.values()),
+            silent_rounds=silent,
+            usual_clients=counters.clients / max(counters.rounds - silent, 1),
         )
         key, basis = (
             result.region.encode(),

@@ -36,19 +36,26 @@ class Activity(NamedTuple):
     """When a region has had demand, so roughly that it seldom changes. It is stored."""
 
     last_round: int
-    first_round: int | None = None  # None once it has passed its probation.
+    since: int | None = None  # The time of its first event. None once it has passed its probation.
     span: int = 0  # The rounds from its first to its last, rounded down to a power of two.
 
     @staticmethod
-    def of(timing: Timing, first: int | None, last: int, last_round: int) -> "Activity":
-        span = 0 if first is None or last <= first else 1 << (last - first).bit_length() - 1
-        if span >= 2 and span * timing.calendar.window >= _PROBATION:
-            return Activity(last_round)
-        return Activity(last_round, first, span)
+    def of(timing: Timing, since: int | None, last: int, last_round: int) -> "Activity":
+        rounds = 0 if since is None else last - timing.calendar.number(since)
+        span = 1 << rounds.bit_length() - 1 if rounds > 0 else 0
+        return (
+            Activity(last_round, since, span) if span < _probation(timing) else Activity(last_round)
+        )
 
-    def has_lapsed(self, number: int) -> bool:
+    def has_lapsed(self, timing: Timing, number: int) -> bool:
         """Whether it is on probation, and silent for longer than it was active."""
-        return self.first_round is not None and number > self.first_round + 4 * self.span + 1
+        first = None if self.since is None else timing.calendar.number(self.since)
+        return first is not None and number > first + 4 * self.span + 1
+
+
+def _probation(timing: Timing) -> int:
+    """In rounds."""
+    return max(-(-_PROBATION // timing.calendar.window), 2)
 
 
 def may_drop(timing: Timing, first: int, last: int, number: int) -> bool:
@@ -63,14 +70,14 @@ class Admission:
         timing: Timing,
         most: int,
         regions: Mapping[str, Activity],
-        is_placed: Callable[[str], bool] = lambda _: False,
+        placed_since: Callable[[str], int | None] = lambda _: None,
     ) -> None:
-        """A region that `is_placed` has had events before, perhaps on other partitions."""
+        """`placed_since` knows of the first events that regions had on other partitions."""
         self._timing, self._most, self._regions = timing, most, dict(regions)
         self._step = max(min(timing.forget_after // 16, _SLACK) // timing.calendar.window, 1)
-        self._is_placed = is_placed
+        self._placed_since = placed_since
         self._changes: dict[str, Activity | None] = {}
-        self._candidates = OrderedDict[str, int]()  # Names without a place, and their first rounds.
+        self._candidates = OrderedDict[str, int]()  # Names without a place, and since when.
         self._leaving: tuple[int, list[str]] = NEVER, []  # Who may in that round, the first last.
         self._older = set[str]()
 
@@ -86,12 +93,12 @@ class Admission:
         (names, index), rounds = factorized(regions), self._timing.calendar.numbers(times)
         new = sum(name not in self._regions for name in names)
         if new and len(self) + new > self._most:
-            return self._one_by_one(regions, last_rounds, rounds)
+            return self._one_by_one(regions, last_rounds, rounds, times)
         highest = np.full((3, len(names)), NEVER)
-        for own, values in zip(highest, (last_rounds, rounds, -rounds), strict=True):
+        for own, values in zip(highest, (last_rounds, rounds, -times), strict=True):
             np.maximum.at(own, index, values)
         for name, last_round, last, less_first in zip(names, *highest.tolist(), strict=True):
-            self._hear(name, -less_first, last, last_round)
+            self._hear(name, self._since(name, -less_first), last, last_round)
         return np.zeros(len(regions), bool), []
 
     def forget(self, is_named: Callable[[str], bool]) -> None:
@@ -105,19 +112,21 @@ class Admission:
         return changes
 
     def _one_by_one(
-        self, regions: Names, last_rounds: Ints, rounds: Ints
+        self, regions: Names, last_rounds: Ints, rounds: Ints, times: Ints
     ) -> tuple[Flags, list[Release]]:
         refused, releases = np.zeros(len(regions), bool), []
-        events = zip(regions.tolist(), last_rounds.tolist(), rounds.tolist(), strict=True)
-        for i, (name, last_round, number) in enumerate(events):
-            first = self._candidates.pop(name, number)
+        events = zip(
+            *(each.tolist() for each in (regions, last_rounds, rounds, times)), strict=True
+        )
+        for i, (name, last_round, number, time) in enumerate(events):
+            first = self._since(name, time)
             if name not in self._regions and len(self) >= self._most:
-                span = 2**62 if self._is_placed(name) else number - first
+                span = number - self._timing.calendar.number(first)
                 if (silent := self._making_way(span, number)) is None:
                     refused[i] = True
                     self._remember(name, first)
                     continue
-                if (since := self._regions.pop(silent).first_round) is not None:
+                if (since := self._regions.pop(silent).since) is not None:
                     self._remember(silent, since)
                 self._changes[silent] = None
                 releases.append(Release(silent, number))
@@ -127,7 +136,7 @@ class Admission:
     def _making_way(self, span: int, number: int) -> str | None:
         """For a newcomer whose events span so many rounds."""
         if self._leaving[0] != number:
-            firsts = ((each.first_round, name) for name, each in self._regions.items())
+            firsts = ((each.since, name) for name, each in self._regions.items())
             on_probation = sorted((first, name) for first, name in firsts if first is not None)
             self._older = {name for _, name in on_probation[: len(on_probation) // 2]}
             ranks = ((self._rank(name, number), name) for name in self._regions)
@@ -144,9 +153,15 @@ class Admission:
             return None
         if self._timing.may_forget(activity.last_round, number):
             return -1, activity.last_round
-        least = _PROBATION // self._timing.calendar.window * (name in self._older)
-        rank = max(activity.span, least), -(activity.first_round or 0)
-        return rank if activity.has_lapsed(number) else None
+        least = _probation(self._timing) * (name in self._older)
+        rank = max(activity.span, least), -(activity.since or 0)
+        return rank if activity.has_lapsed(self._timing, number) else None
+
+    def _since(self, name: str, time: int) -> int:
+        """When a region with an event at that time had its first, if it has no place here."""
+        if name in self._regions:
+            return time
+        return min(self._candidates.pop(name, time), self._placed_since(name) or time)
 
     def _remember(self, name: str, first: int) -> None:
         self._candidates[name] = first
@@ -155,7 +170,8 @@ class Admission:
 
     def _hear(self, name: str, first: int, last: int, last_round: int) -> None:
         was_last, since, span = self._regions.get(name) or (NEVER, first, 0)
-        if last_round > was_last or (since is not None and last - since >= max(2 * span, 1)):
+        rounds = 0 if since is None else last - self._timing.calendar.number(since)
+        if last_round > was_last or rounds >= max(2 * span, 1):
             activity = Activity.of(self._timing, since, last, max(last_round, was_last))
             self._regions[name] = self._changes[name] = activity
             if self._rank(name, self._leaving[0]):

@@ -52,10 +52,29 @@ def test_ids_that_last_some_rounds_make_way_for_a_region_that_outlasts_them():
 
 @pytest.mark.parametrize("rounds", [2, 5, 25])
 def test_junk_that_recurs_pushes_out_no_region_with_one_call_so_far(rounds):
-    trips = [(1 + t + i // 4, f"trip-{i}") for i in range(400) for t in range(rounds)]
+    trips = [(0.1 + t + i / 40, f"order-{i}") for i in range(1_000) for t in range(rounds)]
     sparse = [(t, f"sparse-{i}") for i in range(5) for t in (0, 110)]
     last = {p["region"]: p for p in replayed(trips + sparse, max_regions=20)[0]}
     assert [last[f"sparse-{i}"]["totals"]["clients"] for i in range(5)] == [2] * 5
+
+
+def test_a_region_is_as_old_on_each_partition_as_on_its_first():
+    """The sparse one has its second call here, after the junk, which recurs elsewhere too."""
+
+    def admit(minute, *names):
+        times = np.full(len(names), (START + 60 * minute) * SECOND)
+        return admission.admit(np.array(names, object), times // (60 * SECOND), times)
+
+    def placed_since(name):
+        return {"sparse": START * SECOND, "again": (START + 60) * SECOND}.get(
+            name[:6].strip("0123")
+        )
+
+    admission = Admission(Timing.of(Settings()), 4, {}, placed_since)
+    admit(1, "a", "b", "c")
+    admit(1, "sparse")
+    _, releases = admit(20, *(f"again{n}" for n in range(4)))
+    assert sorted(release.region for release in releases) == ["b", "c"]
 
 
 def test_regions_that_keep_sending_keep_their_places():
@@ -75,5 +94,5 @@ def test_a_learner_drops_what_a_lone_partition_gave_up(window):
         activity = admission.take_changes()["a"]
         assert (activity == Activity(activity.last_round)) >= (last * window >= 7_200 and last > 1)
         lapses = 4 * activity.span + 2
-        assert not activity.has_lapsed(last + 1)
-        assert not activity.has_lapsed(lapses) or may_drop(timing, 0, last, lapses)
+        assert not activity.has_lapsed(timing, last + 1)
+        assert not activity.has_lapsed(timing, lapses) or may_drop(timing, 0, last, lapses)

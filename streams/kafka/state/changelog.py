@@ -113,7 +113,7 @@ class IngestChangelog:
                 if own.last_round is None:
                     self.regions[name] = self._undated[name] = Activity(this_round)
                 else:
-                    self.regions[name] = Activity(own.last_round, own.first_round, own.span)
+                    self.regions[name] = Activity(own.last_round, own.since, own.span)
             elif key.startswith(self._pages_key):
                 page = load(RejectedPage, value, what)
                 self._pages[page.number] = np.frombuffer(page.bits, np.uint8).copy()

@@ -177,7 +177,7 @@ class Admitted(Stored):
     """A region in a partition's changelog: JSON."""
 
     last_round: int | None = None
-    first_round: int | None = None  # These two while it is on probation.
+    since: int | None = None  # These two while it is on probation.
     span: int = 0
 
 
