@@ -204,13 +204,11 @@ def test_from_a_call_log_and_a_map_to_a_fleets_size(cli):
     commands = re.findall(r"^dynclust ((?:roads|replay) .*)", text, re.M)
     codes, _, (_, sizes) = zip(*(cli(*shlex.split(c)) for c in commands), strict=True)
     assert codes == (0, 0) and Path("fleet.html").exists()
-    shown, found = (
-        {int(k): float(share) for k, share in re.findall(r"moves +(\d+) +([\d.]+)%", table)}
-        for table in (text, sizes)
-    )
-    assert shown == pytest.approx(found, abs=2) and len(found) == 3
-    assert f"the answer is {min(k for k in shown if shown[k] >= 90)}." in text
-    assert blocks(text, "text")[-1].strip() in sizes
+    shown = blocks(text, "text")[0].splitlines()
+    found = [line.strip() for line in sizes.split("region 'default'")[1].splitlines()[1:5]]
+    shares = [list(map(float, re.findall(r"[\d.]+(?=%)", each[0]))) for each in (shown, found)]
+    assert shares[0] == pytest.approx(shares[1], abs=2) and shown[0][:16] == found[0][:16]
+    assert shown[-1] in sizes and shown[-1].partition("use ")[2][:-1] in blocks(text, "sh")[-1]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -8,6 +8,7 @@ import sys
 from streams.cli.logs import start_logging
 from streams.inputs.files.location_file import read_locations
 from streams.kafka.client.sender import open_sender
+from streams.support.errors import counted
 
 
 def main(arguments: argparse.Namespace) -> None:
@@ -21,7 +22,7 @@ def main(arguments: argparse.Namespace) -> None:
                 await sender.send_file(file, arguments.speed)
 
         asyncio.run(send())
-    print(f"Sent {file.events.count:,} events to {settings.input_topic}.", file=sys.stderr)
+    print(f"Sent {counted(file.events.count, 'event')} to {settings.input_topic}.", file=sys.stderr)
     if file.reading.reasons:
         print(
             "Rows left out went too, for the rejected topic, unless they had no time.",

@@ -116,6 +116,18 @@ class RegionParams:
         """All that are ever in force."""
         return [self._under(shift) for shift in self.shifts] or [self]
 
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return tuple(each.k for each in self.by_shift)
+
+    def with_sizes(self, sizes: tuple[int, ...]) -> "RegionParams":
+        """A k for each shift, or one for all."""
+        shifts = _without(self.shifts, {"k"})
+        if len(set(sizes)) > 1:
+            pairs = zip(shifts, sizes, strict=True)
+            shifts = tuple(each._replace(changes=(*each.changes, ("k", k))) for each, k in pairs)
+        return replace(self, k=max(sizes), shifts=shifts)
+
     def _under(self, shift: Shift) -> "RegionParams":
         common = {name: getattr(self, name) for name in OF_A_REGION}
         return RegionParams(**common | dict(shift.changes))
@@ -367,6 +379,11 @@ class Settings(
             for name, own in self.regions.items()
         }
         return replace(self, k=k, shifts=_without(self.shifts, {"k"}), regions=regions)
+
+    def with_own(self, own: Mapping[str, RegionParams]) -> "Settings":
+        changed = {name: vars(params) for name, params in own.items() if params != self.of(name)}
+        kept = {name: old for name, old in self.regions.items() if name not in changed}
+        return replace(self, regions=kept | changed)
 
     @property
     def has_zones(self) -> bool:

@@ -90,6 +90,11 @@ def _if(value: Any, is_valid: object) -> Any:
     return value
 
 
+def _share(text: str) -> float:
+    number, sign, rest = text.strip().partition("%")
+    return round(float(_if(number, not rest)) / (100 if sign else 1), 12)
+
+
 def _start(text: str) -> str:
     words = {"earliest": "earliest", "now": "now", "latest": "now"}  # The last is Kafka's.
     return words.get(text.lower()) or str(_if(text, 1970 <= moment(text, "UTC").year < 2200))
@@ -153,6 +158,7 @@ SECRET = Kind("SECRET")  # It has no flag and no key, only a variable.
 SWITCH = Kind("", "true or false", lambda text: ConfigParser.BOOLEAN_STATES[text.lower()])
 NORM = Kind("P", "a number from 1 up, or inf", float, _held(float, ge=1))
 CHANCE = Kind("Q", "a share from 0 to below 1, such as 0.4", float, _held(float, ge=0, lt=1))
+SHARE = Kind("SHARE", "a share above 0, such as 90% or 0.9", _share, _held(float, gt=0, le=1))
 CAPACITY = Kind(
     "W",
     "a number above 0, or the name of a column of --sites",

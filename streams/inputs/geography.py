@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 
 from dynclust_core.geometry.metric import Metric
 from dynclust_core.numerics.arrays import Flags, Floats, Ints
+from streams.config import limits
 from streams.config.region_names import ByRegion, region_key
 from streams.inputs.locations import Locations, Names, Rejection, factorized, groups
 from streams.support.errors import listing, quoted
@@ -92,6 +93,15 @@ class Geography:
 
     def of(self, region: str) -> "Geography":
         return self.own.get(region, self)
+
+    def room(self, region: str) -> int:
+        """The most centers that it can have."""
+        sites = self.of(region).sites
+        return (sites and sites.room(region)) or limits.CENTERS
+
+    def least(self, region: str) -> int:
+        sites = self.of(region).sites
+        return max(sum(sites.fixed[site] for site in sites.of(region)) if sites else 0, 1)
 
     @property
     def digest(self) -> str | None:

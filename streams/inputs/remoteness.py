@@ -69,4 +69,4 @@ def _remoteness(places: Floats, demand: Floats, geo: bool) -> str | None:
         _LEAST_METRES * geo,
     )
     gap = float(np.percentile(metric.nearest(clients, own)[1], 10))
-    return spell(gap, Unit.METRES if geo else Unit.OWN) if gap > far else None
+    return spell(gap, Unit.METRES if geo else Unit.PLANE) if gap > far else None

@@ -5,14 +5,14 @@ import contextlib
 import logging
 import time
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 from aiokafka import TopicPartition, errors
 
 from streams.inputs.decoding.fetched import FetchedRecord
 from streams.kafka import agreement
 from streams.kafka.client.faults import RetriableError
-from streams.kafka.client.scanning import follow
+from streams.kafka.client.scanning import follow_batches
 from streams.kafka.patches.transport import member_info_in
 from streams.kafka.state.checkpoint import HEAD
 from streams.kafka.state.control import ControlHead
@@ -28,7 +28,10 @@ _COMPARE_SECONDS, _SAMPLE_SECONDS, _ANSWER_SECONDS = 3, 1, 5
 
 
 async def follow_views(context: Context, worker_status: WorkerStatus) -> None:
-    async for record in _followed(context, context.topics.views):
+    def caught_up() -> None:
+        worker_status.has_views = True
+
+    async for record in _followed(context, context.topics.views, caught_up):
         worker_status.show(record.key, record.value)
 
 
@@ -39,11 +42,21 @@ async def follow_orders(context: Context, worker_status: WorkerStatus) -> None:
                 worker_status.orders = ControlHead.among({HEAD: record.value}, topic).orders
 
 
-async def _followed(context: Context, topic: str) -> AsyncIterator[FetchedRecord]:
+async def _followed(
+    context: Context, topic: str, caught_up: Callable[[], None] = lambda: None
+) -> AsyncIterator[FetchedRecord]:
+    """It is `caught_up` once it has given all that were there at first."""
+    cluster, partition, position = context.cluster, TopicPartition(topic, 0), 0
     while True:
         with contextlib.suppress(RetriableError):
-            async for record in follow(context.cluster, [TopicPartition(topic, 0)]):
-                yield record
+            held = (await cluster.patiently(cluster.bounds, [partition]))[partition]
+            if max(position, held.start) >= held.stop:
+                caught_up()
+            async for batch in follow_batches(cluster, {partition: position}):
+                for record in batch.records:
+                    yield record
+                if (position := batch.stop) >= held.stop:
+                    caught_up()
         await asyncio.sleep(1)
 
 

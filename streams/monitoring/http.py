@@ -1,6 +1,7 @@
 """The worker's HTTP side. Everything is read-only, and `access.py` says who may read it."""
 
 import time
+import zlib
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import Any
@@ -13,8 +14,8 @@ from streams.config.settings import Settings
 from streams.inputs.geography import Geography
 from streams.monitoring.access import guard
 from streams.monitoring.metrics import Metrics
-from streams.monitoring.problems import is_overdue, status
-from streams.monitoring.worker_status import WorkerStatus
+from streams.monitoring.problems import has_fallen_silent, is_overdue, silence, status
+from streams.monitoring.worker_status import Shown, WorkerStatus
 from streams.outputs.forecast import forecast_message
 from streams.outputs.message import PlacementMessage
 from streams.outputs.moves import FleetView
@@ -23,6 +24,7 @@ from streams.outputs.pages.building import page
 from streams.support.errors import UsageError, quoted
 
 _NO_SNIFFING = {"X-Content-Type-Options": "nosniff", "Cache-Control": "no-store"}
+_BOOLEANS = (b"false", b"true")
 
 
 def _json(value: Any, status: int = 200) -> web.Response:
@@ -36,6 +38,8 @@ def application(
     settings: Settings, geography: Geography, worker_status: WorkerStatus, metrics: Metrics
 ) -> web.Application:
     html = page("live", settings, geography, {"isPlayback": worker_status.is_playback})
+    version = str(zlib.crc32(html.encode()))  # An open page loads itself again when this changes.
+    html = html.replace("<html", f'<html data-version="{version}"', 1)
 
     async def home(_: web.Request) -> web.Response:
         response = web.Response(text=html, content_type="text/html", headers=_NO_SNIFFING)
@@ -55,14 +59,18 @@ def application(
         kind = {"Content-Type": "text/plain; version=0.0.4; charset=utf-8"}
         return web.Response(body=await metrics.scrape(), headers=kind)
 
+    def marked(shown: Shown) -> msgspec.Raw:
+        is_old = is_overdue(shown, worker_status, settings, time.time())
+        return msgspec.Raw(bytes(shown.placement)[:-1] + b',"overdue":%s}' % _BOOLEANS[is_old])
+
     async def placements(_: web.Request) -> web.Response:
-        return _json(
-            {name: worker_status.regions[name].placement for name in sorted(worker_status.regions)}
-        )
+        return _json({name: marked(shown) for name, shown in sorted(worker_status.regions.items())})
 
     async def placement(request: web.Request) -> web.Response:
         if found := worker_status.region(request.match_info["region"]):
-            return _json(found.placement)
+            return _json(marked(found))
+        if worker_status.not_ready and not worker_status.has_views:
+            return _json({"error": "the worker is starting"}, 503)
         return _json({"error": "this region has no placement yet"}, 404)
 
     async def forecast(request: web.Request) -> web.Response:
@@ -95,6 +103,8 @@ def application(
         shown = worker_status.region(region or "")
         fleet = worker_status.fleet(region or "") if settings.vehicles_topic else None
         answer = {
+            "version": version,
+            "hasViews": worker_status.has_views,
             "regions": names,
             "rejected": dict(worker_status.input_stats.latest.rejected),
             "waiting": worker_status.not_ready,
@@ -105,7 +115,7 @@ def application(
             ],
             "view": shown and shown.view.drawn(),
         }
-        if region and not shown:
+        if region and not shown and worker_status.has_views:
             error = f"There is no placement for a region called {quoted(region, 80)}."
             return _json(answer | {"error": error}, 404)
         return _json(answer)
@@ -114,7 +124,8 @@ def application(
         now, rows = time.time(), []
         for name, shown in sorted(worker_status.regions.items()):
             is_old = is_overdue(shown, worker_status, settings, now)
-            rows.append([name, now - shown.start, is_old, shown.clients, shown.service])
+            quiet = silence(shown, worker_status, settings, now), has_fallen_silent(shown, settings)
+            rows.append([name, now - shown.start, is_old, shown.clients, shown.service, *quiet])
         return _json(rows)
 
     app = web.Application(middlewares=[guard(settings)])

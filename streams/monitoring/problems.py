@@ -10,6 +10,7 @@ from streams.outputs.moves import FleetView
 from streams.support.units import spell_age
 
 _LEAST_SILENCE = 10.0
+_MANY_ABSENT = 15  # So many clients seldom stay away by chance, even at night.
 _MANY_REJECTED, _MANY_LATE, _MANY_IN_A_ROW = 0.05, 0.5, 10
 
 
@@ -25,6 +26,24 @@ def overdue(settings: Settings) -> float:
 
 def is_overdue(shown: Shown, worker_status: WorkerStatus, settings: Settings, now: float) -> bool:
     return not worker_status.is_playback and now - shown.end > overdue(settings)
+
+
+def silence(
+    shown: Shown, worker_status: WorkerStatus, settings: Settings, now: float
+) -> float | None:
+    """The seconds since its last round with an event, unless that is the one that just closed."""
+    if shown.silent_rounds or is_overdue(shown, worker_status, settings, now):
+        since = 0.0 if worker_status.is_playback else max(now - shown.start, 0.0)
+        return shown.silent_rounds * settings.window + since
+    return None
+
+
+def has_fallen_silent(shown: Shown, settings: Settings) -> bool:
+    """For longer than its usual demand explains."""
+    seconds, absent = (
+        shown.silent_rounds * each for each in (settings.window, shown.usual_clients)
+    )
+    return seconds >= long_silence(settings) - settings.grace and absent >= _MANY_ABSENT
 
 
 def status(
@@ -45,6 +64,8 @@ def status(
         ],
         "eventAge": max(now - accepted_at, 0) if accepted_at else None,
         "placementAge": shown and now - shown.start,
+        "isOverdue": shown and is_overdue(shown, worker_status, settings, now),
+        "silence": shown and silence(shown, worker_status, settings, now),
         "rate": input_stats.rate if is_current else None,
         "lag": input_stats.lag if is_current else None,
         "shares": input_stats.shares,
@@ -65,6 +86,9 @@ def _problems(
         yield f"No event has been accepted for {spell_age(now - accepted_at)}."
     elif not worker_status.regions:
         yield "No round has closed yet."
+    elif shown and has_fallen_silent(shown, settings):
+        age = spell_age(silence(shown, worker_status, settings, now) or 0.0)
+        yield f"This region has had no event for {age}."
     if shown and is_overdue(shown, worker_status, settings, now):
         yield f"This placement is for a round that ended {spell_age(now - shown.end)} ago."
     for warning in shown.warnings if shown else ():

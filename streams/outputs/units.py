@@ -9,8 +9,8 @@ from streams.support.units import Unit, spell
 
 def distance_unit(geography: Geography) -> Unit:
     if geography.roads is None:
-        return Unit.METRES if geography.geo else Unit.OWN
-    unit = geography.roads.unit or Unit.OWN
+        return Unit.METRES if geography.geo else Unit.PLANE
+    unit = geography.roads.unit or Unit.TABLE
     return {"m": Unit.METRES, "s": Unit.SECONDS}.get(unit) or Unit(unit)
 
 

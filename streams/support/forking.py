@@ -6,7 +6,8 @@ import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import Connection, wait
 from types import TracebackType
 from typing import Any, Generic, TypeVar
@@ -69,6 +70,25 @@ class Forked(Generic[_Ask, _Answer]):
             f"A helper process ended with code {self._process.exitcode}, perhaps for want of "
             "memory. Try --jobs 1."
         )
+
+
+@contextmanager
+def alongside(
+    work: Callable[[_Ask], _Answer], asks: Sequence[_Ask], lanes: int
+) -> Iterator[Iterator[_Answer]]:
+    """The asks take the lanes in turn. The last is this process, once it reads the answers."""
+
+    def in_lane(lane: int) -> Iterator[list[_Answer]]:
+        yield list(map(work, asks[lane::lanes]))
+
+    def gathered() -> Iterator[_Answer]:
+        own = next(in_lane(lanes - 1)) if asks else []
+        found = [*map(next, answers), own]
+        yield from (found[i % lanes][i // lanes] for i in range(len(asks)))
+
+    with ExitStack() as stack:
+        answers = [stack.enter_context(Forked(in_lane)).ask(lane) for lane in range(lanes - 1)]
+        yield gathered()
 
 
 def _serve(work: Callable[[Any], Iterable[Any]], pipe: Connection) -> None:

@@ -10,7 +10,7 @@ class Unit(StrEnum):
     METRES = "metres"
     SECONDS = "seconds"
     KILOMETRES, MILES, MINUTES, HOURS = "km", "mi", "min", "h"
-    OWN = "units"  # Those of the plane, or of the user's table.
+    PLANE, TABLE = "map units", "table units"  # Where nothing says what they are.
     CLIENTS = "clients"
 
 
@@ -20,20 +20,24 @@ TIMES = ("s", "min", "h")
 
 
 def rounded(number: float) -> str:
-    """Three digits, or all that are before the point.
+    """Three digits, or all that are before the point, and at most six after it.
 
-    >>> [rounded(number) for number in (0, 0.0123456, 2.0, 99.96, 1053.2)]
-    ['0', '0.0123', '2', '100', '1,053']
+    >>> [rounded(number) for number in (-4.55e-13, 8.46e-5, 0.0123456, 2.0, 99.96, 1053.2)]
+    ['0', '0.000085', '0.0123', '2', '100', '1,053']
     """
-    return f"{number:,.0f}" if abs(number) >= 100 else f"{number:.3g}"
+    if abs(number) >= 100:
+        return f"{number:,.0f}"
+    return f"{float(f'{number:.3g}'):z.6f}".rstrip("0").rstrip(".")
 
 
 def spell(number: float, unit: Unit) -> str:
     """
     >>> [spell(number, unit) for number in (95, 480, 1_053_200) for unit in ("metres", "seconds")]
     ['95 m', '95 s', '480 m', '8 min', '1,053 km', '293 h']
-    >>> [spell(0.0024, unit) for unit in ("metres", "seconds", "units")]
-    ['0 m', '0 s', '0.0024 units']
+    >>> [spell(0.0024, unit) for unit in ("metres", "seconds", "map units")]
+    ['0 m', '0 s', '0.0024 map units']
+    >>> spell(1, Unit.CLIENTS)
+    '1 client'
     """
     if unit in ("km", "min", "h"):
         number, unit = number * SCALES[unit], Unit.SECONDS if unit in TIMES else Unit.METRES
@@ -45,7 +49,7 @@ def spell(number: float, unit: Unit) -> str:
     if unit == Unit.SECONDS:
         scale, name = (1, "s") if size < 120 else (60, "min") if size < 7_200 else (3_600, "h")
         return f"{rounded(number / scale)} {name}"
-    return f"{rounded(number)} {unit}"
+    return f"{(text := rounded(number))} {unit.removesuffix('s' * (text == '1'))}"
 
 
 def spell_age(seconds: float) -> str:

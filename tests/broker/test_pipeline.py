@@ -81,7 +81,10 @@ def test_bad_records_go_to_the_rejected_topic_and_the_metrics_count_all(live):
     bounds = {r: p["totals"]["regret_bound"] for r, p in last.items()}
     until(lambda: worker.samples("dynclust_regret_bound") == bounds)
     until(
-        lambda: json.loads(worker.get("/api/placements")[1]) == {r: p for (r,), p in last.items()}
+        lambda: (
+            json.loads(worker.get("/api/placements")[1])
+            == {r: p | {"overdue": True} for (r,), p in last.items()}
+        )
     )
     assert worker.stop() == 0
     assert [json.loads(line)["message"] for line in worker.log.splitlines()][-1] == "Stopped"

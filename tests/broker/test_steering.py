@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from unittest.mock import ANY
 
 import h3
 import pytest
@@ -118,7 +119,9 @@ def test_orders_revise_the_placement_move_vehicles_and_outlast_a_crash(live, tmp
     assert "east" not in sites(revised) and fleet.sent() == []
     worker.stop(signal.SIGKILL)
     worker = live.worker(*fleet.flags, "--k", 2).ready()
-    assert "'east' is closed" in control(live, "list")[1] and standing(worker) == revised
+    assert "'east' is closed" in control(live, "list")[1] and standing(worker) == revised | {
+        "overdue": ANY
+    }
     assert control(live, "release", "b")[0] == 0 and fleet.sent(1)[0][0] == "b"
 
     assert control(live, "set", "--until", "3s", "k=3")[0] == 0

@@ -96,7 +96,12 @@ def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp
         live.producing(write_all)
         live.producing(commit, transactional_id=f"{live.name}-fixture")
         worker, before = live.worker(*FLAGS).ready(), {p["region"]: p for p in fixture["published"]}
-        until(lambda: json.loads(worker.get("/api/placements")[1]) == before)
+        until(
+            lambda: (
+                json.loads(worker.get("/api/placements")[1])
+                == {r: p | {"overdue": True} for r, p in before.items()}
+            )
+        )
         messages, expected = ending(EVENTS)
         live.send(messages[STORED:])
         rest = [p for p in map(json.loads, expected) if p["round"] > before[p["region"]]["round"]]

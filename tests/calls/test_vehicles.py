@@ -1,10 +1,8 @@
 """`replay --job-time`, against Erlang's formula and traces worked out here."""
 
-import json
 import math
 import re
-import shlex
-import tomllib
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +10,9 @@ import pytest
 
 from dynclust_core.geometry.space import Place
 from dynclust_core.moves.travel import ByTable, Straight
+from streams.planning.calls.estimates import Performance
 from streams.planning.calls.vehicles import Call, Vehicles
+from tests.support.reports import erlang_c, rows
 from tests.support.samples import START, events
 
 
@@ -24,18 +24,10 @@ def played(vehicles, places, calls, end, limit):
     vehicles.stand(0, places)
     for at, x, job in calls:
         vehicles.answer(Call(at, np.array([x, 0.0]), job))
-    return vehicles.finish(end, limit)
-
-
-def rows(err):
-    """The cells of the summary's table."""
-    found = re.findall(r"^ {4}((?:dynclust, |the baseline  ).*)", err, re.M)
-    return [re.split(r" {2,}", row) for row in found]
-
-
-def erlang_c(servers, load):
-    top = load**servers / math.factorial(servers) / (1 - load / servers)
-    return top / (top + sum(load**n / math.factorial(n) for n in range(servers)))
+    found = Performance.of([vehicles.finish(end)], limit)
+    shares = found.in_time.mean(), found.mean_wait, found.p90_wait, found.queued.mean()
+    rest = found.unreachable, found.repositioning, found.busy, found.driven.sum()
+    return found.vehicles, len(found.waits), *shares, *rest
 
 
 @pytest.mark.slow
@@ -44,18 +36,18 @@ def test_with_no_travel_it_is_erlang_c(cli):
     times = START + np.random.default_rng(0).exponential(60, 60_000).cumsum()
     Path("in.csv").write_text("ts,x,y\n" + "".join(f"{t:.3f},1,1\n" for t in times))
     flags = "--metric plane --k 3 --window 1d --job-time 2m --late-after 1m"
-    _, _, err = cli("replay", "in.csv", *flags.split())
+    _, _, err = cli("replay", "in.csv", *flags.split(), "--repeats", 1)
     queued, decay = erlang_c(3, 2), (3 - 2) / 120
-    ((_, in_time, mean, p90, waited, driven),) = {tuple(row[1:]) for row in rows(err)}
+    ((_, in_time, _, mean, p90, waited, *driven),) = {tuple(row[1:]) for row in rows(err)}
 
     def seconds(text):
         return np.polyval(list(map(int, re.findall(r"\d+", text))), 60)
 
-    assert float(waited[:-1]) / 100 == pytest.approx(queued, abs=0.015)
+    assert float(waited.split("%")[0]) / 100 == pytest.approx(queued, abs=0.015)
     assert 1 - float(in_time[:-1]) / 100 == pytest.approx(queued * math.exp(-decay * 60), abs=0.015)
     assert seconds(mean) == pytest.approx(queued / decay, rel=0.08)
     assert seconds(p90) == pytest.approx(math.log(10 * queued) / decay, rel=0.08)
-    assert driven == "0.0 km" and re.search(r"use --within 500 --busy 0\.6[678]", err)
+    assert driven == ["0 m", "0 m"] and "--within" not in err
 
 
 def test_a_trace_with_own_posts():
@@ -69,7 +61,7 @@ def test_a_trace_with_own_posts():
     calls = [(0, 10, 20), (5, 40, 10), (20, 30, 10), (70, 5, 5)]
     found = played(Vehicles(2, Straight(1, False), False), on_line(0, 100), calls, 200, 15)
     assert found == pytest.approx(
-        (2, 4, 2 / 4, (10 + 60 + 30 + 15) / 4, 60, 1 / 4, 0, 75, 150 / 400)
+        (2, 4, 2 / 4, (10 + 60 + 30 + 15) / 4, 60, 1 / 4, 0, 75, 150 / 400, 75 + 105)
     )
 
 
@@ -81,7 +73,7 @@ def test_a_trace_by_rank():
     """
     calls = [(0, 10, 100), (60, 45, 50)]
     found = played(Vehicles(2, Straight(1, False), True), on_line(0, 100), calls, 500, 5)
-    assert found == pytest.approx((2, 2, 1 / 2, 7.5, 10, 0, 0, 125, 165 / 1_000))
+    assert found == pytest.approx((2, 2, 1 / 2, 7.5, 10, 0, 0, 125, 165 / 1_000, 125 + 15))
 
 
 def test_a_trace_on_a_table():
@@ -92,7 +84,9 @@ def test_a_trace_on_a_table():
     table = np.array([[30, 99], [50, 99], [np.inf, np.inf]])
     vehicles = Vehicles(1, ByTable(1, table, ["a", "b"]), False)
     found = played(vehicles, [Place("a", None)], [(0, 0, 10), (55, 1, 0), (300, 2, 9)], 400, 60)
-    assert found == pytest.approx((1, 3, 1 / 3, (30 + 65) / 2, 65, 0, 1, 15 + 50, 105 / 400))
+    assert found == pytest.approx(
+        (1, 3, 1 / 3, (30 + 65) / 2, 65, 0, 1, 15 + 50, 105 / 400, 65 + 95)
+    )
 
 
 @pytest.mark.parametrize("by_rank", [False, True])
@@ -115,24 +109,6 @@ def test_each_fleet_with_no_way_to_some_calls_is_named_once(cli):
     assert [row[1] for row in rows(err)] == ["1"] * 3 + ["2"] * 3
 
 
-@pytest.mark.parametrize("given", ["capacity = 9", "p = 2", "learner = 'combined'", "within = 900"])
-@pytest.mark.parametrize("heading", ["", "[regions.oslo]\n"])
-def test_the_advice_can_be_followed_under_any_objective(cli, given, heading):
-    Path("in.jsonl").write_text("\n".join(map(json.dumps, events(40, 600))))
-    Path("c.toml").write_text(heading + given)
-    command = ["replay", "in.jsonl", "--config", "c.toml", "--k", 6, "--job-time", "20s"]
-    command += ["--drive-speed", 90_000]  # So that they are as busy wherever they stand.
-    advice = re.search(r"(?:To place for that|For `dynclust run`), (.*)", cli(*command)[2])[1]
-    dropped = re.search(r"(?:drop --|and no )(\w+)", advice)
-    kept = tomllib.loads("" if dropped and given.startswith(dropped[1]) else given)
-    keys = {key: repr(value) for key, value in kept.items()}
-    keys |= dict(re.findall(r"(\w+) = (\S+?),? ", advice))
-    assert ("[regions.'oslo']" in advice) == bool(heading)
-    Path("c.toml").write_text(heading + "\n".join(map(" = ".join, keys.items())))
-    code, _, err = cli(*command, *advice.partition("use ")[2].split())
-    assert code == 0 and "suits" in err
-
-
 def test_the_command_plays_each_k_and_the_baseline_on_the_same_calls(cli):
     """The first hour has no placement. Then come two calls 100 s apart, and one alone."""
     hour = START // 3_600 * 3_600
@@ -145,26 +121,19 @@ def test_the_command_plays_each_k_and_the_baseline_on_the_same_calls(cli):
     )
     work = "--job-time 5m --job-spread none --drive-speed 36"
     code, _, err = cli("replay", "in.csv", *flags.split(), *work.split())
-    assert code == 0 and "3 calls, late after 1m40s" in err
-    one, two = ["1", "66.7%", "2m47s", "6m40s", "33.3%"], ["2", "100.0%", "33s", "1m40s", "0.0%"]
-    assert [row[1:6] for row in rows(err)] == [
-        *[one] * 3,
-        *[two] * 3,
-        ["1", "0.0%", "7m13s", "10m00s", "33.3%"],
-    ]
+    assert code == 0 and "3 calls, late after 1 minute 40 seconds" in err
+    one, two = ["1", "66.7%", "2 min 47 s", "6 min 40 s"], ["2", "100.0%", "33 s", "1 min 40 s"]
+    today = ["1", "0.0%", "7 min 13 s", "10 min"]
+    assert [row[1:3] + row[4:6] for row in rows(err)] == [*[one] * 3, *[two] * 3, *[today] * 2]
 
 
-def test_a_stray_is_late_but_ties_up_no_vehicle_and_the_advice_runs(cli):
+def test_a_stray_is_late_but_ties_up_no_vehicle(cli):
     good = events(300, 6 * 3_600)
     good[150] |= {"lat": 10.7, "lon": 59.9}
     lines = (f"{event['ts']},{event['lat']},{event['lon']}\n" for event in good)
     Path("in.csv").write_text("ts,lat,lon\n" + "".join(lines))
-    command = ["replay", "in.csv", "--window", "1h", "--job-time", "1m"]
-    err = cli(*command)[2]
-    assert int(rows(err)[0][3].split("m")[0]) < 5 and "no way to 1 of the calls" in err
-    advice = shlex.split(re.search(r"To place for that, use (.*)", err)[1])
-    code, _, err = cli(*command, *advice)
-    assert code == 0 and "--busy 0.1 suits" in err and "use --within" not in err
+    err = cli("replay", "in.csv", "--window", "1h", "--job-time", "1m")[2]
+    assert int(rows(err)[0][4].split()[0]) < 5 and "no way to 1 of the calls" in err
 
 
 def test_too_few_vehicles_are_told_and_flags_need_job_time(cli, refusal):
@@ -183,9 +152,10 @@ def test_the_first_row_is_a_fleet_that_follows_moves(cli):
     def first(*more):
         return rows(cli("replay", "in.csv", *flags.split(), *more)[2])[0]
 
-    assert first() == ["dynclust, moves", "1", "100.0%", "0s", "0s", "0.0%", "72.0 km"]
-    assert first("--max-drive", "9m")[2:4] == ["8.3%", "9m10s"]  # All but the first wait 10 min.
-    assert first("--job-fields", "lat=none")[-1] == "0.0 km"
+    assert itemgetter(0, 2, 4, -1)(first()) == ("dynclust, moves", "100.0%", "0 s", "72 km")
+    # All but the first wait 10 min.
+    assert itemgetter(2, 4)(first("--max-drive", "9m")) == ("8.3%", "9 min 10 s")
+    assert first("--job-fields", "lat=none")[-1] == "0 m"
     said = cli("replay", "in.csv", *flags.split(), "--bbox", "-1,-1,1,1")[2]
     assert "For 13 jobs the destination lies outside" in said
 
@@ -207,4 +177,4 @@ def test_a_job_lasts_as_long_as_its_event_says(cli, column, value, flags):
     Path("in.csv").write_text(f"ts,x,y,{column}\n" + "".join(lines))
     flags += " --metric plane --k 1 --window 1h --job-time 1m"
     said = cli("replay", "in.csv", *flags.split())[2]
-    assert {row[3] for row in rows(said)} == {"45m00s"} and "jobs of 90m00s on average" in said
+    assert {row[4] for row in rows(said)} == {"45 min"} and "take 90 minutes on average" in said

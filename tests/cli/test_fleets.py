@@ -72,10 +72,9 @@ def test_capacity_as_a_number_or_a_column(cli, calls, flag, held):
 @pytest.mark.parametrize("flags", ["--within 2000 --busy 0.3", "--capacity Beds", "--capacity 5"])
 def test_a_baseline_of_the_same_places_costs_the_same(cli, calls, flags):
     both = "--sites sites.csv --baseline sites.csv --k 4"
-    lines = cli("replay", "in.jsonl", *both.split(), *flags.split())[2].splitlines()
-    ours, theirs = (line for line in lines if "cost " in line)
-    assert ours.split(";")[0].strip() == theirs.split(", ")[1]
-    assert "about the same as today's" in "".join(lines)
+    said = cli("replay", "in.jsonl", *both.split(), *flags.split())[2]
+    ours, theirs = re.findall(r"(?:placements|sites) (?:cost|missed) (\S+ \w+)", said)
+    assert ours == theirs and re.search("about (the same|as many clients) as today's", said)
 
 
 def test_room_that_a_client_has_no_way_to_is_no_room(placements):

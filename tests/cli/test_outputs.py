@@ -193,8 +193,12 @@ def test_travel_stands_beside_the_saving(cli):
     [
         ("0,0,0,0\n60,0,0,0", [], "has the weight 0. Check --weight-field"),
         ("0,0,0,1", [], "a shorter --window"),
-        ("0,0,0,1\n60,3,4,1\n61,0,1,1", ["--p", "inf"], "farthest client was on average 5 units"),
-        ("0,0,0,1\n60,3,4,1\n120,3,4,1", [], "The travel gains nothing. Try --move-cost 1"),
+        (
+            "0,0,0,1\n60,3,4,1\n61,0,1,1",
+            ["--p", "inf"],
+            "farthest client was on average 5 map units",
+        ),
+        ("0,0,0,1\n60,3,4,1\n120,3,4,1", [], "The travel gains nothing. With --report, it also"),
     ],
 )
 def test_the_verdict_names_its_case(cli, rows, flags, said):
@@ -214,19 +218,19 @@ def town(*regions):
 
 
 @pytest.mark.parametrize(
-    ("sites", "k", "mean", "said"),
+    ("sites", "k", "mean", "is_far"),
     [
-        ("a,59.905,10.7", 1, "371 m", None),
-        ("a,59.205,10.7", 1, "77.8 km", "implausibly far"),
-        ("a,59.905,10.7", 2, "371 m", "like with like, give --k 1"),
+        ("a,59.905,10.7", 1, "371 m", False),
+        ("a,59.205,10.7", 1, "77.8 km", True),
+        ("a,59.905,10.7", 2, "371 m", False),
     ],
 )
-def test_a_baseline_that_flatters_is_pointed_out(cli, sites, k, mean, said):
+def test_a_baseline_that_flatters_is_pointed_out(cli, sites, k, mean, is_far):
     town("r")
     Path("today.csv").write_text(f"id,lat,lon\n{sites}")
     err = cli("replay", "in.csv", "--k", k, "--baseline", "today.csv")[2]
-    assert f"the baseline's mean distance {mean}," in err
-    assert re.findall("implausibly far|like with like, give --k .", err) == [said] * bool(said)
+    assert f"at a mean distance of {mean}." in err
+    assert "With 1 center, as today" in err and ("implausibly far" in err) == is_far
 
 
 @pytest.mark.parametrize(
@@ -249,9 +253,9 @@ def test_the_summary_counts_the_centers_placed_and_the_clients_not_scored(cli):
 
 
 def test_where_travel_is_the_larger_the_advice_works(cli, calls):
-    command = ["replay", "in.jsonl"]
+    command = ["replay", "in.jsonl", "--summary", "s.json"]
     (_, free, advised), (_, priced, content) = cli(*command), cli(*command, "--move-cost", 1)
-    assert "Try --move-cost 1" in advised and "--move-cost" not in content
+    assert "Use --move-cost 1" in advised and "--move-cost" not in content
     sums = (json.loads(out.splitlines()[-1])["totals"] for out in (priced, free))
     after, before = (totals["cost"] + totals["travelled"] for totals in sums)
     assert after < before

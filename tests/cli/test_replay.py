@@ -164,4 +164,4 @@ def test_a_baseline_that_beats_the_best_fixed_placement_is_explained(cli, k, is_
     rows = [f"{n},{event['lat']},{event['lon']}" for n, event in enumerate(sent[:4])]
     Path("today.csv").write_text("\n".join(["id,lat,lon", *rows]))
     said = cli("replay", "in.jsonl", "--k", k, "--baseline", "today.csv")[2]
-    assert "the baseline's mean" in said and ("keeps to the settings" in said) == is_explained
+    assert "Today's sites cost" in said and ("keeps to the settings" in said) == is_explained

@@ -24,29 +24,6 @@ def days():
     return "replay", "calls.csv", "--window", "1h", "--within", 2_500
 
 
-def row(said, name):
-    return re.search(rf"{name} +\d+ +(\S+) +(\S+)", said).groups()
-
-
-def test_beside_a_simulation_the_headline_and_the_verdict_are_its_figures(cli, days):
-    flags = "--job-time", "20m", "--baseline", "today.csv", "--report", "r.html"
-    said = cli(*days, *flags)[2]
-    ours, today = row(said, "dynclust, moves"), row(said, "the baseline")
-    headline = said.split("region 'default'")[1].splitlines()[1]
-    assert re.findall(r"[\d.]+%", headline) == [ours[0]]
-    assert f"reached {today[0]}, with a mean wait of {today[1]}" in said
-    assert "than today's" not in said and "clients had" not in said
-    data = re.search(r'type="application/json">(.*?)</script>', Path("r.html").read_text())[1]
-    (region,) = json.loads(data)["regions"]
-    assert region["verdict"][0] == headline.strip()
-    assert [figures for _, *figures in region["calls"]["highlights"][:2]] == [
-        list(pair) for pair in zip(ours, today, strict=True)
-    ]
-    a, b = (f for f in region["calls"]["figures"] if f["way"] in ("moves", "baseline"))
-    is_better = a["in_time"] > b["in_time"] and a["mean_wait"] < b["mean_wait"]
-    assert region["baseline"]["isBeaten"] == is_better
-
-
 def test_with_no_simulation_the_headline_says_what_it_assumes(cli, days):
     assert "taking every center to be free, " in cli(*days)[2]
     assert "to be free at its site but for 40% of the time" in cli(*days, "--busy", 0.4)[2]
@@ -56,7 +33,7 @@ def test_with_no_simulation_the_headline_says_what_it_assumes(cli, days):
 def test_busy_follows_from_the_job_time_in_the_hours_that_have_calls(cli, days):
     """Ten calls an hour take 24 minutes each, which is half of eight vehicles' time."""
     _, found, said = cli(*days, "--job-time", "24m", "--k", "8,10")
-    assert re.findall(r"use --busy (\S+)", said) == ["0.50", "0.40"]
+    assert re.findall(r"use --busy (\S+)\.", said) == ["0.5"]
     assert found == cli(*days, "--busy", 0.5)[1] != cli(*days)[1]
     assert cli(*days, "--job-time", "24m", "--busy", 0)[1] == cli(*days)[1]
 
@@ -108,6 +85,7 @@ def test_travel_has_a_price_unless_it_is_turned_off(placements, flags, price):
 def test_a_price_that_freezes_the_centers_is_named_and_not_inherited(cli, placements):
     Path("in.jsonl").write_text("\n".join(map(json.dumps, events(60, 3_600))))
     command = ["in.jsonl", "--k", 3, "--within", 2_000]
-    assert "Try --move-cost auto" in cli("replay", *command, "--move-cost", 1)[2]
+    said = cli("replay", *command, "--move-cost", 1, "--report", "r.html")[2]
+    assert re.search(r"centers back. Use --move-cost auto. It then misses \S+ fewer clients", said)
     Path("own.toml").write_text("move_cost = 1\nregions.oslo.within = 2000")
     assert placements("in.jsonl", "--k", 3, "--config", "own.toml") == placements(*command)

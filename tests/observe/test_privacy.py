@@ -110,7 +110,7 @@ def test_a_report_holds_no_callers_position_or_name(placements):
     assert placements("calls.csv", "--report", "r.html")[-1]["previous"]["strays"] == 1
     data = re.search(r'type="application/json">(.*?)</script>', Path("r.html").read_text())[1]
     assert "Kim" not in data and not any(str(v) in data for caller in CALLERS for v in caller)
-    last = json.loads(data)["regions"][0]["frames"][-1]
+    last = json.loads(data)["regions"][0]["sizes"][0]["frames"][-1]
     cells = sorted(middles(np.array(CALLERS), True).tolist())
     assert last["demand"] == [[*cell, 1] for cell in cells]
     assert sorted(center[4:] for center in last["centers"]) == cells

@@ -35,6 +35,8 @@ def test_a_healthy_feed_has_its_figures_and_no_problem():
         "problems": [],
         "eventAge": 2,
         "placementAge": 20,
+        "isOverdue": False,
+        "silence": None,
         "rate": 10,
         "lag": 7,
         "shares": (0.2, 0),
@@ -159,3 +161,15 @@ def test_it_has_not_caught_up_while_rounds_wait_for_their_turn(caplog):
         said.append(status(board, Settings(), None, NOW + t)["problems"][1:])
     assert caplog.messages[1:] == ["Caught up with client-locations after 31 s"]
     assert said[10] == ["Catching up, with at least 60 rounds to close."] and not any(said[27:])
+
+
+@pytest.mark.parametrize(
+    ("rounds", "usual", "is_told"),
+    [(3, 40, True), (2, 900, False), (30, 0.3, False), (60, 0.3, True)],
+)
+def test_a_regions_silence_is_told_once_its_usual_demand_cannot_explain_it(rounds, usual, is_told):
+    board = board_after()
+    board.regions["r"] = board.regions["r"]._replace(silent_rounds=rounds, usual_clients=usual)
+    found = status(board, Settings(), "r", NOW)
+    assert found["problems"] == [f"This region has had no event for {rounds} min."] * is_told
+    assert found["silence"] == 60 * rounds + 20

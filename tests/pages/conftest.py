@@ -28,5 +28,9 @@ def page(browser):
     page.on("pageerror", lambda error: errors.append(error))
     expect.set_options(timeout=60_000)
     yield page
-    assert (errors, page.title(), page.locator("img").count()) == ([], "dynclust", 0)
+    assert (errors, page.title(), page.locator("img:not(.leaflet-tile)").count()) == (
+        [],
+        "dynclust",
+        0,
+    )
     page.close()

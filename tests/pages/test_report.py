@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from streams.support.units import Unit, spell
 from tests.support.live import until
 from tests.support.oracles import haversine
 from tests.support.pages import MARKUP, check_phone_and_dark, middle, open_report
+from tests.support.reports import summarized
 from tests.support.samples import START, events
 from tests.support.town import save_town
 
@@ -22,17 +24,19 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     Path("in.jsonl").write_text("\n".join([MARKUP, *map(json.dumps, sent)]))
     Path("today.csv").write_text("id,lat,lon\n<b>,59.95,10.7\n")
     found = placements("in.jsonl", "--k", "4,2,8", "--baseline", "today.csv", "--report", "r.html")
+    like = placements("in.jsonl", "--k", 1)
     open_report(page)
     today = haversine(
         [[e["lat"], e["lon"]] for e in sent if e["ts"] >= START + 60], [[59.95, 10.7]]
     )
-    saved = 100 * (1 - found[-1]["totals"]["cost"] / today.sum())
+    saved = 100 * (1 - like[-1]["totals"]["cost"] / today.sum())
     expect(page.locator("#verdict")).to_contain_text(f"{saved:.1f}% less than today's")
+    assert re.findall(r"(\S+)% (?:less|more)", page.inner_text("body")) == [f"{saved:.1f}"] * 2
     figures = page.evaluate("region.baseline")
     assert (figures["mean"], figures["p95"]) == pytest.approx(
         (today.mean(), np.percentile(today, 95)), rel=0.01
     )
-    expect(page.locator("#sizing circle")).to_have_count(3)
+    assert page.evaluate("charts.sizing.plot.data[0]") == [1, 2, 4, 8]
     expect(page.locator("#left-out")).to_contain_text("malformed: 1 (line 1)")
     page.locator("#slider").fill("7")
     expect(page.locator("#moment")).to_contain_text(f"{found[7]['previous']['clients']} clients")
@@ -47,7 +51,7 @@ def test_the_report_compares_with_today_and_across_k(placements, page):
     ("sites", "is_green", "warnings"),
     [
         (["60,10.7", "60,10.8"], True, 0),
-        (["60,10.7"], False, 0),
+        (["59.93,10.7"], False, 0),
         (["59,10.7", "59,10.8"], False, 1),
     ],
 )
@@ -58,8 +62,8 @@ def test_only_a_fair_saving_is_green(placements, page, sites, is_green, warnings
     flags = "--k 2 --baseline today.csv --allow-far-sites --report r.html"
     placements("in.csv", *flags.split())
     open_report(page)
-    tile = page.locator("#figures > *", has_text="Cost against today's")
-    expect(tile).to_contain_text("2 centers against 1" if len(sites) == 1 else "a saving of")
+    tile = page.locator(".figures > *", has_text="Cost against today")
+    expect(tile).to_contain_text("a saving of" if len(sites) == 2 else re.compile("equal|more"))
     expect(tile.locator(".good")).to_have_count(int(is_green))
     expect(page.locator("#verdict mark")).to_have_count(warnings)
 
@@ -75,13 +79,12 @@ def test_the_report_meets_today_at_its_size_and_draws_sites_that_it_only_names(p
     open_report(page)
     # A round costs 1 + 1 + 1 with three centers, and 9 + 9 + 1 today.
     expect(page.locator("#verdict")).to_contain_text(
-        "3 centers, as today, it would have cost 84.2% less"
+        "3 centers, as today, dynclust costs 84.2% less"
     )
-    expect(page.locator("#map .sites rect")).to_have_count(3)
+    expect(page.locator("#map .today")).to_have_count(3)
     # Two centers, both at `a`, would cost 11 a round. One at each sends half a client the long way.
-    expect(page.locator("#figures")).to_contain_text(
-        "Mean to a center with room2.33 unitstoday 6.33"
-    )
+    expect(page.locator("#verdict")).to_contain_text("with room1 table unittoday 6.33 table units")
+    expect(page.locator("#verdict")).to_contain_text("with room2.33 table units")
 
 
 def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
@@ -92,9 +95,9 @@ def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
     summary = cli("replay", "in.jsonl", *flags)[2]
     open_report(page)
     expect(page.locator("#about")).to_contain_text("8 centers, clients missed within 2 km, each")
-    reached = re.search(r"(\S+) of calls were reached within 24s", summary)[1]
-    expect(page.locator("#figures")).to_contain_text(f"Calls reached within 24s{reached}")
-    expect(page.locator("#figures")).not_to_contain_text("in reach")
+    reached = re.search(r"(\S+) of calls in 24 seconds", summary)[1]
+    expect(page.locator(".figures")).to_contain_text(f"Calls reached in 24 seconds{reached}")
+    expect(page.locator(".figures")).not_to_contain_text("in reach")
     first = re.search(r"dynclust, moves.*", summary)[0]
     expect(page.locator("#calls tr").nth(1).locator("td")).to_have_text(re.split(" {2,}", first))
     page.select_option("#region", "a")
@@ -116,9 +119,11 @@ def test_next_to_nothing_is_written_as_0_and_small_weights_are_not(placements, p
         return page.locator("#centers td:nth-last-child(2)").all_inner_texts()
 
     assert listed(12.345, 0.5, 8.46e-12) == ["12.3", "0.5", "0"]
-    assert listed(2e-3, 8.46e-6, 0) == ["0.002", "8.46e-6", "0"]
-    spelt = page.evaluate("['metres', 'seconds', 'units'].map(unit => spell(-0.0024, unit))")
-    assert spelt == ["0 m", "0 s", "-0.0024 units"]
+    assert listed(2e-3, 8.46e-6, 0) == ["0.002", "0.000008", "0"]
+    numbers = [0, 1, -0.0024, 4.55e-13, -4.55e-13, 8.46e-5, 0.9999, 99.96, 480, 1_053_200.4]
+    cases = [[number, unit] for number in numbers for unit in Unit]
+    spelt = page.evaluate("cases => cases.map((each) => spell(...each))", cases)
+    assert spelt == [spell(*each) for each in cases]
 
 
 def test_the_report_counts_strays_and_names_no_client(placements, page):
@@ -150,9 +155,8 @@ def test_the_plane_and_the_antimeridian_fit_the_frame(placements, page, text, me
     Path("in.csv").write_text("\n".join([f"ts,{header}", *rows]))
     placements("in.csv", "--k", 2, "--metric", metric, "--report", "r.html")
     open_report(page)
-    xs = page.locator(".demand circle").evaluate_all(
-        "dots => dots.map((dot) => dot.cx.baseVal.value)"
-    )
+    left = page.locator("#map").bounding_box()["x"]
+    xs = [middle(dot)[0] - left for dot in page.locator("path.demand").all()]
     assert len(xs) == 3 and np.diff(sorted(xs)).min() > 20
     assert 0 < min(xs) < max(xs) < page.locator("#map").bounding_box()["width"]
 
@@ -165,27 +169,82 @@ def test_pan_zoom_hover_and_a_street_map_only_when_asked(placements, page):
     page.emulate_media(reduced_motion="reduce")
     open_report(page)
     page.locator("#map").scroll_into_view_if_needed()
-    fixed, free = page.locator(".center rect"), page.locator(".center circle")
+    fixed, free = page.locator(".center.square"), page.locator(".center:not(.square)")
     start, gap = middle(fixed), middle(free) - middle(fixed)
     metres = haversine([[59.92, 10.66]], [[59.89, 10.73]])[0, 0]
-    radius = float(page.locator(".reach circle").first.get_attribute("r"))
-    assert radius / np.hypot(*gap) == pytest.approx(1_000 / metres, rel=0.01)
+    radius = page.locator(".reach").first.evaluate("ring => ring.getBBox().width / 2")
+    assert radius / np.hypot(*gap) == pytest.approx(1_000 / metres, rel=0.02)
     page.mouse.move(*start)
     expect(page.locator(".tip")).to_contain_text(
         f"the fixed site '{MARKUP[9:19]}59.92000, 10.66000"
     )
-    page.mouse.wheel(0, -300)
-    until(lambda: np.allclose([middle(fixed), middle(free)], [start, start + 2 * gap], atol=2), 9)
+    page.mouse.wheel(0, -40)
+    until(lambda: np.allclose(middle(fixed) - start, [0, 40], atol=2), 9)  # The page has scrolled.
+    assert np.allclose(middle(free) - middle(fixed), gap, atol=2)
+    page.mouse.move(*(start := middle(fixed)))
+    page.keyboard.down("Control")
+    page.mouse.wheel(0, -120)
+    page.keyboard.up("Control")
+    until(lambda: np.hypot(*(middle(free) - middle(fixed))) > 1.3 * np.hypot(*gap), 9)
+    expect(page.locator(".leaflet-zoom-anim")).to_have_count(0)
+    assert np.allclose(middle(fixed), start, atol=3)
+    start = middle(fixed)
     page.mouse.down()
-    page.mouse.move(*(start + np.array([40, 25])))
+    page.mouse.move(*(start + np.array([40, 25])), steps=5)
+    page.wait_for_timeout(200)  # Or it would glide on.
     page.mouse.up()
     until(lambda: np.allclose(middle(fixed) - start, [40, 25], atol=2), 9)
     page.get_by_role("button", name="Show all of the region").click()
     until(lambda: np.allclose(middle(free) - middle(fixed), gap, atol=2), 9)
-    assert len(page.asked) == 1 and page.locator(".unreached circle").count() > 0
+    assert len(page.asked) == 1 and page.locator("path.unreached").count() > 0
     with page.expect_response(re.compile("https://tile.openstreetmap.org/")):
         page.get_by_role("button", name="Show a street map").click()
     expect(page.locator(".credit a")).to_have_text("© OpenStreetMap contributors")
+
+
+def test_the_size_the_day_and_the_hour_are_chosen_and_kept_in_the_address(placements, page):
+    """Three days from 23:13 in Oslo. Calls before noon are 1.1 km north of the others."""
+    times = START + 1_200 * np.arange(216)
+    rows = (f"{t},{59.9 + ((t + 3_600) % 86_400 < 43_200) / 100 + t % 7e-4},10.7" for t in times)
+    Path("in.csv").write_text("\n".join(["ts,lat,lon", *rows]))
+    Path("today.csv").write_text("lat,lon\n59.9,10.7")
+    flags = "--k 3,2 --window 1h --baseline today.csv --report r.html"
+    placements("in.csv", *flags.split())
+    page.set_viewport_size({"width": 360, "height": 740})
+    open_report(page)
+    page.get_by_label("Fleet").select_option("2 centers")
+    page.get_by_label("Day and time").fill("2023-11-16T08:30")
+    for name in ("A day later", "A round earlier", "A round earlier", "A round later"):
+        page.get_by_role("button", name=name).click()
+    page.reload()
+    expect(page.locator("#moment")).to_contain_text("17 Nov 2023, 07:00 (Europe/Oslo): 3 clients")
+    expect(page.locator(".center")).to_have_count(2)
+    assert page.input_value("#when") == "2023-11-17T07:00"
+    assert "17 Nov 2023, 07:00" in page.get_attribute("#slider", "aria-valuetext")
+    page.goto(page.url.split("#")[0] + "#size=1&at=nonsense&region=nowhere")
+    expect(page.locator(".center")).to_have_count(1)
+    today = page.evaluate("charts.hours.plot.data.at(-1)")
+    assert today == pytest.approx([1_112] * 12 + [0] * 12, abs=80)
+    check_phone_and_dark(page)
+
+
+@pytest.mark.slow
+def test_from_a_map_of_roads_to_the_size_of_the_fleet(cli, page):
+    save_town("town.osm.pbf", "calls.csv")
+    flags = cli("roads", "town.osm.pbf", "--events", "calls.csv", "--out", ".")[2].split()[-6:]
+    more = "--window 6h --within 480 --job-time 40m --target 90% --report r.html"
+    (found,) = summarized(cli, "calls.csv", *flags, *more.split()).values()
+    open_report(page)
+    size, share = found["needed"], found["fleets"][0]["in_time"]
+    expect(page.locator("h2").first).to_have_text(
+        re.compile(rf"^{size} vehicles reach {share:.1%} in 8 minutes; {size - 1} reach [5-8]\d")
+    )
+    expect(page.locator("tr[aria-current]")).to_contain_text(f"dynclust, moves{size}{share:.1%}")
+    page.get_by_label("Fleet").select_option(f"{size - 1} vehicles")
+    expect(page.locator(".center")).to_have_count(size - 1)
+    text = page.inner_text("body")
+    assert not re.search(r"units|\de-\d|\b1 \w+s\b|NaN|undefined", text) and len(page.asked) == 1
+    check_phone_and_dark(page)
 
 
 def test_tiles_of_ones_own_show_from_the_start(placements, page):
@@ -203,10 +262,12 @@ def test_the_streets_of_a_table_are_drawn_with_no_request(cli, page):
     assert re.search(r"clients were [\d.]+ (s|min) from", cli(*command)[2])
     open_report(page)
     painted = """(at) => {
-        const [x, y] = map.viewport.pixel(at).map((v) => Math.round(v) - 1);
-        return map.backdrop.canvas.getContext("2d").getImageData(x, y, 2, 2).data.some(Boolean);
+        const canvas = document.querySelector("#map canvas");
+        const { x, y } = map.leaflet.latLngToLayerPoint(at).subtract(L.DomUtil.getPosition(canvas));
+        return canvas.getContext("2d").getImageData(x - 1, y - 1, 3, 3).data.some(Boolean);
     }"""
-    page.evaluate("earlier = []; drawFrame()")  # The grey specks are on the same canvas.
+    page.evaluate("earlier = []; showFrame(1)")  # The grey specks are on the same canvas.
+    page.wait_for_timeout(200)
     along = [[59.854, 10.604 + 0.008 * n] for n in range(25)]
     assert all(page.evaluate(painted, at) for at in along)
     assert not any(page.evaluate(painted, [lat + 0.002, lon]) for lat, lon in along)
@@ -214,7 +275,7 @@ def test_the_streets_of_a_table_are_drawn_with_no_request(cli, page):
     assert len(page.asked) == 1
     # Once the table is changed, its unit is anyone's guess. Damaged streets cost only a warning.
     Path("distances.csv").write_text(Path("distances.csv").read_text().replace(".", ""))
-    assert "Units are those of the table" in cli(*command)[2]
+    assert "The table of distances names no unit" in cli(*command)[2]
     for damaged in ("{", '{"other":' + "[" * 100_000):
         Path("streets.geojson").write_text(damaged)
         code, _, err = cli(*command)
@@ -228,6 +289,6 @@ def test_the_best_fixed_line_has_no_dips_where_every_round_is_alike(placements, 
     Path("in.jsonl").write_text("\n".join(map(json.dumps, sent)))
     found = placements("in.jsonl", "--k", 3, *objective, "--report", "r.html")
     open_report(page)
-    fixed, ours = np.transpose(page.evaluate("region.frames.map((f) => [f.point[5], f.cost])")[1:])
+    fixed, ours = np.transpose(page.evaluate("size.frames.map((f) => [f.point[5], f.cost])")[1:])
     assert fixed.sum() == pytest.approx(found[-1]["totals"]["static_cost"], rel=0.02)
     assert (fixed / ours)[30:].min() > 0.7

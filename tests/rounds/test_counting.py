@@ -174,7 +174,7 @@ def test_a_stray_is_missed_by_every_placement(cli):
     flags = "replay", "in.jsonl", "--within", 500, "--baseline", "today.csv"
     said = cli(*flags)[2]
     assert "90.9% of clients" in said and "today's 90.9%" in said
-    assert cli(*flags, "--job-time", "1s")[2].count(" 90.9%  ") == 4
+    assert cli(*flags, "--job-time", "1s")[2].count(" 90.9%  ") == 8
 
 
 CITIES = {

@@ -126,4 +126,4 @@ def test_replay_plays_each_shift_with_its_own_vehicles_in_any_number_of_processe
     assert code == 0 and "'a' has learned 72 of 72 events" in said, said
     assert {len(json.loads(line)["centers"]) for line in out.splitlines()} == {2, 4}
     assert cli(*flags, "--jobs", 2)[1] == out and "72 calls" in said
-    assert "of 2 to 4 vehicles, by shift," in said and "--busy" not in said
+    assert "2 to 4 vehicles, by shift," in said and "--busy" not in said

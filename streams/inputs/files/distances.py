@@ -23,7 +23,7 @@ from streams.inputs.files.source import open_source
 from streams.inputs.files.table import Table
 from streams.inputs.inference.entities import DISTANCE, EntitySpec
 from streams.inputs.inference.vocabulary import DISTANCE_UNITS, MEASURES, exact, has, plain, words
-from streams.support.errors import UsageError, listing, quoted, shown
+from streams.support.errors import UsageError, counted, listing, quoted, shown
 
 _NO_WAY = {"inf", "infinity", "unreachable", "na", "n/a", "nan", "null"}
 # Columns that a grid has about its zones, besides their position.
@@ -55,7 +55,7 @@ class Distances:
     @property
     def summary(self) -> str:
         size, blank = (
-            f"{len(self.zones):,} zones and {len(self.sites):,} sites",
+            f"{counted(len(self.zones), 'zone')} and {counted(len(self.sites), 'site')}",
             np.isinf(self.table),
         )
         no_way = f"; no way for {blank.sum():,} of {blank.size:,} pairs" * bool(blank.any())

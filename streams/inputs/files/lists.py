@@ -20,7 +20,7 @@ from streams.inputs.files.source import open_source
 from streams.inputs.geography import Sites
 from streams.inputs.inference.entities import SITE, ZONE, EntitySpec
 from streams.inputs.inference.vocabulary import ID_WORDS, TIERS, axes, noun, plain, words
-from streams.support.errors import UsageError, listing, quoted, shown
+from streams.support.errors import UsageError, counted, listing, quoted, shown
 
 _YES = {"1", "true", "yes", "y", "x", "fixed", "ja", "oui", "si", "sí", "sim", "да", "是", "wahr"}
 _NO = {
@@ -119,7 +119,7 @@ class PlaceList:
             f"{noun(r)} = {shown(entries.fields[r])}" for r in _SHOWN if r in entries.fields
         )
         notes = [f"  note: {note}" for note in (*entries.warnings, *entries.source.notes)]
-        return [f"{entries.source.name}: {len(entries):,} {what}, with {taken}", *notes]
+        return [f"{entries.source.name}: {counted(len(entries), what[:-1])}, with {taken}", *notes]
 
     def _positions(self, settings: Settings) -> Floats | None:
         """A few entries with none that can be used are left out, unless they are fixed."""

@@ -13,16 +13,17 @@ from streams.inputs.files.lists import PlaceList, Users
 from streams.inputs.files.streets import streets_beside
 from streams.inputs.files.table_faults import near_everything
 from streams.inputs.geography import Geography, Roads, Sites
-from streams.support.errors import UsageError, listing, quoted
+from streams.support.errors import UsageError, counted, listing, quoted
 
 _REGIONS_NAMED = 5
 
 
-def read_geography(settings: Settings, sizes: Sequence[int] = ()) -> Geography:
+def read_geography(settings: Settings, sizes: Sequence[int] = (), has_k: bool = True) -> Geography:
     """With those of the regions that have files of their own. Each set of files is read once.
 
-    `sizes` are several values of k, each of which the sites must suit.
+    `sizes` are several values of k, each of which the sites must suit. Or k is yet to be found.
     """
+    sizes = sizes if has_k else [limits.CENTERS]
     settings = settings.with_k(min(sizes)) if sizes else settings
     users: dict[tuple[object, ...], dict[str | None, Settings]] = {}
     for region in (None, *settings.regions):
@@ -32,7 +33,8 @@ def read_geography(settings: Settings, sizes: Sequence[int] = ()) -> Geography:
         fields = own.sites_fields, own.zones_fields, own.distances_fields
         users.setdefault((*files, *fields), {})[region] = own
     shared, *others = (
-        (regions, _read(regions, max(sizes, default=0))) for regions in users.values()
+        (regions, _read(regions, max(sizes, default=0) if has_k else None))
+        for regions in users.values()
     )
     return replace(
         shared[1],
@@ -41,7 +43,7 @@ def read_geography(settings: Settings, sizes: Sequence[int] = ()) -> Geography:
     )
 
 
-def _read(users: Users, largest: int) -> Geography:
+def _read(users: Users, largest: int | None) -> Geography:
     settings, notes = next(iter(users.values())), list[str]()
     of_sites = None if settings.sites is None else PlaceList(settings.sites, settings, True)
     of_zones = None if settings.zones is None else PlaceList(settings.zones, settings, False)
@@ -70,8 +72,9 @@ def _read(users: Users, largest: int) -> Geography:
         )
         unit = table.unit or ("s" if is_in_seconds else None)
         roads = Roads(table.zones, positions, table.to(sites.ids, settings.sites), unit)
-    notes += _want_of_room(sites, users, largest) if sites else ()
-    notes += _slowness(sites, users, largest)
+    if largest is not None:
+        notes += _want_of_room(sites, users, largest) if sites else ()
+        notes += _slowness(sites, users, largest)
     found = Geography(settings.geo, settings.bbox, sites, roads, None if roads else zones, notes)
     return replace(found, streets=streets, snaps_from_afar=settings.allow_far_sites)
 
@@ -138,7 +141,7 @@ def _want_of_room(sites: Sites, users: Users, largest: int) -> Iterator[str]:
         own, room = users.get(region, users.get(None)), sites.room(region)
         if own and 0 < room < (k := max(largest, *(each.k for each in own.by_shift))):
             whose = f" of the region {quoted(region)}" * bool(region)
-            short.append(f"k is {k}, but the sites{whose} hold only {room:,} centers")
+            short.append(f"k is {k}, but the sites{whose} hold only {counted(room, 'center')}")
     cure = "Add sites, or a column `slots` that says how many may stand on each"
     yield from (f"  warning: {text}. {cure}" for text in short[:_REGIONS_NAMED])
     if len(short) > _REGIONS_NAMED:

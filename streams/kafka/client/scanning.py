@@ -3,7 +3,7 @@
 import logging
 import time
 from collections.abc import AsyncGenerator, AsyncIterator, Iterable, Mapping
-from contextlib import closing
+from contextlib import aclosing, closing
 
 from aiokafka import TopicPartition
 
@@ -42,12 +42,19 @@ async def follow(
     cluster: Cluster, partitions: Iterable[TopicPartition]
 ) -> AsyncGenerator[FetchedRecord]:
     """All their committed records, and then each new one as it comes."""
-    positions = dict.fromkeys(partitions, 0)
+    async with aclosing(follow_batches(cluster, dict.fromkeys(partitions, 0))) as batches:
+        async for batch in batches:
+            for record in batch.records:
+                yield record
+
+
+async def follow_batches(
+    cluster: Cluster, positions: dict[TopicPartition, int]
+) -> AsyncGenerator[FetchedBatch]:
     with closing(Fetcher(cluster, f"follow {min(positions).topic}", _FOLLOW_SECONDS)) as fetcher:
         while True:
             for batch in await _advance(cluster, fetcher, positions):
-                for record in batch.records:
-                    yield record
+                yield batch
 
 
 async def _advance(

@@ -26,7 +26,6 @@ def about(settings: Settings, geography: Geography) -> dict[str, Any]:
             "sizes": sorted({each.k for each in its.by_shift}),
             "timezone": its.timezone or "UTC",  # Until a view or a report names the region's.
             "unit": distance_unit(where),
-            "costUnit": cost_unit(its, where),
             "isListed": where.sites is not None,
             "isStraight": where.roads is None,
             "ground": [each is where for each in grounds].index(True),
@@ -46,7 +45,10 @@ def about(settings: Settings, geography: Geography) -> dict[str, Any]:
 def placing(params: RegionParams, geography: Geography) -> dict[str, Any]:
     """What a shift or an order can change."""
     named = {name: getattr(params, name) for name in ("k", "within", "busy", "capacity")}
-    return named | {"objective": objective(params, geography)}
+    return named | {
+        "objective": objective(params, geography),
+        "costUnit": cost_unit(params, geography),
+    }
 
 
 def _tiles(settings: Settings) -> dict[str, Any]:

@@ -11,7 +11,11 @@ from streams.config.settings import Settings
 from streams.inputs.geography import Geography
 from streams.outputs.pages.about import about
 
-_SCRIPTS = ("text", "viewport", "backdrop", "fleet", "map", "chart")
+_SCRIPTS = ("text", "elements", "chart", "frame", "backdrop", "fleet", "map")
+# Leaflet 1.9.4 and uPlot 1.6.32, as their makers publish them.
+_LIBRARIES = {"leaflet": ("js", "css"), "uPlot": ("iife.min.js", "min.css")}
+# uPlot fails to load where the browser's language is "en-US@posix", as on a kiosk with no locale.
+_IN_ENGLISH = 'Object.defineProperty(navigator, "language", { value: "en" });'
 
 
 def page(name: str, settings: Settings, geography: Geography, own: dict[str, Any]) -> str:
@@ -22,11 +26,17 @@ def page(name: str, settings: Settings, geography: Geography, own: dict[str, Any
         return (static / file).read_text("utf-8")
 
     tiles = data["tiles"] and data["tiles"]["url"]
-    script = "\n".join(read(f"{part}.js") for part in (*_SCRIPTS, name))
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
+    scripts, styles = [_IN_ENGLISH], []
+    for library, (script, style) in _LIBRARIES.items():
+        licence = read(f"vendor/{library}.LICENSE")
+        scripts.append(f"/*\n{licence}*/\n{read(f'vendor/{library}.{script}')}")
+        styles.append(read(f"vendor/{library}.{style}"))
+    scripts.append("\n".join(read(f"{part}.js") for part in (*_SCRIPTS, name)))
+    digests = (base64.b64encode(hashlib.sha256(each.encode()).digest()) for each in scripts)
+    allowed = " ".join(f"'sha256-{digest.decode()}'" for digest in digests)
     images = "{0.scheme}://{0.netloc}".format(urlsplit(tiles)) if tiles else ""
     policy = (
-        f"default-src 'none'; script-src 'sha256-{digest}'; style-src 'unsafe-inline'; "
+        f"default-src 'none'; script-src {allowed}; style-src 'unsafe-inline'; "
         f"connect-src 'self'; img-src data: {images}"
     )
     payload = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
@@ -38,12 +48,12 @@ def page(name: str, settings: Settings, geography: Geography, own: dict[str, Any
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <title>dynclust</title>
 <link rel="icon" href="data:,">
-<style>{read("style.css")}</style>
+<style>{"".join(styles)}{read("style.css")}</style>
 </head>
 <body class="{name}">
 {read(f"{name}.html")}
 <script id="data" type="application/json">{payload}</script>
-<script>{script}</script>
+{"".join(f"<script>{script}</script>" for script in scripts)}
 </body>
 </html>
 """

@@ -16,7 +16,7 @@ from scipy.optimize import linear_sum_assignment
 
 from dynclust_core.geometry.space import Place
 from dynclust_core.moves.travel import LONGEST, Travel
-from dynclust_core.numerics.arrays import Floats
+from dynclust_core.numerics.arrays import Flags, Floats
 
 
 class Call(NamedTuple):
@@ -26,15 +26,14 @@ class Call(NamedTuple):
     end: Floats | None = None  # Where the vehicle is free again, if not at the scene.
 
 
-class Figures(NamedTuple):
+class Played(NamedTuple):
+    """The arrays have an entry for each call, in order."""
+
     vehicles: int
-    calls: int
-    in_time: float  # A share of the calls.
-    mean_wait: float  # Seconds from the call to the arrival.
-    p90_wait: float
-    queued: float  # The share that found no vehicle free.
-    unreachable: int  # Strays, and calls with no way to them. They are late, and have no wait.
-    repositioning: float  # The distance driven while free.
+    waits: Floats  # Seconds until the arrival. Infinite for strays, and calls with no way to them.
+    queued: Flags  # Whether it found no vehicle free.
+    driven: Floats  # The distance to it, and that of all free vehicles until the next.
+    repositioning: float  # The distance driven while free, in all.
     busy: float  # The work as a share of the vehicles' time. Above 1, the queue only grows.
 
 
@@ -46,9 +45,9 @@ class Vehicles:
         self._places: list[Place] = []
         self._is_free, self._trips = np.ones(count, bool), np.zeros(count)
         self._done: list[tuple[float, int]] = []  # A heap of when each busy one will be.
-        self._queue: deque[Call] = deque()
-        self._waits = array("d")
-        self._queued = self._unreachable = 0
+        self._queue: deque[tuple[int, Call]] = deque()
+        self._waits, self._queued = array("d"), array("b")
+        self._approaches, self._driven_before = array("d"), array("d")
         self._on_duty, self._is_off = count, np.zeros(count, bool)
         self._now = self._worked = self._staffed = self._driven = 0.0
 
@@ -70,43 +69,40 @@ class Vehicles:
 
     def answer(self, call: Call) -> None:
         self._run(call.at)
-        drives = self._drives(self._spots, call)
+        drives, number = self._drives(self._spots, call), self.enter()
         vehicle = int(np.where(self._is_free, drives, np.inf).argmin())
         if self._is_free[vehicle] and drives[vehicle] < LONGEST:
-            self._send(call, vehicle, float(drives[vehicle]))
+            self._send(number, call, vehicle, float(drives[vehicle]))
             self._repost()
         elif drives.min() < LONGEST:
-            self._queue.append(call)
-            self._queued += 1
-        else:
-            self._unreachable += 1
+            self._queue.append((number, call))
+            self._queued[number] = True
 
     def send_to(self, vehicle: int, place: Place) -> None:
         goal = self._travel.at_sites([place])
         self._goals[vehicle] = goal[0]
         self._trips[vehicle] = self._travel.to_sites(self._spots[[vehicle]], goal)[0, 0]
 
-    def miss(self, calls: int) -> None:
-        """Strays, to which nobody is sent."""
-        self._unreachable += calls
+    def enter(self) -> int:
+        """A call to which nobody has been sent, such as a stray. Returns its number."""
+        self._waits.append(np.inf)
+        self._queued.append(False)
+        self._approaches.append(0.0)
+        self._driven_before.append(self._driven if self._driven_before else 0.0)
+        return len(self._waits) - 1
 
-    def finish(self, at: float, late_after: float) -> Figures:
+    def finish(self, at: float) -> Played:
         """No more calls come after `at`. Those in the queue are still answered."""
         self._run(at)
-        driven, staffed = self._driven * self._travel.speed, self._staffed
+        free, staffed = np.diff(self._driven_before, append=self._driven), self._staffed
         while self._queue and self._done:
             self._run(self._done[0][0])
-        unreachable = self._unreachable + len(self._queue)
-        waits, calls = np.array(self._waits), len(self._waits) + unreachable
-        return Figures(
+        return Played(
             self._count,
-            calls,
-            np.count_nonzero(waits <= late_after * (1 + 1e-9)) / max(calls, 1),
-            float(waits.mean()) if len(waits) else 0.0,
-            float(np.quantile(waits, 0.9, method="inverted_cdf")) if len(waits) else 0.0,
-            self._queued / max(calls, 1),
-            unreachable,
-            driven,
+            np.array(self._waits),
+            np.array(self._queued, bool),
+            (free + self._approaches) * self._travel.speed,
+            float(free.sum()) * self._travel.speed,
             self._worked / (staffed or 1.0),
         )
 
@@ -143,16 +139,16 @@ class Vehicles:
 
     def _take_from_queue(self, vehicle: int) -> None:
         cut_off: set[bytes] = set()
-        for place, call in enumerate(self._queue):
+        for place, (number, call) in enumerate(self._queue):
             if (where := call.position.tobytes()) not in cut_off:
                 drive = float(self._drives(self._spots[[vehicle]], call)[0])
                 if drive < LONGEST:
                     del self._queue[place]
-                    return self._send(call, vehicle, drive)
+                    return self._send(number, call, vehicle, drive)
                 cut_off.add(where)
 
-    def _send(self, call: Call, vehicle: int, drive: float) -> None:
-        self._waits.append(self._now - call.at + drive)
+    def _send(self, number: int, call: Call, vehicle: int, drive: float) -> None:
+        self._waits[number], self._approaches[number] = self._now - call.at + drive, drive
         self._worked += drive + call.job
         self._is_free[vehicle], self._trips[vehicle] = False, 0.0
         end = call.position if call.end is None else call.end

@@ -27,16 +27,20 @@ class Service:
     rounds: int = 0  # That had demand.
     strays: float = 0.0  # Their weight, where they count as missed.
     bins: dict[int, float] = field(default_factory=dict)
+    # For each hour of the day, its weight and their distance in all, and its cost.
+    hours: Floats = field(default_factory=lambda: np.zeros((24, 3)))
     _unbinned: list[tuple[Floats, Floats]] = field(default_factory=list)
 
-    def add(self, distances: Floats, weights: Floats, cost: float) -> None:
+    def add(self, distances: Floats, weights: Floats, cost: float, hour: int) -> None:
         self.cost += cost
+        self.hours[hour] += weights.sum(), distances @ weights, cost
         self.rounds += 1
         self._unbinned.append((distances, weights))
         if len(self._unbinned) >= _ROUNDS_AT_ONCE or len(distances) > _SMALL:
             self._bin()
 
-    def miss(self, weight: float) -> None:
+    def miss(self, weight: float, hour: int) -> None:
+        self.hours[hour] += weight, 0.0, weight
         self.cost, self.strays = self.cost + weight, self.strays + weight
 
     def _bin(self) -> None:
@@ -49,10 +53,10 @@ class Service:
         for number, weight in zip(bins.tolist(), np.bincount(index, weights).tolist(), strict=True):
             self.bins[number] = self.bins.get(number, 0.0) + weight
 
-    def figures(self) -> dict[str, float]:
+    def figures(self) -> dict[str, Any]:
         self._bin()
         edges, weights = _EDGES[list(self.bins)], np.array(list(self.bins.values()))
-        totals = {"cost": self.cost, "travelled": self.travelled}
+        totals = {"cost": self.cost, "travelled": self.travelled, "hours": self.hours.tolist()}
         if not (weight := float(weights.sum())):
             return totals | {"mean": 0.0, "p95": 0.0, "weight": 0.0}
         return totals | {
@@ -110,12 +114,13 @@ class Evaluation:
         if result.score.cost is None:
             outcome.unscored += result.clients
             return np.zeros(len(weights))
+        hour = int(result.wall_clock // 3_600 % 24)
         for service in filter(None, (outcome.ours, outcome.baseline)):
-            service.miss(result.missed)
+            service.miss(result.missed, hour)
         if not len(weights):
             return np.zeros(0)
         distances = self.judge(result.region, result.params).distances(result.stood, positions)
-        outcome.ours.add(distances, weights, result.score.cost - result.missed)
+        outcome.ours.add(distances, weights, result.score.cost - result.missed, hour)
         outcome.overflow += result.score.overflow
         outcome.overflowing += bool(result.score.overflow)
         if outcome.baseline:
@@ -124,7 +129,7 @@ class Evaluation:
                 self.judge(result.region, result.params, True),
             )
             cost = judge.evaluate(centers, positions, weights)
-            outcome.baseline.add(judge.distances(centers, positions), weights, cost)
+            outcome.baseline.add(judge.distances(centers, positions), weights, cost, hour)
         return distances
 
     def judge(self, region: str, params: RegionParams, of_baseline: bool = False) -> Model:

@@ -11,17 +11,33 @@ from streams.inputs.geography import Geography
 from streams.outputs.pages.cells import middles
 from streams.outputs.pages.drawing import dots, origins
 from streams.outputs.series import point
+from streams.planning.report.evaluation import Outcome
 from streams.regions.result import RoundResult
 
-_DOTS = 100
+_FRAMES = 3_000  # Over all regions. A longer run shows every second round, or fourth, and so on.
+_LEAST_FRAMES, _DOTS = 4, 100
 FIXED = 5  # The place in a frame's point that is left for the best fixed placement's cost.
 
 
-class FrameSampler:
+class Frames:
+    def __init__(self, geography: Geography) -> None:
+        self._geography, self._samplers = geography, dict[str, _Sampler]()
+
+    def add(self, result: RoundResult, distances: Floats, outcome: Outcome) -> None:
+        if result.before is None:
+            self._samplers[result.region] = _Sampler(self._geography.of(result.region))
+        most, today = max(_FRAMES // len(self._samplers), _LEAST_FRAMES), outcome.baseline
+        self._samplers[result.region].add(result, distances, today.cost if today else None, most)
+
+    def of(self, region: str) -> list[dict[str, Any]]:
+        return self._samplers[region].frames() if region in self._samplers else []
+
+
+class _Sampler:
     """A frame is a round's demand with the centers that stood waiting for it."""
 
-    def __init__(self, within: float | None, geography: Geography) -> None:
-        self._within, self._geography = np.inf if within is None else within, geography
+    def __init__(self, geography: Geography) -> None:
+        self._geography = geography
         self._frames: list[dict[str, Any]] = []
         self._last: tuple[RoundResult, Floats, Placement | None, float | None]
         self._stood: Placement | None = None
@@ -56,10 +72,12 @@ class FrameSampler:
 
     def _frame(self) -> dict[str, Any]:
         result, distances, stood, baseline = self._last
-        is_far, before = distances > self._within, self._shown(result.before)
+        within = np.inf if result.params.within is None else result.params.within
+        is_far, before = distances > within, self._shown(result.before)
         centers = before.centers if before else ()
         return {
             "point": [*point(result), None, baseline],
+            "within": result.params.within,
             "clients": result.clients,
             "cost": result.score.cost,
             "centers": [

@@ -5,7 +5,7 @@ from itertools import islice
 
 from streams.config.region_names import ByRegion
 from streams.config.settings import Settings
-from streams.planning.report.verdict import Verdict
+from streams.planning.study import Verdict
 from streams.support.errors import counted, listing, quoted
 
 _REGIONS_LISTED = 10
@@ -13,13 +13,15 @@ _REGIONS_LISTED = 10
 
 def summary(settings: Settings, verdicts: dict[str, Verdict]) -> Iterator[str]:
     for region, verdict in islice(verdicts.items(), _REGIONS_LISTED):
-        totals, unscored = verdict.totals, verdict.outcome.unscored
+        totals, unscored = verdict.distances.totals, verdict.distances.outcome.unscored
         yield (
-            f"region {quoted(region)}: {totals.rounds:,} rounds scored, {totals.clients:,} "
-            f"clients ({unscored:,} before the first placement), {totals.moves:,} moves"
+            f"region {quoted(region)}: {counted(totals.rounds, 'round')} scored, "
+            f"{counted(totals.clients, 'client')} ({unscored:,} before the first placement), "
+            f"{counted(totals.moves, 'move')}"
         )
-        calls = verdict.calls.lines() if verdict.calls else ()
-        yield from (f"  {line}" for line in (*verdict.sentences(), *_costs(verdict), *calls))
+        details = verdict.table.lines() if verdict.table else _costs(verdict)
+        warnings = (f"warning: {text}" for text in verdict.warnings())
+        yield from (f"  {line}" for line in (*verdict.sentences(), *details, *warnings))
     if rest := list(verdicts)[_REGIONS_LISTED:]:
         yield f"and {counted(len(rest), 'more region')}"
     if warned := [region for region in rest if any(verdicts[region].warnings())]:
@@ -33,22 +35,29 @@ def summary(settings: Settings, verdicts: dict[str, Verdict]) -> Iterator[str]:
 
 
 def _costs(verdict: Verdict) -> Iterator[str]:
-    totals, outcome, cost = verdict.totals, verdict.outcome, verdict.cost
+    own = verdict.distances
+    totals, cost, distance = own.totals, own.cost, own.distance
+    costs = "cost" if own.params.within is None else "missed"
     # The bound is for the sites on offer. Learned ones are not all the places that there are.
     floor = f", and on these sites provably at least {cost(totals.static_lower_bound)}"
     yield (
-        f"cost {cost(totals.cost)}; priced travel {cost(totals.priced_travel)}; "
-        f"best fixed placement about {cost(totals.static_cost)}"
-        + floor
-        * (verdict.geography.sites is not None)
+        f"In all, the placements {costs} {cost(totals.cost)}, and their travel is priced like "
+        f"{cost(totals.priced_travel)} more. The best fixed placement would have {costs} about "
+        f"{cost(totals.static_cost)}{floor * (own.geography.sites is not None)}."
     )
-    if outcome.baseline:
-        why = "; the best fixed placement's is more, as it is an estimate and keeps to the settings"
-        today, fixed = outcome.baseline.cost, totals.static_cost
-        looks_lower = today < fixed and cost(today) != cost(fixed)
-        mean = verdict.distance(outcome.baseline.figures()["mean"])
-        yield f"the baseline's mean distance {mean}, cost {cost(today)}{why * looks_lower}"
-    for size in verdict.sizes[1:]:
-        mean, travel = verdict.distance(size["mean"]), verdict.distance(size["travelled"])
-        yield f"k = {size['k']}: mean distance {mean}, cost {cost(size['cost'])}, travel {travel}"
-    yield from (f"warning: {text}" for text in verdict.warnings())
+    if today := own.outcome.baseline:
+        why = (
+            " The best fixed placement does worse, as it is an estimate and keeps to the settings."
+        )
+        looks_lower = today.cost < totals.static_cost and cost(today.cost) != cost(
+            totals.static_cost
+        )
+        yield (
+            f"Today's sites {costs} {cost(today.cost)}, at a mean distance of "
+            f"{distance(today.figures()['mean'])}.{why * looks_lower}"
+        )
+    for label, (_, (figures, *_)) in islice(verdict.sizes.items(), 1, None):
+        yield (
+            f"With k = {label}, the placements {costs} {cost(figures['cost'])}, at a mean distance "
+            f"of {distance(figures['mean'])} and with {distance(figures['travelled'])} of travel."
+        )

@@ -1,100 +1,75 @@
 // What lies under the marks: a street map's tiles, and on a canvas all that is too many for SVG.
 
 const STEPS_IN_A_DEGREE = 1e5;
+const RETRY_MS = 3000, LONGEST_RETRY_MS = 120000;
 
 class Backdrop {
-  constructor(viewport, onTrouble) {
-    this.viewport = viewport;
-    this.onTrouble = onTrouble;
-    this.tiles = svg("svg", { class: "tiles", "aria-hidden": true });
-    this.canvas = html("canvas");
-    this.hasTiles = Boolean(DATA.tiles?.isShown);
-    this.images = new Map();
+  constructor(frame) {
+    this.frame = frame;
+    frame.leaflet.createPane("ground").style.zIndex = 300;
+    this.renderer = L.canvas({ pane: "ground" });
+    this.group = L.layerGroup().addTo(frame.leaflet);
+    this.credit = html("div", { class: "credit", hidden: "" });
+    this.trouble = html("div", { class: "trouble", hidden: "" });
+    if (!DATA.tiles) return;
+    // Leaflet would take any other braces for a part of its template.
+    this.tiles = L.tileLayer(DATA.tiles.url.replace(/{(?![zxy]})/g, "%7B"), { maxNativeZoom: 19, maxZoom: 20 });
+    this.failed = new Set();
+    this.tiles.on("tileerror", ({ tile }) => this.retry(tile));
+    this.tiles.on("tileload tileunload", ({ tile }) => (this.failed.delete(tile), this.tellOfTiles()));
+    this.hasTiles = Boolean(DATA.tiles.isShown);
   }
 
-  get hasStreets() {
-    return !this.hasTiles && DATA.grounds[DATA.ground].streets.some((lines) => lines.length);
+  toggleTiles() {
+    this.hasTiles = !this.hasTiles;
+    this.draw(...this.shown);
   }
 
-  draw({ sites, earlier }, unit) {
-    const { viewport, canvas } = this, { width, height } = viewport, colors = getComputedStyle(canvas);
-    [canvas.width, canvas.height] = [width * devicePixelRatio, height * devicePixelRatio];
-    const pen = Object.assign(canvas.getContext("2d"), { lineCap: "round", lineJoin: "round" });
-    pen.scale(devicePixelRatio, devicePixelRatio);
-    const stroke = (color, lineWidth, trace) => {
-      Object.assign(pen, { strokeStyle: colors.getPropertyValue(`--${color}`), lineWidth }).beginPath();
-      trace();
-      pen.stroke();
-    };
-    if (this.hasStreets) {
-      this.streets().forEach((lines, isMajor) => stroke(isMajor ? "avenue" : "street", unit * (isMajor ? 0.11 : 0.06), () => this.traceStreets(pen, lines)));
-    } else if (!this.hasTiles) {
-      stroke("line", 1, () => this.traceGrid(pen));
+  retry(tile) {
+    this.failed.add(tile);
+    this.tellOfTiles();
+    tile.pause = Math.min(2 * tile.pause || RETRY_MS, LONGEST_RETRY_MS);
+    setTimeout(() => tile.isConnected && tile.setAttribute("src", tile.src), tile.pause);
+  }
+
+  /** OpenStreetMap wants a Referer, which a file has none of. Its refusal is a picture that loads. */
+  tellOfTiles() {
+    const isFile = location.protocol === "file:" && !DATA.tiles.isShown;
+    const onDisk = "OpenStreetMap may refuse a page that is opened from disk. If so, serve its folder with `python3 -m http.server`.";
+    patch(this.trouble, [isFile ? onDisk : "The street map did not load, and is being tried again. --tiles names the server that it comes from."]);
+    this.trouble.hidden = !(this.hasTiles && (this.failed.size || isFile));
+  }
+
+  /** It draws again only if one of these is another object, or the look has changed. */
+  draw(sites, specks) {
+    const { frame, renderer } = this, basis = [sites, specks, frame.seam, this.hasTiles, DARK.matches];
+    if (this.basis?.every((part, i) => part === basis[i])) return;
+    [this.basis, this.shown] = [basis, [sites, specks]];
+    const streets = this.hasTiles ? [] : DATA.grounds[DATA.ground].streets, unit = rem(), plain = { renderer, interactive: false };
+    const ring = { ...plain, radius: unit * (sites.length > 1000 ? 0.08 : 0.2), color: color("soft"), weight: sites.length > 1000 ? 0.6 : 1.2, fill: false };
+    const speck = { ...plain, radius: 0.1 * unit, stroke: false, fillColor: color("soft"), fillOpacity: 0.25 };
+    refill(this.group, [
+      ...streets.map((lines, isMajor) => L.polyline(lines.map((steps) => this.street(steps)), { ...plain, color: color(isMajor ? "avenue" : "street"), weight: unit * (isMajor ? 0.11 : 0.06) })),
+      ...sites.map(({ at }) => L.circleMarker(frame.place(at), ring)),
+      ...(specks ?? []).map((at) => L.circleMarker(frame.place(at), speck)),
+    ]);
+    if (this.tiles) frame.leaflet[this.hasTiles ? "addLayer" : "removeLayer"](this.tiles), this.tellOfTiles();
+    const { credit, link } = this.hasTiles ? DATA.tiles : streets.some((lines) => lines.length) ? DATA.streetCredit : {};
+    this.credit.hidden = !credit;
+    this.credit.replaceChildren(link ? html("a", { href: link, target: "_blank", rel: "noopener" }, credit) : (credit ?? ""));
+  }
+
+  /** The page holds each as steps from point to point. */
+  street(steps) {
+    const points = [];
+    for (let i = 0, lat = 0, lon = 0; i < steps.length; i += 2) {
+      points.push(this.frame.place([(lat += steps[i]) / STEPS_IN_A_DEGREE, (lon += steps[i + 1]) / STEPS_IN_A_DEGREE]));
     }
-    const r = unit * (sites.length > 1000 ? 0.12 : 0.25);
-    stroke("soft", sites.length > 1000 ? 0.6 : 1.2, () => {
-      for (const [x, y] of sites.map(({ at }) => viewport.pixel(at))) {
-        pen.moveTo(x - r, y), pen.lineTo(x + r, y), pen.moveTo(x, y - r), pen.lineTo(x, y + r);
-      }
-    });
-    Object.assign(pen, { fillStyle: colors.getPropertyValue("--soft"), globalAlpha: 0.25 });
-    for (const [x, y] of earlier.map((at) => viewport.pixel(at))) pen.fillRect(x - 0.1 * unit, y - 0.1 * unit, 0.2 * unit, 0.2 * unit);
-    this.drawTiles();
+    return points;
   }
+}
 
-  /** The grid's step, as a length and in pixels. */
-  step() {
-    const { width, height, zoom, top } = this.viewport, scale = this.viewport.scaleAt(top + height / zoom / 2);
-    const length = roundStep(Math.max(width, height) / scale, 9);
-    return [length, length * scale];
-  }
-
-  traceGrid(pen) {
-    const { width, height, zoom, left, top } = this.viewport, step = this.step()[1];
-    for (let x = (-left * zoom) % step; x < width; x += step) pen.moveTo(x, 0), pen.lineTo(x, height);
-    for (let y = (-top * zoom) % step; y < height; y += step) pen.moveTo(0, y), pen.lineTo(width, y);
-  }
-
-  /** The minor and the major ones, flat. The page holds each as steps from point to point. */
-  streets() {
-    const key = `${DATA.ground} ${this.viewport.seam}`;
-    const flat = (steps) => {
-      const points = [];
-      for (let i = 0, lat = 0, lon = 0; i < steps.length; i += 2) {
-        points.push(this.viewport.flat([(lat += steps[i]) / STEPS_IN_A_DEGREE, (lon += steps[i + 1]) / STEPS_IN_A_DEGREE]));
-      }
-      return points;
-    };
-    if (this.flatStreets?.key !== key) this.flatStreets = { key, kinds: DATA.grounds[DATA.ground].streets.map((lines) => lines.map(flat)) };
-    return this.flatStreets.kinds;
-  }
-
-  traceStreets(pen, lines) {
-    const { zoom, left, top } = this.viewport;
-    for (const line of lines) {
-      line.forEach(([x, y], i) => pen[i ? "lineTo" : "moveTo"]((x - left) * zoom, (y - top) * zoom));
-    }
-  }
-
-  /** A tile keeps its element while it is in view, so that it is fetched once. */
-  drawTiles() {
-    const { width, height, zoom, left, top } = this.viewport, old = this.images;
-    const z = Math.max(0, Math.min(19, Math.round(Math.log2(zoom / 256)))), n = 2 ** z, size = zoom / n;
-    this.images = new Map();
-    for (let x = Math.floor(left * n); this.hasTiles && x < (left + width / zoom) * n; x++) {
-      for (let y = Math.max(Math.floor(top * n), 0); y < Math.min((top + height / zoom) * n, n); y++) {
-        const key = [z, x, y].join(), image = old.get(key) ?? this.newTile(z, ((x % n) + n) % n, y);
-        const box = { x: x * size - left * zoom, y: y * size - top * zoom, width: size + 0.5, height: size + 0.5 };
-        this.images.set(key, fill(image, box, []));
-      }
-    }
-    for (const [key, image] of old) if (!this.images.has(key)) image.remove();
-  }
-
-  newTile(z, x, y) {
-    const image = svg("image", { href: DATA.tiles.url.replace("{z}", z).replace("{x}", x).replace("{y}", y) });
-    image.addEventListener("error", () => image.isConnected && (image.remove(), this.onTrouble(true)));
-    image.addEventListener("load", () => this.onTrouble(false));
-    return this.tiles.appendChild(image);
-  }
+function refill(group, layers) {
+  group.clearLayers();
+  for (const layer of layers) group.addLayer(layer);
 }

@@ -1,46 +1,60 @@
-// Line charts. A line is {name, color, points: [[x, y], ...]}.
+// Line charts, by uPlot. A line is {name, color, points: [[x, y], ...]}, and may have a `band` of
+// [x, low, high]. A y of null is a gap.
 
-/** The roundest step that cuts `span` into about `parts`. */
-function roundStep(span, parts) {
-  const rough = span / parts, power = 10 ** Math.floor(Math.log10(rough));
-  return power * [1, 2, 5, 10].find((factor) => factor * power >= rough * 0.999);
-}
+const DARK = matchMedia("(prefers-color-scheme: dark)");
+const color = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
-function drawChart(card, title, lines, { spellX, xTicks, dots = false, spellY = spellCost } = {}) {
-  const plot = html("div", { class: "plot" });
-  card.replaceChildren(html("h2", {}, title), legend(lines.map((l) => [l.name, l.color])), plot);
-  const all = lines.flatMap((line) => line.points);
-  if (all.length <= lines.length) return;
-  const xs = all.map((p) => p[0]), ys = all.map((p) => p[1]);
-  const [x0, x1] = [Math.min(...xs), Math.max(...xs)];
-  const [low, high] = [Math.min(0, ...ys), Math.max(0, ...ys)];
-  const step = roundStep(high - low || 1, 4);
-  const y0 = Math.floor(low / step) * step, y1 = Math.max(Math.ceil(high / step) * step, y0 + step);
-  const widest = Math.max(...[y0, y0 + step, y1 - step, y1].map((v) => spellY(v).length));
-  const unit = rem(), left = (0.52 * widest + 0.6) * unit, top = 0.7 * unit;
-  const right = plot.clientWidth - 0.4 * unit, bottom = plot.clientHeight - 1.4 * unit;
-  const x = (v) => left + ((v - x0) / (x1 - x0 || 1)) * (right - left);
-  const y = (v) => bottom - ((v - y0) / (y1 - y0)) * (bottom - top);
+class Chart {
+  constructor(card) {
+    [this.title, this.holder] = [html("h2"), html("div", { class: "plot", role: "img" })];
+    card.append(this.title, this.holder);
+    new ResizeObserver(() => this.plot?.setSize(this.size)).observe(this.holder);
+    DARK.addEventListener("change", () => this.last && this.draw(...this.last));
+  }
 
-  const picture = svg("svg", { role: "img", "aria-label": title });
-  for (let i = Math.round(y0 / step); i <= Math.round(y1 / step); i++) {
-    const at = y(i * step), label = { x: left - 6, y: at, "text-anchor": "end", dy: "0.33em" };
-    picture.append(svg("path", { class: "rule", d: `M${left},${at}H${right}` }));
-    picture.append(svg("text", label, spellY(i * step + 0)));
+  get size() {
+    return { width: this.holder.clientWidth, height: 13 * rem() };
   }
-  for (const tick of xTicks ?? new Set([x0, Math.round((x0 + x1) / 2), x1])) {
-    const anchor = tick === x0 ? "start" : tick === x1 ? "end" : "middle";
-    const label = { x: x(tick), y: bottom + 1.2 * unit, "text-anchor": anchor };
-    picture.append(svg("text", label, (spellX ?? clockFor(x1 - x0))(tick)));
+
+  /** Without `ticks`, x is a round. New figures for the same lines leave the cursor where it is. */
+  draw(title, lines, how = {}) {
+    this.last = [title, lines, how];
+    const column = (points, i) => [points.map((p) => (how.ticks ? p[0] : p[0] * DATA.window)), points.map((p) => p[i])];
+    const banded = lines.filter((line) => line.band);
+    const data = uPlot.join([...lines.map((line) => column(line.points, 1)), ...banded.flatMap(({ band }) => [column(band, 2), column(band, 1)])]);
+    const kind = JSON.stringify([title, lines.map((line) => line.name), how.ticks, DARK.matches, DATA.timezone, DATA.costUnit, DATA.unit]);
+    if (kind === this.kind) return this.plot.setData(data);
+    this.plot?.destroy();
+    this.title.textContent = this.holder.ariaLabel = title;
+    [this.kind, this.plot] = [kind, new uPlot(this.options(lines, banded, how), data, this.holder)];
   }
-  for (const { color, points } of [...lines].reverse()) {
-    const path = points.map((p) => `${x(p[0])},${y(p[1])}`).join(" ");
-    picture.append(svg("polyline", { class: "series", style: `stroke:var(--${color})`, points: path }));
-    for (const p of dots ? points : []) {
-      picture.append(svg("circle", { cx: x(p[0]), cy: y(p[1]), r: 4, style: `fill:var(--${color})` }));
-    }
+
+  options(lines, banded, { ticks, spellX, spellY = spellCost, isShare }) {
+    const axis = { stroke: color("soft"), font: `${0.78 * rem()}px system-ui`, ticks: { show: false }, grid: { stroke: color("line"), width: 1 } };
+    const times = (_, splits, __, ___, step) => splits.map((at) => clock(at / DATA.window, step >= 86400 ? DAY : step >= 4 * 3600 ? { weekday: "short", ...HOUR } : HOUR));
+    const orNothing = (spellIt) => (_, value) => (value === null ? "" : spellIt(value));
+    const edge = { class: "edge", width: 0, points: { show: false } };
+    return {
+      ...this.size,
+      padding: [rem() / 2, 1.5 * rem(), 0, 0],
+      tzDate: (at) => uPlot.tzDate(new Date(1000 * at), DATA.timezone),
+      cursor: { y: false, drag: { x: false } },
+      scales: {
+        x: { time: !ticks },
+        y: { range: (_, low, high) => (isShare ? [Math.max(Math.min(low, 0.98) - 0.02, 0), Math.min(high + 0.02, 1)] : uPlot.rangeNum(Math.min(low, 0), Math.max(high, 0), 0.1, true)) },
+      },
+      axes: [
+        { ...axis, size: 2 * rem(), grid: { show: false }, space: 6 * rem(), ...(ticks ? { splits: () => ticks, values: () => ticks.map(spellX) } : { values: times }) },
+        { ...axis, values: (_, splits) => splits.map((value) => spellY(value)), size: (_, texts) => rem() * (1 + 0.48 * Math.max(3, ...(texts ?? []).map((text) => text.length))) },
+      ],
+      series: [
+        { class: "when", label: " ", value: orNothing(spellX ?? ((at) => clock(at / DATA.window))) },
+        ...lines.map((line) => ({ label: line.name, stroke: color(line.color), width: 2, points: { show: Boolean(ticks), fill: color(line.color) }, value: orNothing(spellY) })),
+        ...banded.flatMap(() => [{ ...edge }, { ...edge }]),
+      ],
+      bands: banded.map((line, i) => ({ series: [1, 2].map((n) => lines.length + 2 * i + n), fill: `${color(line.color)}26` })),
+    };
   }
-  plot.append(picture);
 }
 
 // A row of a series is the round; the totals of rounds scored, cost, best fixed cost and its lower
@@ -52,9 +66,9 @@ function perRound(series, column) {
   return steps.filter(([, , rounds]) => rounds).map(([at, cost, rounds]) => [at, cost / rounds]);
 }
 
-function drawRegret(card, series) {
-  drawChart(card, "Regret: cost so far, less the best fixed placement's", [
-    { name: "estimate; below 0, dynclust is cheaper", color: "center", points: series.map((r) => [r[0], r[2] - r[3]]) },
+function drawRegret(chart, series) {
+  chart.draw(`Regret: ${costName().toLowerCase()} so far, less the best fixed placement's`, [
+    { name: "estimate; below 0, dynclust is better", color: "center", points: series.map((r) => [r[0], r[2] - r[3]]) },
     { name: DATA.isListed ? "at most, proven for these sites" : "at most, among the sites tried so far", color: "fixed", points: series.map((r) => [r[0], r[2] - r[4]]) },
   ]);
 }

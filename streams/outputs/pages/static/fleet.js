@@ -12,18 +12,18 @@ function vehiclesOf(fleet, orders) {
 }
 
 /** The states differ in shape as well as in color. */
-function drawVehicles(layer, vehicles, pixel, unit) {
-  const r = unit * (vehicles.length > 300 ? 0.22 : vehicles.length > 60 ? 0.32 : 0.45), marks = [], ways = [];
-  for (const { state, progress, at, move, isHeld } of vehicles.filter(({ at }) => at.length)) {
-    const [x, y] = pixel(at), goal = move && ["under_way", "ignored"].includes(progress) ? positionOf(move) : [];
-    marks.push(state === "busy" ? svg("rect", { class: state, x: x - r, y: y - r, width: 2 * r, height: 2 * r }) : svg("circle", { class: state, cx: x, cy: y, r }));
-    if (isHeld) marks.push(svg("circle", { class: "held", cx: x, cy: y, r: 2 * r }));
-    if (!goal.length) continue;
-    const [endX, endY] = pixel(goal), angle = Math.atan2(endY - y, endX - x);
-    const barb = (turn) => `${endX - 1.6 * r * Math.cos(angle + turn)},${endY - 1.6 * r * Math.sin(angle + turn)}`;
-    ways.push(svg("path", { class: progress, d: `M${x},${y}L${endX},${endY}M${barb(0.5)}L${endX},${endY}L${barb(-0.5)}` }));
-  }
-  layer.replaceChildren(...ways, ...marks);
+function marksOf(vehicles, unit) {
+  const size = unit * (vehicles.length > 300 ? 0.5 : vehicles.length > 60 ? 0.7 : 1);
+  return vehicles.filter(isLocated).map((vehicle) => {
+    const { id, state, at, isHeld } = vehicle;
+    return { key: `vehicle ${id}`, kind: `vehicle ${state}${isHeld ? " held" : ""}`, at, size, above: 2000, about: () => aboutVehicle(vehicle) };
+  });
+}
+
+/** The ends and the class of each move that is yet to be made. */
+function waysOf(vehicles) {
+  const sent = vehicles.filter(({ at, move, progress }) => at.length && move && positionOf(move).length && ["under_way", "ignored"].includes(progress));
+  return sent.map(({ at, move, progress }) => [[at, positionOf(move)], `way ${progress}`]);
 }
 
 function fleetLegend(vehicles) {
@@ -52,13 +52,14 @@ function fleetFigures({ figures: { free, busy, off, silent, coverage }, limit })
 }
 
 /** The newest first. */
-function movesTable(vehicles, goTo) {
+function showMoves(holder, vehicles, goTo) {
   const sent = vehicles.filter(({ move }) => move).sort((a, b) => Date.parse(b.move.ts) - Date.parse(a.move.ts));
-  const rows = sent.slice(0, MOVES_LISTED).map(({ id, progress, move }) => [
-    button(id, `Go to vehicle ${id}`, () => goTo(id)),
+  const rows = sent.slice(0, MOVES_LISTED).map(({ id, at, progress, move }) => [
+    button(id, `Go to vehicle ${id}`, () => goTo(at)),
     html("span", { class: "name" }, destination(move)),
     age(move.eta_s),
     html("span", { class: progress === "ignored" ? "warn" : "" }, PROGRESS[progress]),
   ]);
-  return rows.length ? table(["vehicle", "sent to", "drive", "now"], rows) : "No move stands.";
+  if (rows.length) showTable(holder, ["vehicle", "sent to", "drive", "now"], rows);
+  else patch(holder, ["No move stands."]);
 }

@@ -1,41 +1,49 @@
 // The worker's page: ask for the chosen region once a second, and draw what changed.
 
 const REGIONS_LISTED = 200;
+const ESTIMATE_ERROR = 0.01; // Of the best fixed placement's cost.
 const map = new PlacementMap(byId("map"), byId("centers"), { centers: "centers and their moves", expected: "expected demand", demand: "last round's clients" });
+const [costs, regret] = ["costs", "regret"].map((id) => new Chart(byId(id)));
 let region = new URLSearchParams(location.search).get("region") ?? "";
-let view = null, fleet = null, orders = [], overview = [];
+let view = null, fleet = null, orders = [], overview = [], heardAt = null;
 
-/** Whether that part of the answers differs from the last time. Drawing again would lose focus. */
+/** Whether that part of the answers differs from the last time. */
 const seen = new Map();
 function isNew(part, value) {
   const was = seen.get(part);
   return was !== seen.set(part, JSON.stringify(value)).get(part);
 }
 
+/** A saving is green only if it is worth the travel. */
+function againstFixed({ cost, static_cost, priced_travel, travelled, rounds }) {
+  const isWorthIt = static_cost - cost > (priced_travel || (DATA.within === null ? travelled : 0)), share = cost / static_cost - 1;
+  const gap = `${percent(share)} ${share > 0 ? "more" : DATA.within === null ? "less" : "fewer"}`, isEqual = Math.abs(share) <= ESTIMATE_ERROR;
+  const note = `over ${plural(rounds, "round")}, for ${distance(travelled)} of travel`;
+  return figure(`${costName()} against the best fixed`, !(static_cost > 0) ? "–" : isEqual ? "about equal" : gap, note, isWorthIt && !isEqual ? "good" : "");
+}
+
 function drawFigures() {
   const { placement, service } = view, { previous, totals } = placement;
   const oddities = [[previous.late, "late"], [previous.strays, "stray"], [previous.overflow, "over capacity"]].filter(([n]) => n).map(([n, what]) => `${rounded(n)} ${what}`);
   const inTime = figure(DATA.busy ? "A free center in reach" : "A center in reach", service?.inTime === undefined ? "–" : percent(service.inTime), "of the latest clients");
-  const isWorthIt = totals.static_cost - totals.cost > (totals.priced_travel || (DATA.within === null ? totals.travelled : 0));
   const ofCenters = [
     ...(DATA.within === null ? [] : [inTime]),
     figure("Mean distance", distance(service?.mean), "to the nearest center, over the latest rounds"),
     figure("95th percentile", distance(service?.p95), "of those distances"),
-    figure("Last round's cost", spellCost(previous.cost), [`for ${plural(previous.clients, "client")}`, ...oddities].join(", ")),
+    figure(`${costName()} in the last round`, spellCost(previous.cost), [`${DATA.within === null ? "for" : "of"} ${plural(previous.clients, "client")}`, ...oddities].join(", ")),
     figure("Centers moved", `${placement.moved} of ${placement.centers.length}`, `${distance(placement.travelled)} travelled`),
-    comparison("Against the best fixed", totals.cost, totals.static_cost, `over ${plural(totals.rounds, "round")}, for ${distance(totals.travelled)} of travel`, isWorthIt, ESTIMATE_ERROR),
+    againstFixed(totals),
     ...(DATA.within === null ? [figure("Regret, at most", spellCost(totals.regret_bound), `${DATA.isListed ? "proven for these sites" : "among the sites tried so far"}, of a cost of ${spellCost(totals.cost)}`)] : []),
   ];
-  byId("figures").replaceChildren(...(fleet ? [...fleetFigures(fleet), ...ofCenters.slice(0, 2)] : ofCenters));
+  patch(byId("figures"), fleet ? [...fleetFigures(fleet), ...ofCenters.slice(0, 3)] : ofCenters);
 }
 
 function drawCharts() {
-  if (!view) return;
-  drawChart(byId("costs"), "Cost of each round", [
+  costs.draw(`${costName()} in each round`, [
     { name: "dynclust", color: "center", points: perRound(view.series, 2) },
     { name: "the best fixed placement known at the time", color: "fixed", points: view.series.slice(1).filter((row) => typeof row[5] === "number").map((row) => [row[0], row[5]]) },
   ]);
-  drawRegret(byId("regret"), view.series);
+  drawRegret(regret, view.series);
 }
 
 function drawView(isOnlyFleet) {
@@ -43,12 +51,11 @@ function drawView(isOnlyFleet) {
   const unreached = fleet?.unreached ?? view.unreached, expected = [...view.expected, ...(fleet ? view.unreached : [])];
   DATA.timezone = view.timezone ?? DATA.timezone;
   const centers = placement.centers.map((c) => ({ ...c, at: positionOf(c), origin: origins[c.id] }));
-  byId("round").textContent = `Placement for ${clock(Date.parse(placement.start) / 1000 / DATA.window)} (${DATA.timezone})`;
+  patch(byId("round"), [`Placement for ${clock(Date.parse(placement.start) / 1000 / DATA.window)} (${DATA.timezone})`]);
   drawFigures();
   if (!isOnlyFleet) drawCharts();
-  byId("sent").hidden = !fleet;
-  if (isNew("moves", vehicles.map(({ move, progress }) => move && [move, progress]))) byId("moves").replaceChildren(movesTable(vehicles, (id) => map.viewport.goTo(map.scene.vehicles.find((each) => each.id === id).at)));
-  map.viewport.frame(centers.map((c) => c.at).filter((at) => at.length), [...demand, ...expected, ...unreached]);
+  showMoves(byId("moves"), vehicles, (at) => at.length && map.frame.goTo(at));
+  map.frame.cover(centers.filter(isLocated).map((c) => c.at), [...demand, ...expected, ...unreached]);
   const shut = new Set(orders.map((order) => order.site));
   map.draw({ centers, demand, expected, unreached, vehicles, closed: map.listed.filter(({ site }) => shut.has(site)) }, isOnlyFleet);
 }
@@ -56,70 +63,92 @@ function drawView(isOnlyFleet) {
 function drawOrders() {
   const what = ({ site, vehicle_id, settings }) => (settings ? Object.entries(settings)[0].join(" is ") : site === undefined ? `Vehicle ${vehicle_id} is held` : `Site ${site} is closed`);
   const end = ({ until }) => (until ? new Date(until).toLocaleString("en-GB", { timeZone: view?.timezone ?? "UTC", dateStyle: "medium", timeStyle: "short" }) : "further notice");
-  byId("ordered").hidden = !orders.length;
-  byId("ordered").firstChild.textContent = plural(orders.length, "order");
-  byId("orders").replaceChildren(table(["order", "until"], orders.map((order) => [html("span", { class: "name" }, what(order)), end(order)])));
+  patch(byId("order-count"), [plural(orders.length, "order")]);
+  showTable(byId("orders"), ["order", "until"], orders.map((order) => [html("span", { class: "name" }, what(order)), end(order)]));
 }
 
-function show(answer) {
-  if (isNew("regions", answer.regions)) {
-    byId("region").replaceChildren(...answer.regions.map((name) => html("option", { value: name }, name)));
+function showDeployment({ regions, rejected }) {
+  if (isNew("regions", regions)) {
+    patch(byId("region"), regions.map((name) => html("option", { value: name, "data-key": name }, name)));
     refreshOverview();
   }
-  if (isNew("rejected", answer.rejected)) {
-    const reasons = Object.entries(answer.rejected).sort((a, b) => b[1] - a[1]);
-    byId("rejected").replaceChildren(reasons.length ? table(null, reasons.map(([r, n]) => [r, count(n)])) : "None");
-  }
-  const name = answer.view?.placement.region ?? null;
-  byId("region").hidden = byId("overview").hidden = !answer.regions.length;
-  if (isNew("choice", [name, answer.regions])) byId("region").selectedIndex = answer.regions.indexOf(name);
-  if (isNew("region", name)) map.enter(name);
-  ({ view, fleet, orders } = answer);
+  byId("region").hidden = byId("overview").hidden = !regions.length;
+  if (isNew("choice", [region, regions])) byId("region").selectedIndex = regions.indexOf(region);
+  const reasons = Object.entries(rejected).sort((a, b) => b[1] - a[1]);
+  showTable(byId("rejected"), null, reasons.length ? reasons.map(([reason, n]) => [reason, count(n)]) : [["None"]]);
+}
+
+/** With no view, it shows the notice. */
+function showRegion(answer, notice) {
+  if (isNew("region", answer.view?.placement.region ?? null)) map.enter(answer.view?.placement.region ?? null);
+  ({ view = null, fleet = null, orders = [] } = answer);
   if (view?.placing) Object.assign(DATA, view.placing, { sizes: [view.placing.k] });
-  byId("objective").textContent = objective() + (view?.placing?.shift ? `, in the shift from ${view.placing.shift}` : "");
+  patch(byId("objective"), view ? [objective() + (view.placing?.shift ? `, in the shift from ${view.placing.shift}` : "")] : []);
   document.body.classList.toggle("empty", !view);
-  if (!view) {
-    byId("round").textContent = "";
-    map.notice.textContent = answer.error ?? "No round has closed yet. The first placement will appear here.";
-  }
+  [byId("ordered").hidden, byId("sent").hidden, byId("dispatch").hidden] = [!orders.length, !fleet, !(orders.length || fleet)];
+  if (!view) [byId("round").textContent, map.notice.textContent] = ["", notice];
   const [isNewView, isNewFleet] = [isNew("view", [view, orders]), isNew("fleet", fleet)];
   if (isNewView) drawOrders();
   if (view && (isNewView || isNewFleet)) drawView(!isNewView);
 }
 
-function setStatus(tone, text) {
-  byId("health").className = `card ${tone}`;
-  if (isNew("status", text)) byId("status").textContent = text;
+/** The tables in those cards say why their figures have stopped, or with no reason nothing. */
+function markStopped(ids, reason) {
+  for (const id of ids) byId(id).querySelectorAll(".stopped").forEach((mark) => patch(mark, reason ? [reason] : []));
 }
 
-function showStatus({ waiting, error, status }) {
-  const { problems, eventAge, placementAge, rate, lag, shares } = status;
-  const faults = [error, waiting && `Not ready: ${waiting}${waiting.endsWith(".") ? "" : "."}`].filter(Boolean);
+/** While the worker has no news to give, the last map stays. */
+function showAbsence(why) {
+  const since = heardAt?.toLocaleString("en-GB", { timeZone: DATA.timezone, ...DAY, ...HOUR, second: "2-digit" });
+  setStatus("bad", `${why}${view ? ` The map is as it was on ${since}.` : ""}`);
+  patch(byId("vitals"), []);
+  markStopped(["dispatch", "listing", "overview", "rejections"], since && `stopped on ${since}`);
+  document.body.classList.add("away");
+  if (!view) showRegion({}, "The map will appear once the worker can give it.");
+}
+
+function setStatus(tone, text) {
+  byId("health").className = `card ${tone}`;
+  patch(byId("status"), [text]);
+}
+
+const notReady = (why) => `Not ready: ${why}${why.endsWith(".") ? "" : "."}`;
+
+function showStatus({ waiting, error, status, regions }) {
+  const { problems, eventAge, placementAge, silence, rate, lag, shares } = status;
+  const faults = [error, waiting && notReady(waiting)].filter(Boolean);
   const well = DATA.isPlayback ? "Demo: playing past events" : "Live";
   setStatus(faults.length ? "bad" : problems.length ? "warn" : "good", [...faults, ...problems].join(" ") || well);
+  const anywhere = eventAge === null ? (placementAge === null ? "none" : "–") : `${age(eventAge)} ago`;
   const vitals = {
-    "Last event": eventAge === null ? (placementAge === null ? "none" : "–") : `${age(eventAge)} ago`,
+    "Last event": regions.length > 1 && view ? lastEvent(silence) : anywhere,
     "Placement's age": age(placementAge),
+    ...(regions.length > 1 && { "Last in any region": anywhere }),
     "Events a second": rate === null ? "–" : rounded(rate),
     "Lag": lag === null ? "–" : plural(lag, "record"),
     "Late": shares ? percent(shares[0]) : "–",
     "Rejected": shares ? percent(shares[1]) : "–",
   };
-  byId("vitals").replaceChildren(...Object.entries(vitals).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+  patch(byId("vitals"), Object.entries(vitals).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, value))));
+  markStopped(["dispatch", "rejections"], waiting && "stopped until the worker is ready");
+  markStopped(["listing"], status.isOverdue && `overdue, from ${age(placementAge)} ago`);
 }
 
-/** Overdue regions come first. */
+/** One region's events are known only by the round. */
+const lastEvent = (silence) => (silence === null ? "in the last round" : `over ${age(silence)} ago`);
+
+/** Regions that are overdue or silent come first. */
 function drawOverview() {
   const sought = byId("filter").value.toLowerCase(), hasInTime = overview.some((row) => row[4]?.inTime !== undefined);
-  const found = overview.filter(([name]) => name.toLowerCase().includes(sought)).sort((a, b) => b[2] - a[2]);
-  const rows = found.slice(0, REGIONS_LISTED).map(([name, seconds, isOld, clients, service]) => {
+  const found = overview.filter(([name]) => name.toLowerCase().includes(sought)).sort((a, b) => (b[2] || b[6]) - (a[2] || a[6]));
+  const rows = found.slice(0, REGIONS_LISTED).map(([name, seconds, isOld, clients, service, silence, isSilent]) => {
     const link = html("a", { class: "name", href: `?region=${encodeURIComponent(name)}` }, name), { unit } = settingsOf(name);
     const inTime = service?.inTime === undefined ? "–" : percent(service.inTime);
-    return [link, html("span", { class: isOld ? "warn" : "" }, age(seconds)), count(clients), spell(service?.mean, unit), spell(service?.p95, unit), ...(hasInTime ? [inTime] : [])];
+    return [link, html("span", { class: isOld ? "warn" : "" }, `${age(seconds)}${isOld ? ", overdue" : ""}`), html("span", { class: isSilent ? "warn" : "" }, age(silence)), count(clients), spell(service?.mean, unit), spell(service?.p95, unit), ...(hasInTime ? [inTime] : [])];
   });
-  const heads = ["region", "placement's age", "clients", "mean", "95th percentile", ...(hasInTime ? ["in reach"] : [])];
+  const heads = ["region", "placement's age", "silent for", "clients", "mean", "95th percentile", ...(hasInTime ? ["in reach"] : [])];
   const rest = found.length - rows.length;
-  byId("regions").replaceChildren(table(heads, rows), ...(rest ? [html("p", { class: "soft" }, `${count(rest)} more. Type part of a name to find one.`)] : []));
+  showTable(byId("regions"), heads, rows, ...(rest ? [html("p", { class: "soft" }, `${count(rest)} more. Type part of a name to find one.`)] : []));
   byId("filter").hidden = overview.length <= 10;
 }
 
@@ -129,21 +158,31 @@ const BASE = location.origin + location.pathname;
 const ask = (path) => fetch(new URL(path, BASE), { signal: AbortSignal.timeout(5000) }).then((response) => response.json()).catch(() => null);
 
 async function refreshOverview() {
-  overview = (await ask("regions.json")) ?? overview;
-  if (!byId("regions").contains(document.querySelector("a:focus"))) drawOverview();
+  const rows = await ask("regions.json");
+  if (document.body.classList.contains("away")) return;
+  markStopped(["overview"], !Array.isArray(rows) && "stopped, with no answer from the worker");
+  if (Array.isArray(rows)) (overview = rows), drawOverview();
 }
 
 async function refresh() {
   const asked = region, answer = await ask(`map.json?region=${encodeURIComponent(asked)}`);
-  if (!answer?.status) {
-    byId("vitals").replaceChildren();
-    return setStatus("bad", "There is no answer from the worker. The page shows what it said last.");
-  }
   if (asked !== region) return;
+  if (!answer?.status) return showAbsence("There is no answer from the worker.");
+  if (!answer.hasViews && (view || !answer.view)) return showAbsence(`The worker is starting. ${notReady(answer.waiting ?? "reading the latest placements")}`);
+  // The worker has other settings, or is another release.
+  if (answer.version !== document.documentElement.dataset.version) return location.reload();
+  if (document.body.classList.contains("away")) seen.delete("regions");
+  document.body.classList.remove("away");
+  heardAt = new Date();
   // Stay with the first region that was shown, when others come that sort before it.
-  region ||= answer.view?.placement.region ?? "";
+  if (answer.view && region !== answer.view.placement.region) choose(answer.view.placement.region);
+  showDeployment(answer);
+  showRegion(answer, answer.error ?? "No round has closed yet. The first placement will appear here.");
   showStatus(answer);
-  show(answer);
+}
+
+function choose(name) {
+  history.replaceState(null, "", `?region=${encodeURIComponent((region = name))}`);
 }
 
 function repeat(work, seconds) {
@@ -151,11 +190,10 @@ function repeat(work, seconds) {
 }
 
 byId("region").addEventListener("change", ({ target }) => {
-  region = target.value;
-  history.replaceState(null, "", `?region=${encodeURIComponent(region)}`);
+  choose(target.value);
+  showRegion({}, "Asking the worker.");
   refresh();
 });
 byId("filter").addEventListener("input", drawOverview);
-addEventListener("resize", drawCharts);
 repeat(refresh, 1);
 repeat(refreshOverview, 5);

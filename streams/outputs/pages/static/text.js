@@ -1,9 +1,7 @@
-// Building elements and spelling numbers. Text only ever goes in as text, never as markup.
+// The settings, and numbers and times as people read them.
 "use strict";
 
 const DATA = JSON.parse(document.getElementById("data").textContent);
-const byId = (id) => document.getElementById(id);
-const rem = () => parseFloat(getComputedStyle(document.documentElement).fontSize);
 
 /** A region may have settings of its own. */
 const regionKey = (name) => name?.normalize("NFKC").toUpperCase().toLowerCase().replaceAll("i\u0307", "i");
@@ -11,22 +9,9 @@ const settingsOf = (name) => new Map(DATA.own.map(([own, its]) => [regionKey(own
 const enterRegion = (name) => Object.assign(DATA, settingsOf(name));
 enterRegion(null);
 
-function fill(element, attributes, children) {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  element.append(...children);
-  return element;
-}
-const html = (tag, attributes = {}, ...children) =>
-  fill(document.createElement(tag), attributes, children);
-const svg = (tag, attributes = {}, ...children) =>
-  fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
-
 const count = (n) => n.toLocaleString("en");
 const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
-function rounded(n) {
-  if (n && Math.abs(n) < 1e-4) return Number(n.toPrecision(3)).toExponential();
-  return n.toLocaleString("en", Math.abs(n) >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
-}
+const rounded = (n) => Number(Math.abs(n) >= 100 ? n.toFixed() : n.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 6, signDisplay: "negative" });
 const percent = (share) => `${(100 * Math.abs(share)).toFixed(1)}%`;
 
 /** As in streams/support/units.py. */
@@ -37,11 +22,12 @@ function spell(n, unit) {
   const size = Math.abs(n);
   if (size < 0.01 && ["metres", "seconds"].includes(unit)) n = 0;
   if (unit === "metres") return size < 999.5 ? `${rounded(n)} m` : `${rounded(n / 1000)} km`;
-  if (unit !== "seconds") return `${rounded(n)} ${unit}`;
+  if (unit !== "seconds") return `${rounded(n)} ${rounded(n) === "1" ? unit.replace(/s$/, "") : unit}`;
   return size < 120 ? `${rounded(n)} s` : size < 7200 ? `${rounded(n / 60)} min` : `${rounded(n / 3600)} h`;
 }
 const distance = (n) => spell(n, DATA.unit);
 const spellCost = (n) => spell(n, DATA.costUnit);
+const costName = () => (DATA.costUnit === "clients" ? "Clients missed" : "Cost");
 
 function age(seconds) {
   if (seconds === null) return "–";
@@ -58,43 +44,5 @@ function clock(round, parts = { weekday: "short", ...DAY, year: "numeric", ...HO
   const start = new Date(Math.round(round * DATA.window * 1000));
   return start.toLocaleString("en-GB", { timeZone: DATA.timezone, ...parts });
 }
-function clockFor(rounds) {
-  const days = (rounds * DATA.window) / 86400;
-  return (round) => clock(round, days > 3 ? DAY : days > 0.9 ? { weekday: "short", ...HOUR } : HOUR);
-}
 
 const objective = () => `${DATA.sizes.length > 1 ? `${DATA.sizes[0]} to ${DATA.sizes.at(-1)} centers by shift` : plural(DATA.sizes[0], "center")}, ${DATA.objective}`;
-
-/** A headline figure. */
-function figure(label, value, note = "", tone = "") {
-  const body = html("dd", {}, html("span", { class: tone }, value), html("small", {}, note));
-  return html("div", { class: "card" }, html("dt", {}, label), body);
-}
-
-const ESTIMATE_ERROR = 0.01; // Of the best fixed placement's cost.
-
-/** A saving is green only if it is worth the travel. */
-function comparison(label, cost, other, note, isWorthIt, error = 0.0005) {
-  if (!(other > 0)) return figure(label, "–", note);
-  const share = cost / other - 1;
-  if (Math.abs(share) <= error) return figure(label, "about equal", note);
-  return figure(label, `${percent(share)} ${share < 0 ? "less" : "more"}`, note, isWorthIt ? "good" : "");
-}
-
-/** A cell is text, a number or an element. */
-function table(heads, rows) {
-  const line = (tag, cells) => html("tr", {}, ...cells.map((cell) => html(tag, {}, cell)));
-  return html("table", {}, ...(heads ? [line("th", heads)] : []), ...rows.map((row) => line("td", row)));
-}
-
-function button(text, label, act) {
-  const element = html("button", { type: "button", title: label, "aria-label": label }, text);
-  element.addEventListener("click", act);
-  return element;
-}
-
-/** An entry is a name, a color and perhaps a shape. */
-function legend(entries) {
-  const key = ([name, color, shape = ""]) => html("span", {}, html("i", { class: shape, style: `color:var(--${color})` }), name);
-  return html("div", { class: "legend" }, ...entries.map(key));
-}

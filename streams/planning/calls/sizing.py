@@ -1,0 +1,90 @@
+"""The fewest vehicles that reach a share of the calls in time, in each shift.
+
+Playing a fleet is slow, so the search runs three times, each from the last one's answer and with a
+better estimate. Shifts hardly affect one another, so they search at once in all but the last.
+"""
+
+from collections.abc import Callable, Generator, Sequence
+from typing import NamedTuple
+
+Sizes = tuple[int, ...]  # One for each shift.
+
+_LEAST_TO_GIVE_UP = 8
+_FEW_QUEUED = 0.05
+
+
+class Reach(NamedTuple):
+    """Shares of a shift's calls."""
+
+    in_time: float
+    queued: float
+
+
+Estimate = Callable[[Sizes], Sequence[Reach]]
+
+
+def needed(
+    estimates: Sequence[Estimate], target: float, start: Sizes, least: int, most: int
+) -> Sizes:
+    """By the last estimate, a shift with one fewer falls short.
+
+    One that falls short anyway gets the size beyond which more vehicles gain little.
+    """
+
+    def search(estimate: Estimate, sizes: Sizes, shifts: Sequence[int], part: int) -> Sizes:
+        now = [min(max(size, least), most) for size in sizes]
+        searches = {i: _fewest(target, now[i], max(now[i] // part, 1), least, most) for i in shifts}
+        for each in searches.values():
+            next(each)
+        while searches:
+            reached = estimate(tuple(now))
+            for shift, each in list(searches.items()):
+                try:
+                    now[shift] = each.send(reached[shift])
+                except StopIteration as end:
+                    now[shift] = end.value
+                    del searches[shift]
+        return tuple(now)
+
+    *rough, exact = estimates
+    sizes, shifts, seen = start, range(len(start)), set[Sizes]()
+    for estimate in rough:
+        sizes = search(estimate, sizes, shifts, 16)
+    hopeful = [i for i in shifts if rough[-1](sizes)[i].in_time >= target]
+    while sizes not in seen:
+        seen.add(sizes)
+        for shift in shifts:
+            if shift in hopeful or exact(sizes)[shift].in_time >= target:
+                sizes = search(exact, sizes, [shift], most)
+    # Shifts that keep undoing each other's answers each get their larger one.
+    is_short = any(exact(sizes)[i].in_time < target for i in hopeful)
+    return tuple(map(max, zip(*seen, strict=True))) if is_short else sizes
+
+
+def _fewest(
+    target: float, start: int, step: int, least: int, most: int
+) -> Generator[int, Reach, int]:
+    """It gallops to a size on each side of the target, and then bisects."""
+    low = high = base = start
+    before = yield start
+    if before.in_time >= target:
+        while (low := max(high - step, least)) < high and (yield low).in_time >= target:
+            high, step = low, 2 * step
+    else:
+        while (high := min(low + step, 2 * base, most)) > low:
+            if (reach := (yield high)).in_time >= target:
+                break
+            if high == 2 * base:
+                if base >= _LEAST_TO_GIVE_UP and _gains_little(before, reach, target):
+                    return base
+                base, before = high, reach
+            low, step = high, 2 * step
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if (yield middle).in_time >= target else (middle, high)
+    return high
+
+
+def _gains_little(before: Reach, doubled: Reach, target: float) -> bool:
+    little = min(0.05 * before.in_time, (target - before.in_time) / 4)
+    return before.queued < _FEW_QUEUED and doubled.in_time - before.in_time <= little
