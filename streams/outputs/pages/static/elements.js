@@ -20,11 +20,12 @@ function patch(parent, children) {
   const present = [...parent.childNodes], old = new Map(keysOf(present).map((key, i) => [key, present[i]]));
   const nodes = wanted.map((node, i) => (old.has(keys[i]) ? update(old.get(keys[i]), node) : node)), kept = new Set(nodes);
   for (const node of present) if (!kept.has(node)) node.remove();
-  // Moving a node would cost it the focus, so the others move around that one.
-  const selected = getSelection().isCollapsed ? document.activeElement : getSelection().anchorNode;
+  // Moving a node would cost it the focus, so the others move around that one. Asking lays the page out.
+  let selected;
+  const isHeld = (node) => node.contains((selected ??= getSelection().isCollapsed ? document.activeElement : getSelection().anchorNode));
   let next = parent.firstChild;
   for (const node of nodes) {
-    if (node === next || (node.parentNode === parent && node.contains(selected))) next = node.nextSibling;
+    if (node === next || (node.parentNode === parent && isHeld(node))) next = node.nextSibling;
     else parent.insertBefore(node, next);
   }
 }
