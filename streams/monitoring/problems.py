@@ -10,6 +10,7 @@ from streams.outputs.moves import FleetView
 from streams.support.units import spell_age
 
 _LEAST_SILENCE = 10.0
+_BATCH_SECONDS = 300.0  # A producer may gather its events for so long.
 _MANY_ABSENT = 15  # So many clients seldom stay away by chance, even at night.
 _MANY_REJECTED, _MANY_LATE, _MANY_IN_A_ROW = 0.05, 0.5, 10
 
@@ -43,7 +44,10 @@ def has_fallen_silent(shown: Shown, settings: Settings) -> bool:
     seconds, absent = (
         shown.silent_rounds * each for each in (settings.window, shown.usual_clients)
     )
-    return seconds >= long_silence(settings) - settings.grace and absent >= _MANY_ABSENT
+    return (
+        seconds >= min(long_silence(settings) - settings.grace, _BATCH_SECONDS)
+        and absent >= _MANY_ABSENT
+    )
 
 
 def status(

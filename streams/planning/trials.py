@@ -104,9 +104,8 @@ class Trial:
         self, reject: Callable[[list[Rejection]], None], processes: int
     ) -> Iterator[RoundResult]:
         trials = self._trials
-        history = {key: own for key, own in trials.history.items() if self._has(key)}
         with progress("placing", trials.file.events.count, " events") as bar:
-            how = reject, processes, trials.has_calls, history
+            how = reject, processes, trials.has_calls, trials.history, self._has
             for result in replay(self._batches(bar.update), self._settings, trials.geography, *how):
                 # A batch of events can hold minutes of work.
                 if not bar.disable:
@@ -141,12 +140,9 @@ class Trial:
         for batch in self._trials.file.events.in_order():
             # The survey has counted those that are not admitted.
             admitted = self._trials.geography.admit(batch, [])
-            if self._only is not None:
-                names, index = factorized(admitted.regions)
-                admitted = admitted[
-                    np.array([self._has(region_key(n)) for n in names], bool)[index]
-                ]
             if self._recorder:
-                self._recorder.hear(admitted)
+                names, index = factorized(admitted.regions)
+                is_wanted = np.array([self._has(region_key(name)) for name in names], bool)
+                self._recorder.hear(admitted[is_wanted[index]])
             yield admitted
             count(len(batch))

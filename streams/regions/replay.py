@@ -41,19 +41,22 @@ def replay(
     processes: int = 1,
     with_forecasts: bool = False,
     history: History | None = None,
+    is_wanted: Callable[[str], bool] = lambda _: True,
 ) -> Iterator[RoundResult]:
     """Of locations that the geography has admitted.
 
-    The end of the input closes the round of the last event, and none after it.
+    The end of the input closes the round of the last event, and none after it. Only the regions
+    whose keys are wanted are learned, each just as it would be among the others.
     """
     timing = Timing.of(settings)
     ingest = Ingest(timing, extremes_of(settings), Admission(timing, settings.max_regions, {}))
+    history = {key: own for key, own in (history or {}).items() if is_wanted(key)}
     learn, regions = Learn(timing, history=history), dict[str, Region]()
 
     def news_of(parts: list[Part], releases: list[Release]) -> _News:
-        return _News(
-            parts, releases, ingest.closed, min((part.round for part in parts), default=None)
-        )
+        first = min((part.round for part in parts), default=None)
+        wanted = [part for part in parts if is_wanted(region_key(part.region))]
+        return _News(wanted, releases, ingest.closed, first)
 
     def all_news() -> Iterator[_News]:
         for batch in batches:

@@ -100,6 +100,17 @@ def test_a_fleet_that_stands_as_todays_does_differs_only_by_chance(cli):
     assert "about as well as today: no difference beyond chance in calls in time or wa" in verdict
 
 
+def test_a_region_that_was_kept_out_at_first_is_compared_on_the_calls_that_it_had(cli):
+    """The first region keeps the only place until it has been silent for a day."""
+    hours = [*range(30), *range(10, 120)]
+    regions = ["first"] * 30 + ["R", "r"] * 55
+    save(MIDNIGHT + 3_600 * np.array(hours), [(0, 0)] * 140, regions)
+    Path("today.csv").write_text("id,x,y,slots\na,500,0,3")
+    flags = "--max-regions 1 --forget-after 1d --job-time 30m --baseline today.csv --target 80%"
+    found = summarized(cli, *PLANE, *flags.split())
+    assert [each["needed"] in (1, 2) for each in found.values()] == [True, True]
+
+
 def test_repeats_draw_other_jobs_and_fixed_jobs_are_played_once(cli):
     town(100)
     flags = *PLANE, "--job-time", "20m", "--k", 3

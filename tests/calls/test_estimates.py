@@ -71,3 +71,16 @@ def test_it_gives_up_where_more_vehicles_gain_nothing_but_not_while_calls_queue(
 
     asked = []
     assert 40 <= needed([estimate] * 2, 0.9, (1,), 1, 1_000)[0] < 80 and max(asked) < 160
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_shifts_that_disturb_each_other_all_reach_the_target(seed):
+    def noisy(kind):
+        def estimate(sizes):
+            noise = np.random.default_rng([seed, kind, *sizes]).normal(0, 0.01, 3)
+            return [Reach(1 - math.exp(-n / 9) + e, 0.0) for n, e in zip(sizes, noise, strict=True)]
+
+        return estimate
+
+    sizes = needed([noisy(0), noisy(1), noisy(2)], 0.9, (5, 20, 50), 1, 1_000)
+    assert min(noisy(2)(sizes)).in_time >= 0.9 and max(sizes) <= 25

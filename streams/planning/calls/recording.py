@@ -31,7 +31,7 @@ class Round(NamedTuple):
 class Recorder:
     def __init__(self, file: SpillFile, geography: Geography) -> None:
         self._file, self._geography = file, geography
-        # By region key. A region's rounds end with its last call, whatever the others' do.
+        # By region key. A region's rounds end with its last call.
         self.rounds, self._empty = defaultdict[str, list[Place]](list), dict[str, list[Place]]()
         self._waiting = defaultdict[str, deque[Call]](deque)
         self._expected: dict[str, Forecast | None] = {}

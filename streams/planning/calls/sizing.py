@@ -31,40 +31,47 @@ def needed(
     One that falls short anyway gets the size beyond which more vehicles gain little.
     """
 
-    def search(estimate: Estimate, sizes: Sizes, shifts: Sequence[int], part: int) -> Sizes:
+    shifts, hopeless = range(len(start)), set[int]()
+
+    def search(estimate: Estimate, sizes: Sizes, floors: dict[int, int], part: int) -> Sizes:
+        """In the shifts that have a floor. The first step is that part of the size."""
         now = [min(max(size, least), most) for size in sizes]
-        searches = {i: _fewest(target, now[i], max(now[i] // part, 1), least, most) for i in shifts}
+        searches = {
+            i: _fewest(target, now[i], now[i] // part or 1, floors[i], most) for i in floors
+        }
         for each in searches.values():
             next(each)
+        hopeless.difference_update(floors)
         while searches:
             reached = estimate(tuple(now))
             for shift, each in list(searches.items()):
                 try:
                     now[shift] = each.send(reached[shift])
                 except StopIteration as end:
-                    now[shift] = end.value
+                    now[shift], is_met = end.value
+                    hopeless.update([] if is_met else [shift])
                     del searches[shift]
         return tuple(now)
 
     *rough, exact = estimates
-    sizes, shifts, seen = start, range(len(start)), set[Sizes]()
+    sizes, seen = start, set[Sizes]()
     for estimate in rough:
-        sizes = search(estimate, sizes, shifts, 16)
-    hopeful = [i for i in shifts if rough[-1](sizes)[i].in_time >= target]
+        sizes = search(estimate, sizes, dict.fromkeys(shifts, least), 16)
     while sizes not in seen:
         seen.add(sizes)
         for shift in shifts:
-            if shift in hopeful or exact(sizes)[shift].in_time >= target:
-                sizes = search(exact, sizes, [shift], most)
-    # Shifts that keep undoing each other's answers each get their larger one.
-    is_short = any(exact(sizes)[i].in_time < target for i in hopeful)
-    return tuple(map(max, zip(*seen, strict=True))) if is_short else sizes
+            if shift not in hopeless or exact(sizes)[shift].in_time >= target:
+                sizes = search(exact, sizes, {shift: least}, most)
+    # Shifts may keep undoing each other's answers. Then they only grow.
+    while short := [i for i in shifts if i not in hopeless and exact(sizes)[i].in_time < target]:
+        sizes = search(exact, sizes, {i: sizes[i] for i in short}, most)
+    return sizes
 
 
 def _fewest(
     target: float, start: int, step: int, least: int, most: int
-) -> Generator[int, Reach, int]:
-    """It gallops to a size on each side of the target, and then bisects."""
+) -> Generator[int, Reach, tuple[int, bool]]:
+    """It gallops to a size on each side of the target, and then bisects. False if it gave up."""
     low = high = base = start
     before = yield start
     if before.in_time >= target:
@@ -76,13 +83,15 @@ def _fewest(
                 break
             if high == 2 * base:
                 if base >= _LEAST_TO_GIVE_UP and _gains_little(before, reach, target):
-                    return base
+                    return base, False
                 base, before = high, reach
             low, step = high, 2 * step
+        else:
+            return most, False
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if (yield middle).in_time >= target else (middle, high)
-    return high
+    return high, True
 
 
 def _gains_little(before: Reach, doubled: Reach, target: float) -> bool:
