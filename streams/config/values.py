@@ -158,7 +158,9 @@ SECRET = Kind("SECRET")  # It has no flag and no key, only a variable.
 SWITCH = Kind("", "true or false", lambda text: ConfigParser.BOOLEAN_STATES[text.lower()])
 NORM = Kind("P", "a number from 1 up, or inf", float, _held(float, ge=1))
 CHANCE = Kind("Q", "a share from 0 to below 1, such as 0.4", float, _held(float, ge=0, lt=1))
-SHARE = Kind("SHARE", "a share above 0, such as 90% or 0.9", _share, _held(float, gt=0, le=1))
+SHARE = Kind(
+    "SHARE", "a percentage or a share up to 1, such as 90% or 0.9", _share, _held(float, gt=0, le=1)
+)
 CAPACITY = Kind(
     "W",
     "a number above 0, or the name of a column of --sites",

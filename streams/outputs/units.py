@@ -22,7 +22,8 @@ def objective(params: RegionParams, geography: Geography) -> str:
     """What a round costs."""
     if params.within is not None:
         busy = f", each center busy {params.busy or 0:.0%} of the time" * bool(params.busy)
-        return f"clients missed within {spell(params.within, distance_unit(geography))}{busy}"
+        reach = spell(params.within, distance_unit(geography))
+        return f"clients with no center within {reach}{busy}"
     names = {1: "total distance", math.inf: "largest distance"}
     name = names.get(params.p, f"{params.p:g}-norm of distances")
     if isinstance(params.capacity, str):

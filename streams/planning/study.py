@@ -165,7 +165,8 @@ class Study:
         return verdict
 
     def _with_size(self, region: str, size: int, cases: list[RegionParams]) -> RegionParams:
-        """One of the `cases` if it has that size, or as much of it as the sites hold."""
+        """One of the `cases` if it has that size, or the nearest that the sites allow."""
+        size = max(size, self._trials.geography.least(region))
         most = min(self._trials.geography.room(region), limits.CENTERS)
         alike = (c for c in cases if {min(each, most) for each in c.sizes} == {min(size, most)})
         own = self._trials.settings.of(region).with_sizes((min(size, most),))

@@ -43,4 +43,8 @@ def listing(names: Iterable[str]) -> str:
     texts = list(map(shown, names))
     if len(texts) > 12:
         texts[11:] = [f"{len(texts) - 11} more"]
+    return joined(texts)
+
+
+def joined(texts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))

@@ -64,14 +64,35 @@ def test_with_no_travel_each_region_and_shift_gets_erlangs_size(cli):
     assert "set the shifts' k to 3 and 7" in found["big"]["verdict"]
 
 
-@pytest.mark.parametrize(("slots", "why"), [(2, "the sites hold no more"), (900, "gain little")])
+@pytest.mark.parametrize(("slots", "why"), [(1, "the sites hold no more"), (900, "gain little")])
 def test_a_target_out_of_reach_has_no_size(cli, slots, why):
     save(MIDNIGHT + 3_600 * np.arange(60), [(0, 0), (0, 0), (9_000, 0)] * 20)
     Path("s.csv").write_text(f"id,x,y,slots\na,0,0,{slots}")
     found = summarized(cli, *PLANE, "--sites", "s.csv", "--job-time", "1m", "--target", "95 %")["r"]
     assert found["needed"] is None and max(moves(found).values()) == pytest.approx(2 / 3)
     assert found["verdict"].startswith("No fleet reaches 95%") and why in found["verdict"]
-    assert "To run this fleet" not in found["verdict"]
+    assert "To run this fleet" not in found["verdict"] and found["fleets"][0]["vehicles"] <= 2
+    assert "About 33% of calls are over 8 minutes from every site." in found["verdict"]
+
+
+def test_fixed_sites_set_a_floor_under_the_size_and_under_the_comparison(cli):
+    town(60)
+    Path("s.csv").write_text("id,x,y,fixed\n" + "".join(f"s{n},{n},0,true\n" for n in range(9)))
+    Path("today.csv").write_text("id,x,y\na,0,0")
+    flags = "--sites s.csv --baseline today.csv --job-time 1m --target 50%"
+    found = summarized(cli, *PLANE, *flags.split())["r"]
+    assert found["needed"] == 9 and "the fixed sites need that many" in found["verdict"]
+    assert "With 9 against today's 1, as near as the sites allow" in found["verdict"]
+
+
+@pytest.mark.parametrize(("x", "is_chance"), [(60, True), (2_000, False)])
+def test_with_no_simulation_too_a_difference_within_chance_is_called_that(cli, x, is_chance):
+    town(400, 1)
+    Path("s.csv").write_text("id,x,y\na,0,0")
+    Path("today.csv").write_text(f"id,x,y\na,{x},0")
+    flags = "--sites s.csv --baseline today.csv --k 1 --window 1h"
+    verdict = summarized(cli, *PLANE, *flags.split())["r"]["verdict"]
+    assert " than today's 1" in verdict and ("within chance" in verdict) == is_chance
 
 
 def test_todays_fleet_is_met_at_its_size_and_also_moves_up(cli):
@@ -88,7 +109,7 @@ def test_todays_fleet_is_met_at_its_size_and_also_moves_up(cli):
     assert all(f["in_time_interval"][0] < f["in_time"] for f in fleets.values())
     assert found["verdict"].startswith(
         "With today's 2 vehicles, dynclust does better than today: more calls in time, shorter "
-        "waits, and 100% less driving."
+        "waits and 100% less driving."
     )
 
 
@@ -97,7 +118,7 @@ def test_a_fleet_that_stands_as_todays_does_differs_only_by_chance(cli):
     Path("s.csv").write_text("id,x,y,slots\na,0,0,4")
     flags = "--sites s.csv --baseline s.csv --k 4 --job-time 10m"
     verdict = summarized(cli, *PLANE, *flags.split())["r"]["verdict"]
-    assert "about as well as today: no difference beyond chance in calls in time or wa" in verdict
+    assert "about as well as today: differences in calls in time, waits and driving that" in verdict
 
 
 def test_a_region_that_was_kept_out_at_first_is_compared_on_the_calls_that_it_had(cli):

@@ -56,12 +56,13 @@ def test_the_search_finds_what_trying_every_size_does(shifts, target, bias, leas
             for n, scale in zip(sizes, scales, strict=True)
         ]
 
-    expected = [
-        next((n for n in range(least, most) if 1 - math.exp(-n / scale) >= target), most)
-        for scale in scales
-    ]
-    estimates = [estimate(bias), estimate(1.02), estimate(1)]
-    assert list(needed(estimates, target, start, least, most)) == expected
+    def fewest(scale):
+        shares = {n: 1 - math.exp(-n / scale) for n in range(least, most + 1)}
+        wanted = target if shares[most] >= target else shares[most] - 0.005
+        return min(n for n, share in shares.items() if share >= wanted)
+
+    estimates = [estimate(bias), estimate(1), estimate(1)]
+    assert list(needed(estimates, target, start, least, most)) == list(map(fewest, scales))
 
 
 def test_it_gives_up_where_more_vehicles_gain_nothing_but_not_while_calls_queue():
@@ -70,7 +71,7 @@ def test_it_gives_up_where_more_vehicles_gain_nothing_but_not_while_calls_queue(
         return [Reach(0.0, 1.0) if n < 40 else Reach(0.8, 0.0)]
 
     asked = []
-    assert 40 <= needed([estimate] * 2, 0.9, (1,), 1, 1_000)[0] < 80 and max(asked) < 160
+    assert needed([estimate] * 2, 0.9, (1,), 1, 1_000) == (40,) and max(asked) < 160
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -255,7 +255,7 @@ def test_the_summary_counts_the_centers_placed_and_the_clients_not_scored(cli):
 def test_where_travel_is_the_larger_the_advice_works(cli, calls):
     command = ["replay", "in.jsonl", "--summary", "s.json"]
     (_, free, advised), (_, priced, content) = cli(*command), cli(*command, "--move-cost", 1)
-    assert "Use --move-cost 1" in advised and "--move-cost" not in content
+    assert "use --move-cost 1" in advised and "--move-cost" not in content
     sums = (json.loads(out.splitlines()[-1])["totals"] for out in (priced, free))
     after, before = (totals["cost"] + totals["travelled"] for totals in sums)
     assert after < before

@@ -103,14 +103,17 @@ def test_an_open_page_outlasts_a_restart_and_takes_up_its_settings(live, page):
         starting.stop()
     second = live.worker(*PATIENT, "--k", 22, "--within", 1_500, "--http", address)
     live.send(messages[500:])
-    expect(page.locator("#objective")).to_contain_text("22 centers, clients missed within 1.5 km")
+    expect(page.locator("#objective")).to_contain_text(
+        "22 centers, clients with no center within 1.5 km"
+    )
     expect(page.locator(".center")).to_have_count(22)
     expect(page.locator("#centers tr").last).to_be_in_viewport(ratio=1)
     assert page.evaluate("DATA.usual.within") == 1_500
     second.stop()
     expect(page.locator("#status")).to_contain_text("no answer")
-    page.select_option("#region", "b")
-    expect(page.locator(".center")).to_have_count(0)
+    for region, centers in (("b", 0), ("a", 22)):
+        page.select_option("#region", region)
+        expect(page.locator(".center")).to_have_count(centers)
 
 
 @pytest.mark.slow
@@ -128,6 +131,7 @@ def test_a_region_whose_feed_has_died_shows_it_beside_a_live_one(live, page):
         expect(page.locator("#regions a")).to_have_text(["b", "a"])
         page.select_option("#region", "a")
         expect(page.locator("#health.good #status")).to_have_text("Live")
+        expect(page.locator("#elsewhere")).to_have_text("Silent or overdue: b")
 
 
 def test_a_wall_screen_logs_in_by_its_address(live, page):

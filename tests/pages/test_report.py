@@ -94,7 +94,9 @@ def test_the_report_has_the_calls_and_each_regions_own_objective(cli, page):
     flags = ["--config", "c.toml", "--job-time", "10s", "--drive-speed", 300, "--report", "r.html"]
     summary = cli("replay", "in.jsonl", *flags)[2]
     open_report(page)
-    expect(page.locator("#about")).to_contain_text("8 centers, clients missed within 2 km, each")
+    expect(page.locator("#about")).to_contain_text(
+        "8 centers, clients with no center within 2 km, each"
+    )
     reached = re.search(r"(\S+) of calls in 24 seconds", summary)[1]
     expect(page.locator(".figures")).to_contain_text(f"Calls reached in 24 seconds{reached}")
     expect(page.locator(".figures")).not_to_contain_text("in reach")

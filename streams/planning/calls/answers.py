@@ -8,7 +8,7 @@ from streams.planning.calls.findings import Fleets, one_fewer
 from streams.planning.calls.simulation import Policy
 from streams.planning.calls.wording import driving, in_words, interval, minutes, percent
 from streams.planning.report.answer import Answer, Tile
-from streams.support.errors import counted, listing, quoted
+from streams.support.errors import counted, joined, quoted
 
 _OVERLOADED = 0.95
 
@@ -44,48 +44,53 @@ def _plain(fleets: Fleets) -> Answer:
 
 
 def _size(fleets: Fleets, target: float) -> Answer:
+    shifts = [_in_shift(fleets, target, shift) for shift in range(len(fleets.chosen.sizes))]
+    ours, simulator = fleets.of(fleets.chosen), fleets.simulator
+    sentences = [text for each in shifts for text in each.sentences]
+    if not is_met(fleets, target) and (beyond := simulator.beyond_sites()) >= 0.01:
+        sentences.append(
+            f"About {beyond:.0%} of calls are over {in_words(simulator.limit)} from every site."
+        )
+    tiles = [tile for each in shifts for tile in each.tiles] + _tiles(fleets, ours)
+    headline = " ".join(each.headline for each in shifts)
+    return Answer(headline, [*sentences, _figures(fleets, ours)], tiles)
+
+
+def _in_shift(fleets: Fleets, target: float, shift: int) -> Answer:
     simulator, chosen, wanted = fleets.simulator, fleets.chosen, f"{100 * target:g}%"
-    shares, fewer, limit = _shares(fleets, chosen), one_fewer(simulator, chosen), simulator.limit
-    lines, doubts, tiles = [], [], []
-    for shift, (size, share) in enumerate(zip(chosen.sizes, shares, strict=True)):
-        when = f"From {chosen.shifts[shift].name}, " if chosen.shifts else ""
-        line = f"{_reach(size)} {percent(share.value, target)} in {in_words(limit)}"
-        near = [size] * (share.low < target <= share.value)
-        if not (simulator.calls.shifts == shift).any():
-            lines.append(f"{when}there are no calls.")
-            continue
-        if share.value < target:
-            why = "the sites hold no more" if size == simulator.most else "more gain little"
-            line = f"{'no' if when else 'No'} fleet reaches {wanted}: {line}, and {why}"
-        elif shift in fewer:
-            less = _shares(fleets, fewer[shift])[shift]
-            line += f"; {size - 1:,} reach{'es' * (size == 2)} {percent(less.value, target)}"
-            near += [size - 1] * (less.high >= target)
-        lines.append(f"{when}{line}.")
-        if near:
-            sizes = " and ".join(f"{n:,}" for n in reversed(near))
-            lead = f"{when}with" if when else "With"
-            doubts.append(f"{lead} {sizes}, the gap to {wanted} is within chance.")
-        tiles.append(
-            Tile(f"{when}{'vehicles' if when else 'Vehicles'} for {wanted}", f"{size:,}", "on duty")
-            if share.value >= target
-            else Tile(f"{when}{wanted} is out of reach", "none", "of any size", "bad")
-        )
-    ours = fleets.of(chosen)
-    if not is_met(fleets, target):
-        doubts.append(
-            "More sites or slots, a longer limit or a lower --target would change that."
-            if simulator.geography.sites
-            else "A longer limit or a lower --target would change that."
-        )
-    return Answer(" ".join(lines), [_figures(fleets, ours), *doubts], tiles + _tiles(fleets, ours))
+
+    def said(text: str) -> str:
+        when = f"from {chosen.shifts[shift].name}, " if chosen.shifts else ""
+        return (when + text)[0].upper() + (when + text)[1:]
+
+    if not (simulator.calls.shifts == shift).any():
+        return Answer(said("there are no calls."))
+    size, share = chosen.sizes[shift], _shares(fleets, chosen)[shift]
+    line = f"{_reach(size)} {percent(share.value, target)} in {in_words(simulator.limit)}"
+    near = [size] * (share.low < target <= share.high)
+    note = f"{size:,} {_verb(size)} {interval(share)}"
+    tile = Tile(said(f"vehicles for {wanted}"), f"{size:,}", note)
+    if share.value < target:
+        why = "the sites hold no more" if size == simulator.most else "more gain little"
+        line = f"no fleet reaches {wanted}: {line}, and {why}"
+        tile = tile._replace(value="none", tone="" if near else "bad")
+    elif fewer := one_fewer(simulator, chosen).get(shift):
+        less = _shares(fleets, fewer)[shift]
+        line += f"; {size - 1:,} {_verb(size - 1)} {percent(less.value, target)}"
+        near = [size - 1] * (less.high >= target) + near
+    elif size > 1:
+        line += ", and the fixed sites need that many"
+    doubt = said(f"with {joined(list(map(str, near)))}, the gap to {wanted} is within chance.")
+    return Answer(said(f"{line}."), [doubt] * bool(near), [tile])
 
 
 def _against_today(fleets: Fleets, like: RegionParams, is_fair: bool) -> Answer:
     ours, today, up = fleets.of(like), *map(fleets.today, (Policy.BASELINE, Policy.MOVING_UP))
     lead = f"With today's {counted(today.vehicles, 'vehicle')}"
     if ours.vehicles != today.vehicles:
-        lead = f"With room for {ours.vehicles:,} of today's {today.vehicles:,} vehicles"
+        lead = (
+            f"With {ours.vehicles:,} against today's {today.vehicles:,}, as near as the sites allow"
+        )
     word, gains = _comparison(ours, today)
     a, b, c = (each.in_time.mean() for each in (ours, today, up))
     far = [driving(each.driven.sum(), fleets.simulator) for each in (ours, today, up)]
@@ -101,7 +106,7 @@ def _against_today(fleets: Fleets, like: RegionParams, is_fair: bool) -> Answer:
         f"Compared with that, dynclust has {_comparison(ours, up)[1]}.",
     ]
     tiles = _tiles(fleets, ours, today)
-    if word == "does better than today" and is_fair:
+    if word == "does better than today" and is_fair and ours.vehicles <= today.vehicles:
         tiles[0] = tiles[0]._replace(tone="good" * (difference(ours.in_time, today.in_time) > 0))
     return Answer(f"{lead}, dynclust {word}: {gains}.", sentences, tiles)
 
@@ -116,23 +121,31 @@ def _comparison(ours: Performance, theirs: Performance) -> tuple[str, str]:
     }[1 in (in_time, waits), -1 in (in_time, waits)]
     ratio = ours.driven.sum() / theirs.driven.sum() - 1 if theirs.driven.any() else 0
     by = f"{abs(ratio):.0%} " if abs(ratio) >= 0.005 else ""
-    parts = {
-        "calls in time": {1: "more calls in time", -1: "fewer calls in time"}.get(in_time),
-        "waits": {1: "shorter waits", -1: "longer waits"}.get(waits),
-        "driving": {1: f"{by}more driving", -1: f"{by}less driving"}.get(
-            difference(ours.driven, theirs.driven)
+    parts = [
+        (in_time, "calls in time", "more calls in time", "fewer calls in time"),
+        (waits, "waits", "shorter waits", "longer waits"),
+        (
+            difference(theirs.driven, ours.driven),
+            "driving",
+            f"{by}less driving",
+            f"{by}more driving",
         ),
-    }
-    clear = [text for text in parts.values() if text]
-    if even := [name for name, text in parts.items() if not text]:
-        clear.append(f"no difference beyond chance in {' or '.join(even)}")
-    return word, ", ".join(clear[:-1]) + ", and " * (len(clear) > 1) + clear[-1]
+    ]
+    even, gains, losses = (
+        joined([texts[sign] for own, *texts in parts if own == sign]) for sign in (0, 1, -1)
+    )
+    clear = ", but ".join(
+        filter(None, [losses, gains] if "worse than" in word else [gains, losses])
+    )
+    chance = f"differences in {even} that are within chance" * bool(even)
+    return word, ", and ".join(filter(None, [clear, chance]))
 
 
 def _figures(fleets: Fleets, ours: Performance) -> str:
     return (
-        f"They follow dynclust's moves. Allowing for chance, {interval(Share.of(ours.in_time))} of "
-        f"calls are in time. The mean wait is {minutes(ours.mean_wait)}, and the driving comes to "
+        f"The fleet follows dynclust's moves. Allowing for chance, "
+        f"{interval(Share.of(ours.in_time))} of all its calls are in time. The mean wait is "
+        f"{minutes(ours.mean_wait)}, and the driving comes to "
         f"{driving(ours.driven.sum(), fleets.simulator)} in all."
     )
 
@@ -177,7 +190,7 @@ def _advice(fleets: Fleets, is_sized: bool, has_table: bool) -> Iterator[str]:
         return
     steps = [using(chosen)]
     if is_sized and chosen.shifts:
-        steps.insert(0, f"set the shifts' k to {listing(map(str, chosen.sizes))}")
+        steps.insert(0, f"set the shifts' k to {joined(list(map(str, chosen.sizes)))}")
     if any(steps):
         yield f"To run this fleet, {', and '.join(filter(None, steps))}."
     if fleets.advised:
@@ -190,4 +203,8 @@ def _advice(fleets: Fleets, is_sized: bool, has_table: bool) -> Iterator[str]:
 
 
 def _reach(count: int) -> str:
-    return f"{counted(count, 'vehicle')} reach{'es' * (count == 1)}"
+    return f"{counted(count, 'vehicle')} {_verb(count)}"
+
+
+def _verb(count: int) -> str:
+    return "reaches" if count == 1 else "reach"

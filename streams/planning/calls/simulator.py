@@ -113,6 +113,21 @@ class Simulator:
         shifts = zip(self.by_shift(found.in_time), self.by_shift(found.queued), strict=True)
         return [Reach(a.mean(), b.mean()) if len(a) else Reach(1.0, 0.0) for a, b in shifts]
 
+    def beyond_sites(self) -> float:
+        """The share of calls that no listed site is in time for, by a sample."""
+        if (sites := self.geography.sites) is None:
+            return 0.0
+        travel, calls = (
+            adviser_of(self.region, self.given, self.geography).travel,
+            self.calls.positions,
+        )
+        clients, own = travel.at_clients(calls[:: len(calls) // _POSTS + 1]), sites.of(self.region)
+        drives = np.full(len(clients), np.inf)
+        for start in range(0, len(own), _POSTS):
+            places = [place_at(sites.ids, sites.positions, i) for i in own[start : start + _POSTS]]
+            drives = np.minimum(drives, travel.to_clients(travel.at_sites(places), clients).min(0))
+        return float(np.mean(drives > self.limit * (1 + 1e-9)))
+
     def _candidates(self) -> list[Place]:
         if sites := self.geography.sites:
             own = [i for i in sites.of(self.region) for _ in range(min(sites.slots_at(i), 3))]

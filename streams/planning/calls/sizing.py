@@ -11,6 +11,7 @@ Sizes = tuple[int, ...]  # One for each shift.
 
 _LEAST_TO_GIVE_UP = 8
 _FEW_QUEUED = 0.05
+_AS_GOOD = 0.005  # Of the calls, where the target is out of reach.
 
 
 class Reach(NamedTuple):
@@ -28,7 +29,7 @@ def needed(
 ) -> Sizes:
     """By the last estimate, a shift with one fewer falls short.
 
-    One that falls short anyway gets the size beyond which more vehicles gain little.
+    One that falls short anyway gets the fewest that do about as well as many more.
     """
 
     shifts, hopeless = range(len(start)), set[int]()
@@ -72,26 +73,32 @@ def _fewest(
     target: float, start: int, step: int, least: int, most: int
 ) -> Generator[int, Reach, tuple[int, bool]]:
     """It gallops to a size on each side of the target, and then bisects. False if it gave up."""
-    low = high = base = start
-    before = yield start
+    low = base = start
+    before = reach = yield start
     if before.in_time >= target:
-        while (low := max(high - step, least)) < high and (yield low).in_time >= target:
-            high, step = low, 2 * step
-    else:
-        while (high := min(low + step, 2 * base, most)) > low:
-            if (reach := (yield high)).in_time >= target:
+        return (yield from _shrunk(target, start, step, least)), True
+    while (high := min(low + step, 2 * base, most)) > low:
+        if (reach := (yield high)).in_time >= target:
+            return (yield from _bisected(target, low, high)), True
+        if high == 2 * base:
+            if base >= _LEAST_TO_GIVE_UP and _gains_little(before, reach, target):
                 break
-            if high == 2 * base:
-                if base >= _LEAST_TO_GIVE_UP and _gains_little(before, reach, target):
-                    return base, False
-                base, before = high, reach
-            low, step = high, 2 * step
-        else:
-            return most, False
+            base, before = high, reach
+        low, step = high, 2 * step
+    return (yield from _shrunk(reach.in_time - _AS_GOOD, high, high // 2 or 1, least)), False
+
+
+def _shrunk(target: float, high: int, step: int, least: int) -> Generator[int, Reach, int]:
+    while (low := max(high - step, least)) < high and (yield low).in_time >= target:
+        high, step = low, 2 * step
+    return (yield from _bisected(target, low, high))
+
+
+def _bisected(target: float, low: int, high: int) -> Generator[int, Reach, int]:
     while high - low > 1:
         middle = (low + high) // 2
         low, high = (low, middle) if (yield middle).in_time >= target else (middle, high)
-    return high, True
+    return high
 
 
 def _gains_little(before: Reach, doubled: Reach, target: float) -> bool:

@@ -9,7 +9,7 @@ from streams.planning.calls.findings import Fleets
 from streams.planning.calls.simulation import Fleet, Policy
 from streams.planning.calls.wording import driving, in_words, interval, minutes, percent, sizes_of
 from streams.planning.calls.workload import Workload
-from streams.support.errors import counted
+from streams.support.errors import counted, joined
 from streams.support.units import SCALES, TIMES
 
 _HEADS = ["", "vehicles", "in time", "allowing for chance", "mean wait", "90th percentile"]
@@ -77,6 +77,7 @@ def figures_of(fleets: Fleets) -> list[dict[str, Any]]:
                     "from": shift.name,
                     "vehicles": fleet.size(params, simulator.most),
                     "in_time": float(own.mean()) if len(own) else None,
+                    "in_time_interval": Share.of(own)[1:],
                 }
                 for shift, params, own in parts
             ],
@@ -107,6 +108,9 @@ def _title(fleets: Fleets, workload: Workload) -> str:
 
 def _notes(fleets: Fleets, workload: Workload) -> Iterator[str]:
     region = fleets.simulator.region
+    if any(len(set(fleet.params.sizes)) > 1 for fleet in fleets.played):
+        names = joined([shift.name for shift in fleets.chosen.shifts])
+        yield f"Sizes with a slash are for the shifts from {names}. The figures are of all shifts."
     yield from dict.fromkeys(
         f"{'Today' if fleet.posts else f'With {found.vehicles:,}'}, there is no way to "
         f"{found.unreachable:,} of the calls. They count as late, and are not in the waits."

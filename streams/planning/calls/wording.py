@@ -27,9 +27,11 @@ def interval(share: Share) -> str:
 
 def minutes(seconds: float) -> str:
     """
-    >>> minutes(42.4), minutes(480), minutes(3_725)
-    ('42 s', '8 min', '62 min 5 s')
+    >>> minutes(42.4), minutes(480), minutes(3_725), minutes(225_902)
+    ('42 s', '8 min', '62 min 5 s', '62.8 h')
     """
+    if seconds >= 7_200:
+        return spell(seconds, Unit.SECONDS)
     whole, rest = divmod(round(seconds), 60)
     return " ".join([f"{whole:,} min"] * bool(whole) + [f"{rest} s"] * bool(rest or not whole))
 

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from dynclust_core.objectives.goal import FOR_ANY_OBJECTIVE
 from streams.config.settings import RegionParams
 from streams.inputs.geography import Geography
 from streams.outputs.message import RunningTotals
 from streams.outputs.units import cost_unit, distance_unit
+from streams.planning.calls.estimates import difference
 from streams.planning.report.answer import Answer, Tile
 from streams.planning.report.evaluation import Outcome
 from streams.support.durations import spell_duration
@@ -21,6 +24,7 @@ _ESTIMATE_ERROR, _ROUNDING = 0.01, 0.0005  # The first is of the best fixed plac
 _DOUBTFUL = 4
 _HELD_BACK = 0.1  # So much dearer than a fixed placement, it has not found its places.
 _LIGHT = 4  # For clients so many times lighter than 1, a price of 1 is far too high.
+_EQUAL = "about equal"
 
 Figures = dict[str, Any]
 
@@ -126,22 +130,22 @@ class Distances:
         return f"{lead} clients were {mean} from one on average, and 95% were within {most_of}."
 
     def _against_today(self, like: Figures, today: Figures) -> Answer:
-        count, is_worth_it = (
-            len(self.outcome.baseline_centers),
-            self._is_worth_it(like, today["cost"]),
-        )
-        who = f"With {counted(self.like_count, 'center')}, "
-        who += "as today, dynclust" if count == self.like_count else "all that fit, dynclust"
+        count = len(self.outcome.baseline_centers)
+        how = "as today" if count == self.like_count else "as near to today's as the sites allow"
+        who = f"With {counted(self.like_count, 'center')}, {how}, dynclust"
         headline = self._against(like, today["cost"], f"today's {count:,}", _ROUNDING, who)
-        tile = self._tile("today", like, today["cost"], _ROUNDING)
-        sentences = []
-        if like["cost"] < (1 - _ROUNDING) * today["cost"] and like["travelled"]:
-            sentences.append(
-                f"At the price of travel, that saving is {'not ' * (not is_worth_it)}worth it."
-            )
+        tile, sentences = self._tile("today", like, today["cost"], _ROUNDING), []
+        sign = difference(*(np.array(each["stretches"]) for each in (like, today)))
+        if not sign and tile.value != _EQUAL:
+            headline += " That difference is within chance."
+            tile = tile._replace(note="within chance")
+        elif sign < 0 and like["travelled"] and tile.value != _EQUAL:
+            worth = "worth" if self._is_worth_it(like, today["cost"]) else "not worth"
+            sentences.append(f"At the price of travel, that saving is {worth} it.")
         if self.params.within is not None:
             sentences.append(f"It reaches {_reached(like)}, against today's {_reached(today)}.")
-        tiles = [tile._replace(tone="") if self.is_baseline_doubtful else tile]
+        is_fair = sign and self.like_count <= count and not self.is_baseline_doubtful
+        tiles = [tile if is_fair else tile._replace(tone="")]
         tiles += [
             ours._replace(note=f"today {theirs.value}")
             for ours, theirs in zip(self._nearness(like), self._nearness(today), strict=True)
@@ -175,7 +179,7 @@ class Distances:
         label = f"{'Cost' if self.params.within is None else 'Clients missed'} against {whom}"
         cost, note = ours["cost"], self._gap(ours["cost"], rival) or "no difference"
         if abs(cost - rival) <= error * rival:
-            return Tile(label, "about equal", note)
+            return Tile(label, _EQUAL, note)
         less = "less" if self.params.within is None else "fewer"
         value = (
             f"{abs(cost / rival - 1):.1%} {less if cost < rival else 'more'}" if rival else "more"
@@ -223,7 +227,10 @@ class Distances:
         is_calmer = not is_held_back and tried["travelled"] < ours["travelled"]
         if after < (1 + (_ESTIMATE_ERROR if is_calmer else -_ESTIMATE_ERROR)) * before:
             then = self._against(tried, ours["cost"], "now", _ROUNDING, "It then")
-            yield f"{why} Use {flag}. {then}"
+            yield (
+                f"{why} {'For less travel, use' if is_calmer else 'Use'} {flag}. "
+                f"{then[:-1]} in place of {self.distance(ours['travelled'])}."
+            )
 
 
 def _reached(figures: Figures) -> str:

@@ -14,6 +14,7 @@ from streams.regions.result import RoundResult
 
 # Distances are counted in bins half a percent wide, so that memory stays flat.
 _EDGES = np.concatenate([[0.0], np.geomspace(1e-9, 1e18, 12_500)])
+_STRETCHES = 40
 _ROUNDS_AT_ONCE, _SMALL = 32, 200  # Small rounds are binned together.
 
 
@@ -29,11 +30,18 @@ class Service:
     bins: dict[int, float] = field(default_factory=dict)
     # For each hour of the day, its weight and their distance in all, and its cost.
     hours: Floats = field(default_factory=lambda: np.zeros((24, 3)))
+    stretches: list[float] = field(default_factory=list)  # The costs of runs of rounds.
+    _stretch: int = 1
     _unbinned: list[tuple[Floats, Floats]] = field(default_factory=list)
 
     def add(self, distances: Floats, weights: Floats, cost: float, hour: int) -> None:
         self.cost += cost
         self.hours[hour] += weights.sum(), distances @ weights, cost
+        if self.rounds == _STRETCHES * self._stretch:
+            self.stretches = np.reshape(self.stretches, (-1, 2)).sum(axis=1).tolist()
+            self._stretch *= 2
+        self.stretches += [0.0] * (self.rounds % self._stretch == 0)
+        self.stretches[-1] += cost
         self.rounds += 1
         self._unbinned.append((distances, weights))
         if len(self._unbinned) >= _ROUNDS_AT_ONCE or len(distances) > _SMALL:
@@ -57,6 +65,7 @@ class Service:
         self._bin()
         edges, weights = _EDGES[list(self.bins)], np.array(list(self.bins.values()))
         totals = {"cost": self.cost, "travelled": self.travelled, "hours": self.hours.tolist()}
+        totals |= {"stretches": self.stretches}
         if not (weight := float(weights.sum())):
             return totals | {"mean": 0.0, "p95": 0.0, "weight": 0.0}
         return totals | {

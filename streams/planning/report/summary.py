@@ -41,8 +41,8 @@ def _costs(verdict: Verdict) -> Iterator[str]:
     # The bound is for the sites on offer. Learned ones are not all the places that there are.
     floor = f", and on these sites provably at least {cost(totals.static_lower_bound)}"
     yield (
-        f"In all, the placements {costs} {cost(totals.cost)}, and their travel is priced like "
-        f"{cost(totals.priced_travel)} more. The best fixed placement would have {costs} about "
+        f"In all, the placements {costs} {cost(totals.cost)}, and their travel counts as another "
+        f"{cost(totals.priced_travel)}. The best fixed placement would have {costs} about "
         f"{cost(totals.static_cost)}{floor * (own.geography.sites is not None)}."
     )
     if today := own.outcome.baseline:

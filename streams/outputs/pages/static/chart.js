@@ -49,7 +49,7 @@ class Chart {
       ],
       series: [
         { class: "when", label: " ", value: orNothing(spellX ?? ((at) => clock(at / DATA.window))) },
-        ...lines.map((line) => ({ label: line.name, stroke: color(line.color), width: 2, points: { show: Boolean(ticks), fill: color(line.color) }, value: orNothing(spellY) })),
+        ...lines.map((line) => ({ label: line.name + (line.band ? ", and shaded its interval" : ""), stroke: color(line.color), width: 2, points: { show: Boolean(ticks), fill: color(line.color) }, value: orNothing(spellY) })),
         ...banded.flatMap(() => [{ ...edge }, { ...edge }]),
       ],
       bands: banded.map((line, i) => ({ series: [1, 2].map((n) => lines.length + 2 * i + n), fill: `${color(line.color)}26` })),

@@ -5,7 +5,7 @@ const ESTIMATE_ERROR = 0.01; // Of the best fixed placement's cost.
 const map = new PlacementMap(byId("map"), byId("centers"), { centers: "centers and their moves", expected: "expected demand", demand: "last round's clients" });
 const [costs, regret] = ["costs", "regret"].map((id) => new Chart(byId(id)));
 let region = new URLSearchParams(location.search).get("region") ?? "";
-let view = null, fleet = null, orders = [], overview = [], heardAt = null;
+let view = null, fleet = null, orders = [], overview = [], last = null;
 
 /** Whether that part of the answers differs from the last time. */
 const seen = new Map();
@@ -99,9 +99,9 @@ function markStopped(ids, reason) {
 
 /** While the worker has no news to give, the last map stays. */
 function showAbsence(why) {
-  const since = heardAt?.toLocaleString("en-GB", { timeZone: DATA.timezone, ...DAY, ...HOUR, second: "2-digit" });
+  const since = last?.time;
   setStatus("bad", `${why}${view ? ` The map is as it was on ${since}.` : ""}`);
-  patch(byId("vitals"), []);
+  for (const id of ["vitals", "elsewhere"]) patch(byId(id), []);
   markStopped(["dispatch", "listing", "overview", "rejections"], since && `stopped on ${since}`);
   document.body.classList.add("away");
   if (!view) showRegion({}, "The map will appear once the worker can give it.");
@@ -120,6 +120,9 @@ function showStatus({ waiting, error, status, regions }) {
   const well = DATA.isPlayback ? "Demo: playing past events" : "Live";
   setStatus(faults.length ? "bad" : problems.length ? "warn" : "good", [...faults, ...problems].join(" ") || well);
   const anywhere = eventAge === null ? (placementAge === null ? "none" : "–") : `${age(eventAge)} ago`;
+  const others = overview.filter(([name, , isOld, , , , isSilent]) => name !== region && (isOld || isSilent)).map(([name]) => name);
+  const named = [...others.slice(0, 3), ...(others.length > 3 ? [`${count(others.length - 3)} more`] : [])];
+  patch(byId("elsewhere"), others.length ? [`Silent or overdue: ${named.join(", ")}`] : []);
   const vitals = {
     "Last event": regions.length > 1 && view ? lastEvent(silence) : anywhere,
     "Placement's age": age(placementAge),
@@ -173,12 +176,12 @@ async function refresh() {
   if (answer.version !== document.documentElement.dataset.version) return location.reload();
   if (document.body.classList.contains("away")) seen.delete("regions");
   document.body.classList.remove("away");
-  heardAt = new Date();
   // Stay with the first region that was shown, when others come that sort before it.
   if (answer.view && region !== answer.view.placement.region) choose(answer.view.placement.region);
   showDeployment(answer);
   showRegion(answer, answer.error ?? "No round has closed yet. The first placement will appear here.");
   showStatus(answer);
+  last = { answer, time: new Date().toLocaleString("en-GB", { timeZone: DATA.timezone, timeZoneName: "short", ...DAY, ...HOUR, second: "2-digit" }) };
 }
 
 function choose(name) {
@@ -191,7 +194,7 @@ function repeat(work, seconds) {
 
 byId("region").addEventListener("change", ({ target }) => {
   choose(target.value);
-  showRegion({}, "Asking the worker.");
+  showRegion(last?.answer.view?.placement.region === region ? last.answer : {}, "Asking the worker.");
   refresh();
 });
 byId("filter").addEventListener("input", drawOverview);
