@@ -38,10 +38,15 @@ class _Previous(msgspec.Struct):
     clients: int
 
 
+class _Totals(msgspec.Struct, frozen=True):
+    rounds: int = 0
+
+
 class _Placement(msgspec.Struct):
     start: datetime
     end: datetime
     previous: _Previous
+    totals: _Totals = _Totals()
 
 
 class Shown(NamedTuple):
@@ -91,7 +96,7 @@ class WorkerStatus:
         """When its first round began, in microseconds, were all its rounds in a row."""
         if (shown := self.region(name)) is None:
             return None
-        rounds = msgspec.json.decode(shown.placement, type=PlacementMessage).totals.rounds
+        rounds = msgspec.json.decode(shown.placement, type=_Placement).totals.rounds
         return round((shown.start - (rounds + 1) * (shown.end - shown.start)) * SECOND)
 
     def fleet(self, region: str) -> FleetView | None:

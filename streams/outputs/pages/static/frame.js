@@ -13,7 +13,7 @@ class Frame {
     const space = DATA.geo ? { minZoom: 0, maxZoom: 20 } : { crs: L.CRS.Simple, minZoom: -60, maxZoom: 40 };
     // On a phone, one finger scrolls the page and two move the map.
     const options = { zoomSnap: 0.125, zoomControl: false, attributionControl: false, trackResize: false, dragging: !L.Browser.mobile };
-    this.leaflet = L.map(holder, { ...space, ...options }).setView([0, 0], 0).addControl(new ScaleBar({ imperial: false }));
+    this.leaflet = L.map(holder, { ...space, ...options }).setView([0, 0], 0).addControl(new ScaleBar({ imperial: false, maxWidth: DATA.geo ? 100 : 240 }));
     this.leaflet.on("movestart", () => (this.isOwn ||= !this.isFitting));
     new ResizeObserver(() => (this.fit(), onResize())).observe(holder);
     this.forget();

@@ -53,7 +53,7 @@ function drawHours() {
   const lines = [line(fleetName(size), "center", size)], like = region.sizes.find(({ label }) => label === region.baseline?.like);
   if (like && like !== size) lines.push(line(fleetName(like), "demand", like));
   if (like) lines.push(line(`today's ${count(region.baseline.sites.length)}`, "baseline", region.baseline));
-  if (region.calls) lines[0].band = size.hours.map((hour, i) => [i, hour?.[1] ?? null, hour?.[2] ?? null]);
+  if (region.calls) lines[0].band = size.hours.map((hour, i) => (hour && hour[2] - hour[1] < 1 ? [i, hour[1], hour[2]] : [i, null, null]));
   byId("hours").hidden = !region.calls && DATA.window >= 86400;
   const title = `${region.calls ? "Calls in time" : isShare ? "Clients in reach" : "Mean distance"}, by the hour of the day`;
   charts.hours.draw(title, lines, { ticks: [0, 6, 12, 18, 23], spellX: (hour) => `${String(hour).padStart(2, 0)}:00`, spellY: isShare ? percent : distance, isShare });
