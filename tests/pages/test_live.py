@@ -201,7 +201,7 @@ def test_a_view_of_format_1_is_drawn(live, page, tmp_path):
     first.stop()
     page.goto(live.worker(*PATIENT).url)
     expect(page.locator("#centers tr")).to_have_count(4)
-    assert page.evaluate(LINES) == 2
+    assert page.evaluate(LINES) == 1  # It did not store what a fixed placement paid.
 
 
 def test_the_map_shows_vehicles_their_moves_and_the_demand_out_of_their_reach(live, page, tmp_path):

@@ -249,6 +249,31 @@ def test_from_a_map_of_roads_to_the_size_of_the_fleet(cli, page):
     check_phone_and_dark(page)
 
 
+def test_on_a_phone_one_finger_scrolls_the_page_and_two_zoom_the_map(placements, browser):
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, events(50, 200))))
+    placements("in.jsonl", "--report", "r.html")
+    phone = {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True}
+    with browser.new_context(**phone) as context:
+        open_report(page := context.new_page())
+        page.locator("#map").evaluate("map => map.scrollIntoView({ block: 'center' })")
+        touch, where = context.new_cdp_session(page), "[scrollY, map.leaflet.getZoom()]"
+
+        def swipe(*ways):
+            x, y = middle(page.locator("#map"))
+            for step in range(10):
+                points = [{"x": x, "y": y + way * (20 + 8 * step)} for way in ways]
+                kind = "touchMove" if step else "touchStart"
+                touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+            touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+        top, zoom = page.evaluate(where)
+        swipe(-1, 1)
+        until(lambda: page.evaluate(where)[1] > zoom + 1, 9)
+        assert page.evaluate(where)[0] == top
+        swipe(-1)
+        until(lambda: page.evaluate(where)[0] > top + 30, 9)
+
+
 def test_tiles_of_ones_own_show_from_the_start(placements, page):
     Path("in.jsonl").write_text("\n".join(map(json.dumps, events(50, 200))))
     placements("in.jsonl", "--tiles", "https://tiles.invalid/{z}/{x}/{y}", "--report", "r.html")
