@@ -45,7 +45,7 @@ def test_delays_wrong_clocks_a_stall_and_a_kill_lose_no_honest_fix(live, placeme
     before, after, skews = disturbed(keeps_times)
     live.create(live.input, 4, **{"retention.ms": "-1"})
     workers = [live.worker(*FLAGS) for _ in range(2)]
-    until(lambda: all(len(w.samples("dynclust_consumer_lag_records")) == 3 for w in workers))
+    until(lambda: all(w.partitions() == 3 for w in workers))
     live.send(before, pause=0.0004)
     until(lambda: all(json.loads(text)["idle"] for text in live.offsets_metadata()))
     time.sleep(2)

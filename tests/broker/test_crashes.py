@@ -101,17 +101,15 @@ def test_from_one_worker_to_three_and_back(live):
 def test_a_worker_frozen_past_its_group_timeout(live):
     messages, bad, expected = traffic(live, 2_000)
     sleeper, other = live.worker(*PATIENT), live.worker(*PATIENT)
-    until(
-        lambda: all(0 < len(w.samples("dynclust_consumer_lag_records")) < 5 for w in live.workers)
-    )
+    until(lambda: all(0 < w.partitions() < 5 for w in live.workers))
     with live.flowing(messages, 22):
         time.sleep(2)
         sleeper.process.send_signal(signal.SIGSTOP)
-        until(lambda: len(other.samples("dynclust_consumer_lag_records")) == 5)
+        until(lambda: other.partitions() == 5)
         time.sleep(1)
         sleeper.process.send_signal(signal.SIGCONT)
     check_exactly_once(live, expected, bad)
-    until(lambda: 0 < len(sleeper.ready().samples("dynclust_consumer_lag_records")) < 5)
+    until(lambda: 0 < sleeper.ready().partitions() < 5)
 
 
 @pytest.mark.parametrize("stage", ["ingest", "learn"])

@@ -125,6 +125,11 @@ class WorkerProcess:
             tuple(s.labels.values()): s.value for f in families for s in f.samples if s.name == name
         }
 
+    def partitions(self):
+        """How many it owns, less the control topic's."""
+        owned = self.samples("dynclust_consumer_lag_records")
+        return sum(not topic.endswith("-control") for _, topic in owned)
+
     def total(self, name):
         return sum(self.samples(f"dynclust_{name}_total").values())
 
