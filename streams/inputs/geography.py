@@ -97,7 +97,7 @@ class Geography:
     def room(self, region: str) -> int:
         """The most centers that it can have."""
         sites = self.of(region).sites
-        return (sites and sites.room(region)) or limits.CENTERS
+        return min((sites and sites.room(region)) or limits.CENTERS, limits.CENTERS)
 
     def least(self, region: str) -> int:
         sites = self.of(region).sites

@@ -27,9 +27,7 @@ def opening_line(settings: Settings, geography: Geography) -> str:
     if settings.vehicles_topic:
         topics = f"{settings.vehicles_topic} and moves go to {settings.moves_topic}"
         own += f" Vehicles' states come from {topics}."
-    sizes = " or ".join(
-        map(str, sorted({each.k for each in settings.by_shift}))
-    ) + " by shift" * bool(settings.shifts)
+    sizes = " or ".join(map(str, sorted(set(settings.sizes)))) + " by shift" * bool(settings.shifts)
     price = "auto" if settings.move_cost is None else f"{settings.move_cost:g}"
     return (
         f"Starting as {settings.name}, with Kafka at {settings.broker}. Events come from "

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from dynclust_core.fleet.centers import places_of
-from streams.config import limits
 from streams.config.region_names import region_key
 from streams.config.settings import RegionParams, Settings
 from streams.outputs.message import message_of
@@ -167,7 +166,7 @@ class Study:
     def _with_size(self, region: str, size: int, cases: list[RegionParams]) -> RegionParams:
         """One of the `cases` if it has that size, or the nearest that the sites allow."""
         size = max(size, self._trials.geography.least(region))
-        most = min(self._trials.geography.room(region), limits.CENTERS)
+        most = self._trials.geography.room(region)
         alike = (c for c in cases if {min(each, most) for each in c.sizes} == {min(size, most)})
         own = self._trials.settings.of(region).with_sizes((min(size, most),))
         return next(alike, self._with_busy(region, own))

@@ -35,7 +35,7 @@ class Findings(NamedTuple):
 
 @dataclass
 class Trials(ExitStack):
-    """It runs no case twice."""
+    """It keeps what each case found, so that only the main trial may repeat one."""
 
     file: LocationFile
     settings: Settings

@@ -4,8 +4,8 @@ While there is room, any name gets a place. After that a newcomer takes that of 
 been silent for --forget-after. But a producer's bug can fill all places with names that never come
 again. So a region is *on probation* until its events have spanned an hour. If it then falls silent,
 its place can go to a newcomer whose events have spanned longer. A name that comes once takes none.
-The older half of those on probation, which has any that came before the bug, yield only to a
-newcomer that has itself spanned the hour.
+The older half of those on probation yield only to a newcomer that has itself spanned the hour. That
+keeps the real ones from before the bug, unless they outnumber the junk.
 """
 
 from collections import OrderedDict

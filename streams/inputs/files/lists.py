@@ -198,9 +198,7 @@ class PlaceList:
             counts[regions[index]] += 1
             for region in dict.fromkeys([*users, *counts]):
                 own = users.get(region, users.get(None))
-                if own and counts[None] + counts[region] * bool(region) > (
-                    k := min(each.k for each in own.by_shift)
-                ):
+                if own and counts[None] + counts[region] * bool(region) > (k := min(own.sizes)):
                     whose = f" in the region {quoted(region)}" * bool(region)
                     fail(index, f"more sites are fixed than --k {k}{whose}. {_FREE_SOME}")
         return [word in _YES for word in said]

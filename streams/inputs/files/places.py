@@ -119,7 +119,7 @@ def read_baseline(path: str, settings: Settings, geography: Geography, notes: li
 
 def _slowness(sites: Sites | None, users: Users, largest: int) -> Iterator[str]:
     for region, own in users.items():
-        k = max(largest, *(each.k for each in own.by_shift))
+        k = max(largest, *own.sizes)
         count = len(sites.ids if region is None else sites.of(region)) if sites else 0
         if own.capacity:
             is_slow = k * count > limits.CENTERS_BY_SITES_WITH_CAPACITY
@@ -139,7 +139,7 @@ def _want_of_room(sites: Sites, users: Users, largest: int) -> Iterator[str]:
     short = []
     for region in dict.fromkeys([*users, *sites.regions]):
         own, room = users.get(region, users.get(None)), sites.room(region)
-        if own and 0 < room < (k := max(largest, *(each.k for each in own.by_shift))):
+        if own and 0 < room < (k := max(largest, *own.sizes)):
             whose = f" of the region {quoted(region)}" * bool(region)
             short.append(f"k is {k}, but the sites{whose} hold only {counted(room, 'center')}")
     cure = "Add sites, or a column `slots` that says how many may stand on each"

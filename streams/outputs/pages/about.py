@@ -23,7 +23,7 @@ def about(settings: Settings, geography: Geography) -> dict[str, Any]:
 
     def of_region(its: RegionParams, where: Geography) -> dict[str, Any]:
         return placing(its.by_shift[0], where) | {
-            "sizes": sorted({each.k for each in its.by_shift}),
+            "sizes": sorted(set(its.sizes)),
             "timezone": its.timezone or "UTC",  # Until a view or a report names the region's.
             "unit": distance_unit(where),
             "isListed": where.sites is not None,

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dynclust_core.geometry.space import Place, place_at
+from dynclust_core.moves.travel import Travel
 from dynclust_core.numerics.arrays import Floats, Ints
-from streams.config import limits
 from streams.config.settings import RegionParams
 from streams.config.shifts import in_force
 from streams.moves.driving import adviser_of
@@ -43,8 +43,7 @@ class Simulator:
         is_drawn = not work.is_fixed and workload.is_drawn(region)
         self.work = replace(work, repeats=work.repeats if is_drawn else 1)
         self.limit = work.limit(self.given, self.geography)
-        self.least = self.geography.least(region)
-        self.most = min(self.geography.room(region), limits.CENTERS)
+        self.least, self.most = self.geography.least(region), self.geography.room(region)
         self._played: dict[tuple[Fleet, RegionParams, int], Played] = {}
 
     @property
@@ -62,6 +61,10 @@ class Simulator:
         table = np.array(rows)
         return Calls(table[:, :2], *table[:, 2:].astype(np.int64).T)
 
+    @cached_property
+    def _travel(self) -> Travel:
+        return adviser_of(self.region, self.given, self.geography).travel
+
     def by_shift(self, values: Floats) -> list[Floats]:
         return [values[self.calls.shifts == shift] for shift in range(len(self.given.by_shift))]
 
@@ -72,8 +75,7 @@ class Simulator:
         return self._workload.applied(self.region, params)
 
     def moving_up(self, posts: Sequence[Place]) -> tuple[Place, ...]:
-        travel = adviser_of(self.region, self.given, self.geography).travel
-        return tuple(compliance_table(list(posts), self.calls.positions, travel, self.limit))
+        return tuple(compliance_table(list(posts), self.calls.positions, self._travel, self.limit))
 
     def performances(
         self, fleets: Sequence[Fleet], repeats: int = 0, like: RegionParams | None = None
@@ -117,10 +119,7 @@ class Simulator:
         """The share of calls that no listed site is in time for, by a sample."""
         if (sites := self.geography.sites) is None:
             return 0.0
-        travel, calls = (
-            adviser_of(self.region, self.given, self.geography).travel,
-            self.calls.positions,
-        )
+        travel, calls = self._travel, self.calls.positions
         clients, own = travel.at_clients(calls[:: len(calls) // _POSTS + 1]), sites.of(self.region)
         drives = np.full(len(clients), np.inf)
         for start in range(0, len(own), _POSTS):

@@ -23,7 +23,6 @@ class Service:
     """What one way of placing gave the clients."""
 
     cost: float = 0.0
-    distance: float = 0.0
     travelled: float = 0.0
     rounds: int = 0  # That had demand.
     strays: float = 0.0  # Their weight, where they count as missed.
@@ -56,7 +55,6 @@ class Service:
             return
         distances, weights = map(np.concatenate, zip(*self._unbinned, strict=True))
         self._unbinned = []
-        self.distance += float((distances * weights).sum())
         bins, index = np.unique(np.searchsorted(_EDGES[:-1], distances), return_inverse=True)
         for number, weight in zip(bins.tolist(), np.bincount(index, weights).tolist(), strict=True):
             self.bins[number] = self.bins.get(number, 0.0) + weight
@@ -69,7 +67,7 @@ class Service:
         if not (weight := float(weights.sum())):
             return totals | {"mean": 0.0, "p95": 0.0, "weight": 0.0}
         return totals | {
-            "mean": self.distance / weight,
+            "mean": float(self.hours[:, 1].sum()) / weight,
             "p95": p95(edges, weights),
             "weight": weight + self.strays,
         }
