@@ -14,7 +14,6 @@ from streams.outputs.moves import VIEW_MARK, FleetFigures, FleetView
 from streams.outputs.stored_view import BRIEF_MARK, View
 from streams.regions.orders import Orders
 from streams.regions.result import RegionCounters
-from streams.windows.timing import SECOND
 
 
 class Latest(NamedTuple):
@@ -38,15 +37,10 @@ class _Previous(msgspec.Struct):
     clients: int
 
 
-class _Totals(msgspec.Struct, frozen=True):
-    rounds: int = 0
-
-
 class _Placement(msgspec.Struct):
     start: datetime
     end: datetime
     previous: _Previous
-    totals: _Totals = _Totals()
 
 
 class Shown(NamedTuple):
@@ -92,12 +86,8 @@ class WorkerStatus:
         """In any spelling."""
         return self.regions.get(name) or self.regions.get(self.spellings.get(region_key(name), ""))
 
-    def placed_since(self, name: str) -> int | None:
-        """When its first round began, in microseconds, were all its rounds in a row."""
-        if (shown := self.region(name)) is None:
-            return None
-        rounds = msgspec.json.decode(shown.placement, type=_Placement).totals.rounds
-        return round((shown.start - (rounds + 1) * (shown.end - shown.start)) * SECOND)
+    def is_placed(self, name: str) -> bool:
+        return self.region(name) is not None
 
     def fleet(self, region: str) -> FleetView | None:
         packed = self.fleets.get(region_key(region))

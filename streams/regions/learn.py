@@ -30,7 +30,7 @@ from streams.regions.history import History
 from streams.regions.region import NO_ROUND, Region
 from streams.regions.result import RoundResult
 from streams.regions.steps import RoundQueue
-from streams.windows.admission import Release, may_drop
+from streams.windows.admission import Release
 from streams.windows.open_rounds import Part
 from streams.windows.timing import NEVER, Timing
 
@@ -222,7 +222,7 @@ class Learn:
             for name, queue in sorted(self.queues.items())
             if region_key(name) in released
             and not queue.rounds
-            and may_drop(self._timing, queue.first, queue.last_demand, number)
+            and self._timing.may_forget(queue.last_demand, number)
         ]
         for name in leaving:
             self.forget(name)

@@ -173,8 +173,3 @@ def test_a_regions_silence_is_told_once_its_usual_demand_cannot_explain_it(round
     found = status(board, Settings(), "r", NOW)
     assert found["problems"] == [f"This region has had no event for {rounds} min."] * is_told
     assert found["silence"] == 60 * rounds + 20
-
-
-def test_a_region_with_one_placement_began_a_round_before_it():
-    board = board_after()
-    assert (board.placed_since("R"), board.placed_since("other")) == ((NOW - 80) * 10**6, None)

@@ -9,7 +9,7 @@ from streams.config.settings import Settings
 from streams.inputs.geography import Geography
 from streams.regions import steps
 from streams.regions.replay import replay
-from streams.windows.admission import Activity, Admission, may_drop
+from streams.windows.admission import Admission
 from streams.windows.timing import SECOND, Timing
 from tests.support.samples import START, decode, placed
 
@@ -43,7 +43,7 @@ def test_a_region_that_returns_has_had_every_placement(monkeypatch):
     assert [p for p in found if p["region"] == "a"] == expected and len(found) == len(expected) + 1
 
 
-def test_ids_that_last_some_rounds_make_way_for_a_region_that_outlasts_them():
+def test_ids_that_last_some_rounds_lock_out_no_region_that_outlasts_them():
     trips = [(t + i // 4, f"trip-{i}") for i in range(200) for t in range(5)]
     sparse, late = [(t, "sparse") for t in (-20, -1, 70)], [(t, "late") for t in range(30, 71)]
     last = {p["region"]: p for p in replayed(trips + sparse + late, max_regions=20)[0]}
@@ -58,23 +58,44 @@ def test_junk_that_recurs_pushes_out_no_region_with_one_call_so_far(rounds):
     assert [last[f"sparse-{i}"]["totals"]["clients"] for i in range(5)] == [2] * 5
 
 
-def test_a_region_is_as_old_on_each_partition_as_on_its_first():
-    """The sparse one has its second call here, after the junk, which recurs elsewhere too."""
+@pytest.mark.parametrize("rounds", [1, 2, 5])
+def test_no_sparse_region_is_pushed_out_even_if_they_outnumber_junk_or_begin_among_it(rounds):
+    trips = [(1 + t + i / 40, f"order-{i}") for i in range(1_000) for t in range(rounds)]
+    sparse = [(t, f"sparse-{i}") for i in range(16) for t in (i / 14, 110)]
+    late = [(t, f"late-{i}") for i in range(10) for t in range(30, 111)]
+    last = {p["region"]: p for p in replayed(trips + sparse + late, max_regions=24)[0]}
+    assert [last[f"sparse-{i}"]["totals"]["clients"] for i in range(16)] == [2] * 16
+    assert min(last[f"late-{i}"]["totals"]["clients"] for i in range(10)) >= 81 - 2 * rounds
 
-    def admit(minute, *names):
-        times = np.full(len(names), (START + 60 * minute) * SECOND)
-        return admission.admit(np.array(names, object), times // (60 * SECOND), times)
 
-    def placed_since(name):
-        return {"sparse": START * SECOND, "again": (START + 60) * SECOND}.get(
-            name[:6].strip("0123")
-        )
+def admitted(admission, minutes, names):
+    times = ((START + 60 * np.array(minutes)) * SECOND).astype(np.int64)
+    refused, releases = admission.admit(np.array(names, object), times // (60 * SECOND), times)
+    return (~refused).tolist(), releases
 
-    admission = Admission(Timing.of(Settings()), 4, {}, placed_since)
-    admit(1, "a", "b", "c")
-    admit(1, "sparse")
-    _, releases = admit(20, *(f"again{n}" for n in range(4)))
-    assert sorted(release.region for release in releases) == ["b", "c"]
+
+def test_a_region_that_came_in_by_another_partition_is_taken_on_a_full_one():
+    admission = Admission(Timing.of(Settings()), 2, {}, {"sparse"}.__contains__)
+    found, _ = admitted(admission, [1] * 4, ["a", "b", "c", "sparse"])
+    assert found == [True, True, False, True]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whatever_comes_none_is_removed_and_the_regions_stay_bounded(seed):
+    rng = np.random.default_rng(seed)
+    lives = rng.exponential(2.0**seed, 600)
+    calls = sorted(
+        (i / 2 + t, f"r{i}") for i, life in enumerate(lives) for t in rng.uniform(0, life, 6)
+    )
+    whole, pieces = (Admission(Timing.of(Settings()), 10, {}) for _ in "ab")
+    found, releases = admitted(whole, *zip(*calls, strict=True))
+    cut = [admitted(pieces, *zip(*calls[i : i + 7], strict=True))[0] for i in range(0, 3_600, 7)]
+    assert found == [each for piece in cut for each in piece] and not releases
+    placed = set()
+    for (_, name), is_admitted in zip(calls, found, strict=True):
+        assert is_admitted or name not in placed
+        placed |= {name} if is_admitted else set()
+    assert 10 < len(whole) == len(placed) <= 80
 
 
 def test_regions_that_keep_sending_keep_their_places():
@@ -82,17 +103,3 @@ def test_regions_that_keep_sending_keep_their_places():
     found, rejected = replayed(calls, max_regions=3)
     assert Counter(p["region"] for p in found) == dict.fromkeys(["r0", "r1", "r2"], 80)
     assert len(rejected) == 160
-
-
-@pytest.mark.parametrize("window", [1, 60, 3_600, 86_400])
-def test_a_learner_drops_what_a_lone_partition_gave_up(window):
-    timing = Timing.of(Settings(window=window, forget_after=1e12))
-    for last in (*range(200), 4_095, 4_096, 9_000):
-        admission = Admission(timing, 1, {})
-        rounds = np.array([0, last])
-        admission.admit(np.array(["a", "a"], object), rounds, rounds * window * SECOND)
-        activity = admission.take_changes()["a"]
-        assert (activity == Activity(activity.last_round)) >= (last * window >= 7_200 and last > 1)
-        lapses = 4 * activity.span + 2
-        assert not activity.has_lapsed(timing, last + 1)
-        assert not activity.has_lapsed(timing, lapses) or may_drop(timing, 0, last, lapses)

@@ -1,5 +1,6 @@
 """Both stages under seeded clocks, stalls, bursts, batching phones, interleavings and crashes."""
 
+import math
 import random
 from collections import Counter
 
@@ -12,7 +13,7 @@ from streams.kafka.state import changelog
 from streams.regions import replay
 from streams.regions.region import Region
 from streams.windows import clock_skew
-from streams.windows.admission import Activity
+from streams.windows.admission import Admission
 from streams.windows.timing import SECOND
 from tests.support.live import SOAK
 from tests.support.samples import decode, published
@@ -28,7 +29,7 @@ def small_limits(monkeypatch):
     monkeypatch.setattr(changelog, "_PAGE", 8)
     monkeypatch.setattr(clock_skew, "_WITNESSES", 6)
     # A crash forgets the names that wait for a place, which the books cannot know.
-    monkeypatch.setattr(Activity, "has_lapsed", lambda *_: False)
+    monkeypatch.setattr(Admission, "_counts_up_to", lambda *_: math.inf)
 
 
 def some_settings(chance, **given):

@@ -75,7 +75,7 @@ class IngestProcessor(Processor):
             _now(),
             first_format,
             self._feed.schemas,
-            context.status.placed_since,
+            context.status.is_placed,
         )
         self._routes = Routes(context.fixed_settings.learners, changelogs)
         self._saved, self._sources, self.position = saved, 0, offset

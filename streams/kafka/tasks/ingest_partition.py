@@ -67,7 +67,7 @@ class IngestPartition:
         now: Now,
         first_format: FirstFormat | None = None,
         schemas: Schemas | None = None,
-        placed_since: Callable[[str], int | None] = lambda _: None,
+        is_placed: Callable[[str], bool] = lambda _: False,
     ) -> None:
         self._timing = timing = Timing.of(settings)
         self._partition, self._drafted, self._first_format = partition, metadata, first_format
@@ -79,7 +79,7 @@ class IngestPartition:
         self._changelog = IngestChangelog(partition, changelog, this_round)
         self._changelog.erase_from(metadata.read)
         self._admission = Admission(
-            timing, settings.max_regions, self._changelog.regions, placed_since
+            timing, settings.max_regions, self._changelog.regions, is_placed
         )
         self._ingest = Ingest(timing, extremes_of(settings), self._admission, progress)
         self._idleness = IdlenessTracker(settings.idle_timeout, timing.grace, now.steady)
