@@ -56,15 +56,15 @@ def rows_of(positions: Floats, weights: Floats) -> Ints:
     return rows
 
 
-def merge(parts: Sequence[Summary], extremes: bool) -> Summary:
+def merge(parts: Sequence[Summary], extremes: bool, most: int | None = None) -> Summary:
     """One summary of all the parts, with its rows in an order that depends on them alone."""
     rows = np.concatenate([part.rows for part in parts])
-    merged = _fit(rows, max(part.level for part in parts), extremes)
+    merged = _fit(rows, max(part.level for part in parts), extremes, most)
     return Summary(merged.level, merged.rows.take(np.argsort(_keys(merged.rows)), axis=0))
 
 
-def _fit(rows: Ints, level: int, extremes: bool) -> Summary:
-    most = MOST_CELLS_OF_EXTREMES if extremes else MOST_CELLS
+def _fit(rows: Ints, level: int, extremes: bool, most: int | None = None) -> Summary:
+    most = most or (MOST_CELLS_OF_EXTREMES if extremes else MOST_CELLS)
     cells, count = _cells(rows, level, most)
     if count > most:
         too_fine, level = level, _COARSEST

@@ -33,5 +33,5 @@ EMPTY_ROUNDS = 60
 # Summaries that one input partition may write ahead of the slowest before it pauses.
 LEAD_BYTES = 32 << 20
 # Rounds that a learner queues for its slow regions before it pauses, and as much again for those
-# that are set aside, before they lose their oldest.
+# that are set aside, before their oldest are condensed.
 QUEUED_BYTES = 256 << 20

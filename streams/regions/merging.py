@@ -1,6 +1,6 @@
 """A region's round, put together from the parts that the input partitions sent."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 from dynclust_core.forecast.tracks.reports import Reports, merge_reports
@@ -36,3 +36,18 @@ def merged(
     summary = merge(summaries, extremes) if summaries else NO_SUMMARY
     outliers = [outlier for part in parts for outlier in part.outliers]
     return Merged(clients, summary, named, merge_reports(fixes), outliers)
+
+
+def condensed(rounds: Iterable[Sequence[Part]], extremes: bool, cells: int | None) -> Part:
+    """All the clients of those rounds, without their ids and times. It is of the first round."""
+    clients, summaries, firsts = 0, [], []
+    for parts in rounds:
+        whole = merged(parts, 0, extremes, lambda named: named)
+        old = [part.old for part in parts if len(part.old) and not part.is_scored]
+        summaries += [
+            whole.summary,
+            *(summarize(t["position"], t["weight"], extremes) for t in old),
+        ]
+        clients += whole.clients + sum(map(len, old))
+        firsts.append(parts[0])
+    return Part(firsts[0].region, firsts[0].round, clients, merge(summaries, extremes, cells))

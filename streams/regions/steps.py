@@ -22,7 +22,6 @@ class RoundQueue:
     rounds: dict[int, list[Part]] = field(default_factory=dict)  # Those with demand, in order.
     history: RegionHistory | None = None  # It learns this in its next step.
     # Of the region as it was after its last step:
-    first: int = NO_ROUND
     last: int = NEVER
     last_demand: int = NEVER
     due: int = NO_ROUND  # The round in which it takes a step even with no demand.
@@ -40,6 +39,8 @@ class RoundQueue:
 
     def step(self, region: Region) -> RoundResult:
         number = self.next_round
+        if self.rounds and self.rounds[first := next(iter(self.rounds))][0].round <= number:
+            number = first  # It may hold earlier rounds, which are then not empty.
         parts = list(self.rounds.pop(number, ()))
         size = sum(part.size for part in parts)
         while self.rounds and size < self.joins:
@@ -54,7 +55,7 @@ class RoundQueue:
         self, learned: Learned, counters: RegionCounters, due: int, closed: int = NEVER
     ) -> None:
         """Take note of how far the region is. One that rests wakes for no round up to `closed`."""
-        self.first, self.last = learned.spans[0][0], learned.last
+        self.last = learned.last
         due = self.last + 1 if due == NEVER else max(due, self.last + 1, closed + 1)
         self.last_demand, self.due = (
             counters.last_round,

@@ -129,7 +129,7 @@ class StoredRegion:
         try:
             for key in sorted(key for key in values if key.startswith(_QUEUED)):
                 part = load(QueuedPart, values[key], "a queued round").unpacked()
-                self.queued.setdefault(part.round, []).append(part)
+                self.queued.setdefault(int(key.split(b"/")[1].split(b".")[0]), []).append(part)
             if not all(key.startswith(_QUEUED) for key in values):
                 self._read(own_zones)
         except Damaged as damage:

@@ -25,7 +25,7 @@ class HeldRegions(dict[str, RegionOwner]):
         # Slow ones join rounds at half the limit, so reading pauses only for a round that hangs.
         self.joins, self.is_full = 0, False
         self._window, self._failures = window, 0
-        self._told_slow, self._told_losing = set[str](), set[str]()
+        self._told_slow, self._told_condensed = set[str](), set[str]()
 
     def review(self, owner: RegionOwner) -> None:
         """After a job of its has ended, or been left to."""
@@ -52,7 +52,7 @@ class HeldRegions(dict[str, RegionOwner]):
             self.joins = is_far * limits.QUEUED_BYTES // 8
         if sizes[1] > limits.QUEUED_BYTES:
             failed = (owner for owner in self.values() if owner.failure)
-            yield from self._shed(sorted(failed, key=lambda o: -o.queued.size), sizes[1])
+            yield from self._condense(sorted(failed, key=lambda o: -o.queued.size), sizes[1])
 
     def figures(self, owners: dict[str, RegionOwner], complete: int) -> list[Held]:
         """It also logs who has fallen behind, and who has caught up."""
@@ -78,20 +78,19 @@ class HeldRegions(dict[str, RegionOwner]):
                 _log.info("The region %s has caught up", quoted(name))
         return found
 
-    def _shed(self, failed: list[RegionOwner], size: int) -> Iterator[Record]:
+    def _condense(self, failed: list[RegionOwner], size: int) -> Iterator[Record]:
         """The oldest rounds of the largest queues, or they would stop all regions in the end."""
-        for owner in failed:
-            rounds, before = owner.queue.rounds, owner.queued.size
-            for number in list(rounds)[: -(-len(rounds) // 8)]:
-                del rounds[number]
-            yield from owner.to_state(owner.queued.changes(rounds, adds=False))
-            if owner.name not in self._told_losing:
-                self._told_losing.add(owner.name)
-                text = (
-                    "The region %s has been set aside for so long that it loses its oldest rounds"
+        for owner in (owner for owner in failed if len(owner.queue.rounds) > 1):
+            size -= owner.queued.size
+            yield from owner.condense()
+            if owner.name not in self._told_condensed:
+                self._told_condensed.add(owner.name)
+                _log.warning(
+                    "The region %s has been set aside for so long that its oldest rounds will "
+                    "close as one",
+                    quoted(owner.name),
                 )
-                _log.error(text, quoted(owner.name))
-            if (size := size - before + owner.queued.size) <= limits.QUEUED_BYTES:
+            if (size := size + owner.queued.size) <= limits.QUEUED_BYTES:
                 return
 
     def _tell_failure(self, name: str, error: Exception) -> None:

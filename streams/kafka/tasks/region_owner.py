@@ -21,11 +21,15 @@ from streams.outputs.forecast import forecast_message, outlook_of
 from streams.outputs.message import PlacementMessage, message_of
 from streams.outputs.stored_view import BRIEF_MARK
 from streams.outputs.view import Viewer
+from streams.regions.merging import condensed
 from streams.regions.orders import Ordered
 from streams.regions.region import NO_ROUND, Region
 from streams.regions.result import RoundResult
 from streams.regions.steps import RoundQueue
+from streams.windows.open_rounds import keeps_extremes
 from streams.windows.timing import NEVER
+
+_CONDENSED_CELLS = 256
 
 
 class RegionOwner:
@@ -82,6 +86,17 @@ class RegionOwner:
         if region.learned.spans:
             self.queue.follow(region.learned, region.counters, region.due, job.closed)
         return [*job.records, *self.to_state(self.queued.changes(self.queue.rounds, adds=False))]
+
+    def condense(self) -> list[Record]:
+        """The oldest of the rounds that wait become late events of the round after them."""
+        context, rounds = self.context, self.queue.rounds
+        oldest = [rounds.pop(number) for number in list(rounds)[: len(rounds) // 8 + 1]]
+        cells = _CONDENSED_CELLS if context.geography.roads is None else None  # Zones stay apart.
+        first, *later = rounds
+        changes = [*self.queued.changes({n: rounds[n] for n in later}, adds=False)]
+        extremes = keeps_extremes(context.settings.of(self.name))
+        rounds[first] = [condensed(oldest, extremes, cells), *rounds[first]]
+        return self.to_state([*changes, *self.queued.changes(rounds, adds=True)])
 
     def removal(self) -> list[Record]:
         keys = [*(self.stored.values if self.stored else self.checkpoint.removal())]
