@@ -156,3 +156,5 @@ class Admission:
             self._regions[name] = activity
             self._counts[self._counts_up_to(activity)] += 1
         self._changes[name] = activity
+        if self._may_forget(name):
+            self._round = NEVER
