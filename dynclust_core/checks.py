@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from dynclust_core.numerics.arrays import Floats, Ints
+from dynclust_core.numerics.arrays import Floats, Ints, exact_kernel
+
+_REAL = (float, int, numbers.Real)  # The last is slow to test for.
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
@@ -63,12 +65,10 @@ def positions(name: str, value: Any, geo: bool) -> Floats:
         array = array.reshape(0, 2)
     if array.ndim != 2 or array.shape[1] != 2:
         raise ValueError(f"{name} must have shape (n, 2), not {array.shape}")
-    if not len(array):
-        return array
-    sizes = np.abs(array)
-    if not (largest := sizes.max()) < 1e100:
+    _, largest, of_first = _extremes(array)
+    if not largest < 1e100:
         raise ValueError(f"{name} must be finite, but holds a NaN or an infinity")
-    if geo and largest > 90 and (largest > 180 or sizes[:, 0].max() > 90):
+    if geo and (largest > 180 or of_first > 90):
         raise ValueError(f"{name} must be (lat, lon) in degrees; for x and y use metric='plane'")
     return array
 
@@ -79,8 +79,8 @@ def weights(value: Any, count: int) -> Floats:
     array = _numbers("weights", value)
     if array.shape != (count,):
         raise ValueError(f"weights must have shape ({count},), one per client, not {array.shape}")
-    least, largest = (array.min(), array.max()) if count else (0.0, 0.0)
-    if not 0 <= least <= largest < np.inf:
+    least, largest, _ = _extremes(array.reshape(-1, 1))
+    if least < 0 or largest == math.inf:
         raise ValueError("weights must be finite and not negative")
     if largest >= 1e30:
         raise ValueError("weights must be below 1e30")
@@ -131,6 +131,20 @@ def distances(value: Any) -> Floats:
     return array
 
 
+@exact_kernel
+def _extremes(rows: Floats) -> tuple[float, float, float]:
+    """The least up to 0, the largest size, and that in the first column. A NaN is infinite."""
+    least = largest = of_first = 0.0
+    for j in range(len(rows)):
+        of_first = max(of_first, abs(rows[j, 0]))
+        for value in rows[j]:
+            least, largest = (
+                min(least, value),
+                max(largest, abs(value) if value == value else np.inf),
+            )
+    return least, largest, of_first
+
+
 def _text(value: Any) -> str:
     """A table's column of whole numbers turns to floats when one is missing."""
     is_whole = isinstance(value, float | np.floating) and float(value).is_integer()
@@ -145,7 +159,7 @@ def _is_missing(value: Any) -> bool:
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return isinstance(value, _REAL) and not isinstance(value, bool)
 
 
 def _numbers(name: str, value: Any) -> Floats:

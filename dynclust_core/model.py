@@ -338,7 +338,8 @@ class Model:
         parts.fleet.rank(coming)
         is_smooth = parts.learner.heeds_forecast and not parts.objective.is_rugged
         may_hold = is_smooth and coming.has_history and parts.forecast.is_steady(middle)
-        parts.fleet.steadiness.begin(coming.weights if may_hold else None)
+        is_at_rest = may_hold and parts.fleet.is_at_rest(parts.learner.sites)
+        parts.fleet.steadiness.begin(coming.weights if may_hold else None, is_at_rest)
         return True
 
     def _cost(self, given: Observation) -> float:

@@ -54,7 +54,7 @@ def checked_round(
         counted &= _is_latest(names, moments)
     elif times is not None:
         raise ValueError("times needs ids, to say whose they are")
-    if not counted.all():
+    if np.count_nonzero(counted) < len(counted):
         points, masses = points[counted], masses[counted]
     return Observation(points, masses, reports)
 

@@ -46,11 +46,15 @@ class Fleet(Listener):
 
     @property
     def is_ranked(self) -> bool:
-        return all(center.rank for center in self.placement.centers)
+        return not (centers := self._placement.centers) or bool(centers[0].rank)
 
     def apart_from(self, wish: Ints) -> Ints | None:
         """Their sites, unless they stand as wished."""
         return None if self._is_catching_up or self._stands_at(wish) else self.standing()
+
+    def is_at_rest(self, wish: Ints) -> bool:
+        """Whether they stand as wished, and at most a quarter of them moved to do so."""
+        return 4 * self.placement.moved <= len(self.places) and self._stands_at(wish)
 
     def standing(self) -> Ints:
         """The sites of the centers that may move."""

@@ -13,6 +13,7 @@ from dynclust_core.geometry.changes import Listener, SpaceChange
 from dynclust_core.numerics.arrays import Floats
 
 _LONGEST_SECONDS, _MOST_ROUNDS = 360.0, 6  # From one new placement to the next.
+_IF_AT_REST = 2  # Times as long. Where demand drifts, each placement moves many centers.
 _LEAST_CLIENTS = 16  # With fewer, a round's cost says too little.
 _SHARE_OF_CALM = 0.4  # The centers stay for at most this share of the rounds that were calm.
 _DEVIATIONS, _VOLUME_FACTOR = 3.0, 1.5
@@ -45,9 +46,10 @@ class Steadiness(Listener):
         )
         self.variance = (1 - step) * (self.variance + step * error**2)
 
-    def begin(self, expected: Floats | None) -> None:
+    def begin(self, expected: Floats | None, is_at_rest: bool) -> None:
         """At a new placement, with its forecast if that may hold for more than a round."""
-        rounds = min(1 + int(_SHARE_OF_CALM * self.calm), self._longest)
+        longest = self._longest * (_IF_AT_REST if is_at_rest else 1)
+        rounds = min(1 + int(_SHARE_OF_CALM * self.calm), longest)
         self.left, self.expected = 0, np.zeros(0)
         if expected is not None and rounds > 1:
             self.left, self.expected = rounds, expected

@@ -111,8 +111,8 @@ class DemandModel(Listener):
         With no `savings` the round is only remembered, and the views are not weighed by it.
         """
         demand = self._objective.forecast_of(booked)
-        total = float(demand.sum())
         if savings and self.history.has_demand:
+            total = float(demand.sum())
             views = self.history.views(at)
             shapes, volumes = self._split(views)
             shape = blend(self.where.weights, shapes)
@@ -128,14 +128,14 @@ class DemandModel(Listener):
         if savings and self._space.name == "geo":
             points, weights = seen.demand.points, seen.demand.weights
             self.cells.add(self._space.nodes_of(points), self._space.clients_at(points), weights)
-        self.history.add(demand * (1 - late), at)
-        self.arrivals = np.add(self.arrivals, [int(np.count_nonzero(demand)), 1])
+        self.history.add(demand * (1 - late) if late else demand, at)
+        self._count(int(np.count_nonzero(demand)))
 
     def learn_of_nobody(self, at: float) -> None:
         if self.history.has_demand:
             self.volume.learn(0.0, 0.0, at)
         self.history.add(np.zeros(self._space.node_count), at)
-        self.arrivals = np.add(self.arrivals, [0, 1])
+        self._count(0)
 
     def backfill(self, booked: Floats, at: float) -> None:
         demand = self._objective.forecast_of(booked)
@@ -158,6 +158,10 @@ class DemandModel(Listener):
         if (nodes := change.nodes) is not None:
             for part in (self.history, self.absence, self.newcomers, self.calibration, self.cells):
                 part.inherit(nodes.merged_into, len(nodes.after))
+
+    def _count(self, arrivals: int) -> None:
+        clients, rounds = self.arrivals.tolist()
+        self.arrivals = np.array([clients + arrivals, rounds + 1])
 
     def _weigh_sources(
         self, seen: SeenRound, booked: Floats, shape: Floats, tracks: Demand, savings: Savings
@@ -193,6 +197,7 @@ def _split(views: Floats, usual: Floats, presence: Floats) -> tuple[Floats, Floa
         for node in range(len(usual)):
             # A view with next to nothing in it leans on the view of all rounds.
             shapes[view, node] = (views[view, node] + 1e-6 * usual[node]) * presence[node]
+        for node in range(len(usual)):
             volume += views[view, node]
             total += shapes[view, node]
         volumes[view] = volume

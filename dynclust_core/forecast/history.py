@@ -55,8 +55,7 @@ class History:
 
     def add(self, demand: Floats, at: float) -> None:
         """Remember a round, which may be empty. `at` is its middle, in local seconds."""
-        self.faded = self.faded * self._kept[:, None] + demand
-        self.faded_rounds = self.faded_rounds * self._kept + 1
+        self.faded, self.faded_rounds = _faded(self.faded, self.faded_rounds, self._kept, demand)
         self.latest = at
         self._by_hour(demand, at, 1)
 
@@ -94,7 +93,7 @@ class History:
             self.hour_rounds[hour] *= _KEPT_PER_WEEK
             self.hour_weeks[hour] = week
         kept = _KEPT_PER_WEEK ** min(max(weeks_ago, 0), _MOST_WEEKS_FADED)
-        self.current += kept * demand
+        self.current += demand if kept == 1 else kept * demand
         self.hour_rounds[hour] += kept * rounds
 
     @property
@@ -150,6 +149,16 @@ def _likeness(hour: int, tick: int) -> Floats:
     views = [exact, near, exact * same_kind, near * same_kind, wide * same_kind]
     likeness = np.array([*views, hours == hour, near * (np.abs(offset) < 12)])
     return np.where(likeness > 0.01, likeness, 0.0)
+
+
+@kernel
+def _faded(views: Floats, rounds: Floats, kept: Floats, demand: Floats) -> tuple[Floats, Floats]:
+    later, counts = np.zeros((len(kept), len(demand))), np.zeros(len(kept))
+    for view in range(len(kept)):
+        counts[view] = rounds[view] * kept[view] + 1
+        for node in range(len(demand)):
+            later[view, node] = views[view, node] * kept[view] + demand[node]
+    return later, counts
 
 
 @kernel

@@ -31,7 +31,7 @@ class Mix:
 
     @property
     def is_upset(self) -> bool:
-        return bool(self.erred[1] < self.erred[0] / 2)
+        return self.erred.item(1) < self.erred.item(0) / 2
 
     def update(self, errors: Floats) -> None:
         """`errors` has a row for each view."""

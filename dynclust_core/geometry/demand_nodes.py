@@ -8,6 +8,7 @@ import numpy as np
 
 from dynclust_core.geometry.grouping import group, means
 from dynclust_core.geometry.metric import Metric
+from dynclust_core.numerics.algebra import dot
 from dynclust_core.numerics.arrays import Floats, Ints, kernel
 
 _REDRAW_EVERY = 128
@@ -39,10 +40,10 @@ class DemandNodes:
         if not len(self.vectors):
             merged_into = self._redraw(vectors, weights, presence, strayed=False)
         index, gaps = self._metric.nearest(vectors, self.vectors)
-        gap = float((gaps * weights).sum() / weights.sum())
+        gap = dot(gaps, weights) / float(weights.sum())
         # Drawn positions are rounded, so a client this close is on its node.
         close = 0.02 if self._metric.geo else 1e-10 * np.abs(self.vectors).max()
-        is_new = gaps.max() > close
+        is_new = gap > close or gaps.max() > close
         strayed = is_new and gap > _STRAY_FACTOR * self.usual_gap
         idle = np.count_nonzero(presence < 0.01)
         has_room = is_new and (len(self.vectors) < self._most or idle > _MOST_IDLE * self._most)
@@ -53,8 +54,6 @@ class DemandNodes:
         if strayed and self.usual_gap > close:  # From next to nothing it would creep up for long.
             gap = _STRAY_FACTOR * self.usual_gap
         self.usual_gap += (gap - self.usual_gap) / min(self.rounds, 16)
-        self.mass *= _KEPT_PER_ROUND
-        self.pull *= _KEPT_PER_ROUND
         _pull(self.vectors, self.mass, self.pull, vectors, weights, index)
         return index, merged_into
 
@@ -78,6 +77,10 @@ class DemandNodes:
 def _pull(
     nodes: Floats, mass: Floats, pull: Floats, clients: Floats, weights: Floats, index: Ints
 ) -> None:
+    for node in range(len(nodes)):
+        mass[node] *= _KEPT_PER_ROUND
+        for axis in range(3):
+            pull[node, axis] *= _KEPT_PER_ROUND
     for j in range(len(clients)):
         mass[index[j]] += weights[j]
         for axis in range(3):

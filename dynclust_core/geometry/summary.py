@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dynclust_core.numerics.arrays import Floats, Ints, kernel, subroutine
+from dynclust_core.numerics.arrays import Floats, Ints, exact_kernel, kernel, subroutine
 
 MOST_CELLS = 32_768
 MOST_CELLS_OF_EXTREMES = 65_536
@@ -38,9 +38,7 @@ class Summary:
 
     def demand(self) -> tuple[Floats, Floats]:
         """Positions and their weights."""
-        rows = self.rows
-        offsets = rows[:, SUM_X : SUM_Y + 1] / rows[:, COUNT, None]
-        return (rows[:, X : Y + 1] + offsets) / _PER_UNIT, rows[:, WEIGHT] / _PER_WEIGHT
+        return _demand(self.rows)
 
 
 def summarize(positions: Floats, weights: Floats, extremes: bool) -> Summary:
@@ -60,7 +58,7 @@ def merge(parts: Sequence[Summary], extremes: bool, most: int | None = None) -> 
     """One summary of all the parts, with its rows in an order that depends on them alone."""
     rows = np.concatenate([part.rows for part in parts])
     merged = _fit(rows, max(part.level for part in parts), extremes, most)
-    return Summary(merged.level, merged.rows.take(np.argsort(_keys(merged.rows)), axis=0))
+    return Summary(merged.level, merged.rows.take(_keys(merged.rows).argsort(), axis=0))
 
 
 def _fit(rows: Ints, level: int, extremes: bool, most: int | None = None) -> Summary:
@@ -81,6 +79,17 @@ def _fit(rows: Ints, level: int, extremes: bool, most: int | None = None) -> Sum
         return Summary(level, _add_up(rows, level, cells, count))
     kept = _outermost(rows, cells, count)
     return Summary(level, _add_up(kept, 0, *_cells(kept, 0, len(kept))))
+
+
+@exact_kernel
+def _demand(rows: Ints) -> tuple[Floats, Floats]:
+    positions, weights = np.zeros((len(rows), 2)), np.zeros(len(rows))
+    for j in range(len(rows)):
+        weights[j] = rows[j, WEIGHT] / _PER_WEIGHT
+        for axis in (X, Y):
+            offset = rows[j, SUM_X + axis] / rows[j, COUNT]
+            positions[j, axis] = (rows[j, axis] + offset) / _PER_UNIT
+    return positions, weights
 
 
 @subroutine

@@ -1,6 +1,5 @@
 """A space with coordinates, and sites from a list."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -33,6 +32,7 @@ class Surface(Space):
         self._metric = metric
         self._k = k
         self.positions = offer.positions
+        self._located: list[tuple[list[Place], Floats]] = []
         self._districts: tuple[Floats, int, Ints] | None = None
 
     @property
@@ -109,7 +109,7 @@ class Surface(Space):
         sites = self._draw_sites_if_due(nodes is not None, rng)
         if nodes or sites:
             self._announce(SpaceChange(nodes, sites))
-        return np.bincount(index, demand.weights, self.node_count).astype(np.float64)
+        return np.asarray(np.bincount(index, demand.weights, self.node_count), np.float64)
 
     def nodes_of(self, points: Floats) -> Ints:
         return self._metric.nearest(points, self.node_points())[0]
@@ -155,10 +155,10 @@ class Surface(Space):
         return None
 
     def _locate(self, places: list[Place]) -> Floats:
-        return _located(self._metric.geo, tuple(places))
-
-
-@lru_cache(maxsize=8)
-def _located(geo: bool, places: tuple[Place, ...]) -> Floats:
-    """A round asks for the same few lists many times."""
-    return Metric(geo).vectors(np.array([place.position for place in places], np.float64))
+        """Round after round asks for the centers and the best fixed placement."""
+        for known, vectors in self._located:
+            if known == places:
+                return vectors
+        vectors = self._metric.vectors(np.array([place.position for place in places], np.float64))
+        self._located = [(list(places), vectors), *self._located[:1]]
+        return vectors

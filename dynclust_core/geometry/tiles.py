@@ -91,7 +91,7 @@ def _water_fill(
                     count += (distance[i] < longest[j]) & (opening[start + i] > NO_SHARE)
         for i in range(count):
             distance[i], mass[i] = row[i], shares[i]
-        radius, saved = level(distance, mass, count, bins), 0.0
+        radius, saved = level(distance, mass, count, bins, 0.0), 0.0
         for i in range(count):
             saved += shares[i] * max(radius - row[i], 0.0)
         costs[j], radii[j] = max(radius - saved, 0.0), radius

@@ -16,6 +16,7 @@ from dynclust_core.geometry.long_list import LongList
 from dynclust_core.geometry.space import Demand, Space
 from dynclust_core.learners.opening import Opening
 from dynclust_core.learners.rounding.charikar_li import cap
+from dynclust_core.numerics.algebra import dot
 from dynclust_core.numerics.arrays import Floats, Ints
 from dynclust_core.objectives.base import ExpectedCost, Objective
 from dynclust_core.objectives.nearest import reach
@@ -94,7 +95,7 @@ class NextRound:
         share = _PENALTY * max(1 - self.tracked, _LEAST_DOUBT) / (self.k * self.objective.noise)
         share *= min(self.forecast.surprise / _NO_NOISE, 1.0)
         penalty, weights = share * self._slope(sites), self._expectation.on_nodes + 1e-300
-        now = float((reach(self._nodes, sites) * weights).sum() / weights.sum())
+        now = dot(reach(self._nodes, sites), weights) / float(weights.sum())
         return penalty, penalty * _LONGEST_PENALIZED * now
 
     def lasting_penalty(self, sites: Ints) -> float:
@@ -116,7 +117,7 @@ class NextRound:
     def _slope(self, sites: Ints) -> float:
         """What a usual round costs, for each unit of a client's usual distance."""
         past = self.past
-        usual = float((reach(self._nodes, sites) * past.demand).sum() / past.demand.sum())
+        usual = dot(reach(self._nodes, sites), past.demand) / float(past.demand.sum())
         return (past.cost(sites) - past.shortfall(sites)) / usual if usual else 0.0
 
     @cached_property

@@ -26,6 +26,14 @@ def product(first: Floats, second: Floats) -> Floats:
     return found
 
 
+@kernel
+def dot(first: Floats, second: Floats) -> float:
+    total = 0.0
+    for i in range(len(first)):
+        total += first[i] * second[i]
+    return total
+
+
 def blend(weights: Floats, rows: Floats) -> Floats:
     blended: Floats = product(weights[None], rows)[0]
     return blended

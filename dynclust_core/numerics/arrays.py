@@ -14,7 +14,8 @@ Flags = NDArray[np.bool_]
 Points = NDArray[Any]  # Vectors in space, or the numbers of zones.
 
 _ENTRIES_AT_ONCE = 2_000_000
-# Reordered sums vectorize and still repeat bit for bit. Infinities keep their meaning.
+# Reordered sums vectorize. They repeat bit for bit, unless their loop also writes to an array:
+# then the order depends on how near the arrays lie. Infinities keep their meaning.
 _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
     "error_model": "numpy",
@@ -37,10 +38,19 @@ def lengths(vectors: Floats) -> Floats:
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use, cache on disk where possible, and run without the GIL."""
+    return _compiled(function, _OPTIONS)
+
+
+def exact_kernel(function: _Function) -> _Function:
+    """One that may be given NaNs, and rounds as NumPy would."""
+    return _compiled(function, _OPTIONS | {"fastmath": False})
+
+
+def _compiled(function: _Function, options: dict[str, Any]) -> _Function:
     try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(cache=True, nogil=True, **options)(function))
     except RuntimeError:  # No writable cache folder: slower to start, otherwise the same.
-        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
+        return cast(_Function, numba.njit(nogil=True, **options)(function))
 
 
 def subroutine(function: _Function) -> _Function:

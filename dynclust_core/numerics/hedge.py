@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from dynclust_core.numerics.algebra import dot
 from dynclust_core.numerics.arrays import Floats, Ints, kernel
 
 
@@ -23,11 +24,8 @@ class Hedge:
         return _softened(self.losses, self._step())[0]
 
     def update(self, losses: Floats) -> None:
-        step, after = self._step(), self.losses + losses
-        weights, _, before = _softened(self.losses, step)
-        _, least, now = _softened(after, step)
-        self.gap += max(float((weights * losses).sum()) - (now - before), 0.0)
-        self.losses = after - least
+        self.losses, gap = _updated(self.losses, losses, self._step())
+        self.gap += gap
 
     def inherit(self, parents: Ints) -> None:
         self.losses = self.losses[parents] if len(self.losses) else np.zeros(len(parents))
@@ -51,3 +49,16 @@ def _softened(losses: Floats, step: float) -> tuple[Floats, float, float]:
     for i in range(len(losses)):
         weights[i] /= total
     return weights, least, least - math.log(total) / step
+
+
+@kernel
+def _updated(before: Floats, losses: Floats, step: float) -> tuple[Floats, float]:
+    """The losses less the least, and what hedging cost in this round."""
+    after = np.zeros(len(losses))
+    weights, _, was = _softened(before, step)
+    for i in range(len(losses)):
+        after[i] = before[i] + losses[i]
+    _, least, now = _softened(after, step)
+    for i in range(len(losses)):
+        after[i] -= least
+    return after, max(dot(weights, losses) - (now - was), 0.0)

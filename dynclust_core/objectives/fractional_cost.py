@@ -12,7 +12,7 @@ import numpy as np
 from dynclust_core.numerics.arrays import Floats, kernel, subroutine
 
 _ONE = 1 - 1e-12
-BINS = 32
+BINS, _HALVINGS = 32, 7
 NO_SHARE = 1e-18
 
 
@@ -48,16 +48,21 @@ def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
     sites = table.shape[1]
     costs, radii = np.zeros(len(table)), np.zeros(len(table))
     distance, mass, bins = np.zeros(sites), np.zeros(sites), np.zeros(BINS + 1)
-    used = np.zeros(sites, np.int64)
-    support = np.int64(0)  # A plain 0 would have `level` compiled for that constant too.
-    for i in range(sites):
-        used[support] = i
-        support += opening[i] > NO_SHARE
     for j in range(len(table)):
-        row = table[j]
-        for i in range(support):
-            distance[i], mass[i] = row[used[i]], opening[used[i]]
-        radius = level(distance, mass, support, bins)
+        row, low, high, below, count = table[j], -1.0, 0.0, 0.0, np.int64(0)
+        for i in range(sites):
+            high = max(high, row[i])
+        # These passes vectorize, and leave few sites to `level`, which does not.
+        for _ in range(_HALVINGS):
+            middle, within = (max(low, 0.0) + high) / 2, 0.0
+            for i in range(sites):
+                within += opening[i] if row[i] <= middle else 0.0
+            low, high, below = (middle, high, within) if within < _ONE else (low, middle, below)
+        for i in range(sites):
+            if (low < row[i]) & (row[i] <= high) & (opening[i] > NO_SHARE):
+                distance[count], mass[count] = row[i], opening[i]
+                count += 1
+        radius = level(distance, mass, count, bins, below) if count else high
         inside = paid = 0.0
         for i in range(sites):
             share = opening[i] if row[i] < radius else 0.0
@@ -68,13 +73,13 @@ def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
 
 
 @subroutine
-def level(distance: Floats, mass: Floats, count: int | np.int64, bins: Floats) -> float:
-    """The least distance within which the first `count` masses come to one. It uses up the arrays.
+def level(distance: Floats, mass: Floats, count: int | np.int64, bins: Floats, had: float) -> float:
+    """The least distance at which the first `count` masses top `had` up to one. It uses them up.
 
     Nothing is sorted. A histogram of distances shows which bin completes the unit, and only
     that bin is looked into again, so a point costs O(sites).
     """
-    needed = _ONE
+    needed = _ONE - had
     while True:
         low = high = distance[0]
         for i in range(count):

@@ -6,7 +6,7 @@ import numpy as np
 
 from dynclust_core.geometry.distances import Distances, Tabled
 from dynclust_core.geometry.space import Demand, Place, Space
-from dynclust_core.numerics.algebra import blend
+from dynclust_core.numerics.algebra import blend, dot
 from dynclust_core.numerics.arrays import Floats, Ints, Points
 from dynclust_core.objectives.base import ExpectedCost, GreedyOrder, Objective
 from dynclust_core.objectives.fractional_cost import Bound, Tangent
@@ -40,9 +40,7 @@ class Norm(Objective):
         costs, radii = distances.water_fill(opening)
         value = self.of(costs, weights)
         prices = self.prices(costs, weights) if value or self.adds_up else np.zeros(len(costs))
-        return Tangent(
-            float((prices * radii).sum()), distances.gains(prices, radii), value, prices, radii
-        )
+        return Tangent(dot(prices, radii), distances.gains(prices, radii), value, prices, radii)
 
     def ungrouped(
         self, space: Space, groups: Demand, table: Floats | None, tangent: Tangent
@@ -102,7 +100,7 @@ class ExpectedNorm(ExpectedCost):
         self._powers = table if p == 1 else table**p
 
     def cost(self, sites: Ints) -> float:
-        return float((self.demand * reach(self._powers, sites)).sum() ** (1 / self._p))
+        return float(dot(self.demand, reach(self._powers, sites)) ** (1 / self._p))
 
     def swap_costs(self, sites: Ints) -> Floats:
         sums = swap_sums(self._powers, self.demand, sites)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dynclust_core.numerics.algebra import dot
 from dynclust_core.numerics.arrays import Floats, Ints
 from dynclust_core.objectives.nearest import reach
 from dynclust_core.objectives.norm import PNorm
@@ -14,7 +15,7 @@ class TotalDistance(PNorm):
         super().__init__(1.0)
 
     def of(self, distances: Floats, weights: Floats) -> float:
-        return float((weights * distances).sum())
+        return dot(weights, distances)
 
     def prices(self, distances: Floats, weights: Floats) -> Floats:
         return weights

@@ -22,6 +22,8 @@ from dynclust_core.results import Center
 _SEARCH_EVERY, _LATER = 8, 32
 _SWAPS_ON_SAMPLE, _LEAST_GAIN_ON_SAMPLE = 2, 1e-3  # Each is priced in every sampled round.
 
+_Named = tuple[list[Place], tuple[Center, ...]]
+
 
 class Hindsight:
     def __init__(self, space: Space, objective: Objective) -> None:
@@ -36,7 +38,7 @@ class Hindsight:
         self.threshold = 0.0
         self.rounds = 0
         self.cost = 0.0
-        self._named: tuple[object, object, tuple[Center, ...]] = None, None, ()
+        self._named: tuple[object, object, _Named] = None, None, ([], ())
 
     def add(
         self, demand: Floats, places: list[Place], cost: float, rng: np.random.Generator
@@ -58,14 +60,7 @@ class Hindsight:
 
     @property
     def centers(self) -> tuple[Center, ...]:
-        if not self.rounds:
-            return ()
-        sites, labels, centers = self._named
-        if sites is not self.sites or labels is not self._space.labels:
-            places = self._space.places_with_fixed(self.sites)
-            centers = tuple(Center(i, *place) for i, place in enumerate(places))
-            self._named = self.sites, self._space.labels, centers
-        return centers
+        return self._places()[1] if self.rounds else ()
 
     def is_due(self, is_steady: bool) -> bool:
         """Each round matters less to the total than the one before."""
@@ -94,7 +89,11 @@ class Hindsight:
 
     def estimate(self) -> float:
         """The fixed placement's total cost."""
-        return self.cost + self._excess(self.sites)
+        if not (self._objective.adds_up and len(self.sites)):
+            return self.cost + self._excess(self.sites)
+        nodes, places = self._space.node_points(), self._places()[0]
+        fixed = self._objective.score(self._space, nodes, self.sample[0], places)
+        return self.cost + fixed - self.paid.item(0)
 
     def follow(self, change: SpaceChange) -> None:
         """New nodes are taken to change the centers' cost as much as the fixed placement's."""
@@ -104,6 +103,14 @@ class Hindsight:
             moved = pooled(self.sample.astype(np.float64), nodes.merged_into, len(nodes.after))
             self.sample = moved.astype(self.sample.dtype)
             self.paid += self._costs(nodes.after, self.sites) - was
+
+    def _places(self) -> _Named:
+        sites, labels, named = self._named
+        if sites is not self.sites or labels is not self._space.labels:
+            places = self._space.places_with_fixed(self.sites)
+            named = places, tuple(Center(i, *place) for i, place in enumerate(places))
+            self._named = self.sites, self._space.labels, named
+        return named
 
     def _costs(self, points: Points, sites: Ints) -> Floats:
         if not len(sites):

@@ -37,7 +37,7 @@ def extended(series: Floats, rows: Sequence[Sequence[float]]) -> Floats:
 
 
 def as_stored(rows: Floats) -> bytes:
-    return rows.astype("<f8").tobytes()
+    return rows.astype("<f8", copy=False).tobytes()
 
 
 def rows_in(data: bytes) -> Floats:

@@ -19,7 +19,7 @@ from streams.outputs.pages.cells import Dots, by_cell, merged
 from streams.outputs.series import NO_SERIES, as_stored, extended, rows_in
 
 BRIEF_MARK = b"\xfe"  # Before the region's name, in a key. No name begins so.
-BRIEF_ROUNDS = 8  # Of the series.
+BRIEF_ROUNDS = 12  # At most, from one whole view to the next.
 
 _LAYERS = ("demand", "expected", "unreached")
 _BRIEF = ("placement", "demand", "origins", "service", "warnings", "silent_rounds", "usual_clients")

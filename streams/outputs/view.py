@@ -41,16 +41,20 @@ class Viewer:
         # Each one's distance (NaN for strays), its weight, and the chance that it was missed.
         self._recent = np.zeros((0, 3), np.float32)
         # Of the last whole view:
-        self._basis: object = None
-        self._params, self._whole_round = region.in_force, 0
+        self._centers: object = None
+        self._params, self._whole = region.in_force, 0
 
     def view(
         self, results: Sequence[RoundResult], placement: bytes, series: Floats
     ) -> tuple[bytes, bytes]:
         """Its key and value. `results` are the latest, and `placement` is the last's message."""
         result = results[-1]
-        expected = self._region.forecast(result.round + 1)
-        self._review(results, expected.positions, expected.weights)
+        key, centers = result.region.encode(), result.after.centers
+        # Centers that stay through a round of demand stand for the forecast that they had.
+        is_same = centers is self._centers and result.next_params is self._params
+        is_brief = is_same and len(result.weights) and result.round < self._whole + BRIEF_ROUNDS
+        expected = None if is_brief else self._region.forecast(result.round + 1)
+        self._review(results, expected)
         counters = result.counters
         silent = min(result.round - counters.last_round, counters.rounds)
         view = View(
@@ -62,16 +66,11 @@ class Viewer:
             silent_rounds=silent,
             usual_clients=counters.clients / max(counters.rounds - silent, 1),
         )
-        key, basis = (
-            result.region.encode(),
-            (hash(expected.weights.tobytes()), result.after.centers),
-        )
-        is_same = basis == self._basis and result.next_params is self._params
-        if is_same and result.round < self._whole_round + BRIEF_ROUNDS:
-            view.series = as_stored(series[-BRIEF_ROUNDS:])
+        if expected is None:
+            view.series = as_stored(series[self._whole - result.round :])
             return BRIEF_MARK + key, msgspec.msgpack.encode(view)
-        self._basis, self._params, self._whole_round = basis, result.next_params, result.round
-        return key, self._with_coming(view, expected, result.after.centers, series)
+        self._centers, self._params, self._whole = centers, result.next_params, result.round
+        return key, self._with_coming(view, expected, centers, series)
 
     def revised(
         self,
@@ -81,21 +80,22 @@ class Viewer:
         series: Floats,
     ) -> bytes:
         """After an order. What it shows of the round that has closed is from the `last` view."""
-        region, view, self._basis = self._region, last or View(placement), None
+        region, view, self._centers = self._region, last or View(placement), None
         view.placement, view.origins = placement, origins(*change) if change else view.origins
         expected = region.forecast(region.learned.last + 1)
         return self._with_coming(view, expected, region.model.place().centers, series)
 
-    def _review(self, results: Sequence[RoundResult], expected: Points, weights: Floats) -> None:
+    def _review(self, results: Sequence[RoundResult], expected: Forecast | None) -> None:
         """A worker goes on with far sites, since the events may be what is wrong."""
         if self._may_be_far:
             demand = [result.positions for result in results]
-            if results[0].before and not len(self._positions):  # It has not seen the rounds before.
-                demand.insert(0, expected[np.argsort(weights)[-_LEAST_POSITIONS:]])
+            if expected and results[0].before and not len(self._positions):  # Since a takeover.
+                likeliest = np.argsort(expected.weights)[-_LEAST_POSITIONS:]
+                demand.insert(0, expected.positions[likeliest])
             if demand := [part for part in demand if len(part)]:
                 self._check_sites(demand)
         self.warnings = {"sites": f"{self._far_sites}."} if self._far_sites else {}
-        if not len(expected) and results[-1].counters.clients:
+        if expected and not len(expected.weights) and results[-1].counters.clients:
             self.warnings["weights"] = f"In the region {quoted(results[-1].region)}, {WEIGHTLESS}."
 
     def _check_sites(self, demand: list[Floats]) -> None:
@@ -147,7 +147,7 @@ class Viewer:
         distances, weights, missed = rows.T
         if self._region.in_force.within is not None:
             figures["inTime"] = float(1 - missed @ weights / (weights.sum() or 1))
-        if (is_stray := np.isnan(distances)).any():
+        if np.count_nonzero(is_stray := np.isnan(distances)):
             distances, weights = distances[~is_stray], weights[~is_stray]
         if not (total := float(weights.sum())):
             return None

@@ -20,6 +20,7 @@ from streams.windows.quality import DataQualityWarning
 from streams.windows.timing import SECOND, Timing, local_seconds
 
 _MOST_DEGREES = np.array([90.0, 180.0])  # A summary's rounding can pass them.
+_LEAST_DEGREES = -_MOST_DEGREES
 
 
 class Demand(NamedTuple):
@@ -76,7 +77,7 @@ class DemandReader:
         if self._geography.roads is not None:
             return demand._replace(clients=positions[:, 0].astype(np.int64))
         if self._geography.geo and len(positions):
-            return demand._replace(clients=np.clip(positions, -_MOST_DEGREES, _MOST_DEGREES))
+            np.maximum(np.minimum(positions, _MOST_DEGREES), _LEAST_DEGREES, out=positions)
         return demand
 
     def _screened(self, whole: Merged) -> Demand:
@@ -86,9 +87,8 @@ class DemandReader:
             return Demand(whole, np.zeros((0, 2)), np.zeros(0), reports)
         positions, weights = summary.demand()
         counts = summary.rows[:, COUNT].astype(np.float64)
-        if (
-            not self._screens
-            or not (stray := self.strays.find(positions, counts, weights, whole.named)).any()
+        if not self._screens or not np.count_nonzero(
+            stray := self.strays.find(positions, counts, weights, whole.named)
         ):
             return Demand(whole, positions, weights, reports)
         about = self.strays.warning(

@@ -19,7 +19,7 @@ import msgspec
 import numpy as np
 
 from dynclust_core.geometry.metric import Metric
-from dynclust_core.numerics.arrays import Flags, Floats, Ints, kernel, lengths
+from dynclust_core.numerics.arrays import Flags, Floats, Ints, exact_kernel, kernel, lengths
 from streams.support.errors import quoted
 from streams.windows.named import NOBODY, Table
 from streams.windows.outliers import Outlier
@@ -35,7 +35,7 @@ _TOWN_CLIENTS = 10
 _TOWN_SHARE = 0.03  # Of the round's clients. With it, two at once make a town.
 _MOST_STRAYS = 200  # Positions, in one round.
 
-_REMEMBERED = 100
+_REMEMBERED, _PAIR_BYTES = 100, 16
 _SAMPLED = 200
 _TOWNS = _SUSPECTS = 64
 # As multiples of the distance from which a client is far: how near two calls are to be from one
@@ -75,13 +75,12 @@ class Strays:
 
         Each position stands for `counts` clients. `named` are those among them that have ids.
         """
-        garbled = stray = np.zeros(len(positions), bool)
+        stray = np.zeros(len(positions), bool)
         if not len(positions):
             return stray
         recent, towns = _pairs(self.stray_memory.recent), _pairs(self.stray_memory.towns)
-        # A client who weighs as much as many is not one of a very few.
-        sizes = np.maximum(counts, np.floor(weights * (counts.sum() / weights.sum())))
-        vectors, sample = self._metric.vectors(np.concatenate([recent, positions])), _sample(sizes)
+        vectors = self._metric.vectors(np.concatenate([recent, positions]))
+        sizes, sample = _sample(counts, weights)
         this, before = (
             _Round(positions, vectors[len(recent) :], sizes, sample),
             vectors[: len(recent)],
@@ -100,15 +99,18 @@ class Strays:
                 ]
                 stray[real] = garbled[real] = False
                 towns = self._joined(towns, positions[real], reach / 2)
-        if len(recent) == _REMEMBERED:
-            # Or a broken device would become the region's demand while the others sleep.
-            sample = sample[~garbled[sample]]
+            if len(recent) == _REMEMBERED:
+                # Or a broken device would become the region's demand while the others sleep.
+                sample = sample[~garbled[sample]]
+            stray |= garbled
         sample = sample[:: 2 if len(sample) > _REMEMBERED else 1]
-        remembered = np.concatenate([recent, positions[sample]])[-_REMEMBERED:]
+        remembered = self.stray_memory.recent + _bytes(positions.take(sample, axis=0))
         self.stray_memory = StrayMemory(
-            _bytes(remembered), _bytes(towns[-_TOWNS:]), _latest(suspects).tobytes()
+            remembered[-_REMEMBERED * _PAIR_BYTES :],
+            _bytes(towns[-_TOWNS:]),
+            _latest(suspects).tobytes(),
         )
-        return stray | garbled
+        return stray
 
     def warning(
         self, region: str, strays: Floats, count: int, outliers: Iterable[Outlier]
@@ -264,19 +266,25 @@ def _latest(suspects: Table) -> Table:
     ]
 
 
-@kernel
-def _sample(sizes: Floats) -> Ints:
-    """A row for each client, or for evenly spaced ones where there are many."""
-    total = 0.0
-    for size in sizes:
-        total += size
+@exact_kernel
+def _sample(counts: Floats, weights: Floats) -> tuple[Floats, Ints]:
+    """How many clients each row stands for, and a row for each client, or for evenly spaced ones.
+
+    A client who weighs as much as many is not one of a very few.
+    """
+    sizes, clients, weight, total = np.zeros(len(counts)), 0.0, 0.0, 0.0
+    for j in range(len(counts)):
+        clients, weight = clients + counts[j], weight + weights[j]
+    for j in range(len(counts)):
+        sizes[j] = max(counts[j], np.floor(weights[j] * (clients / weight)))
+        total += sizes[j]
     rows, row, end = np.zeros(min(int(total), _SAMPLED), np.int64), 0, sizes[0]
     for i in range(len(rows)):
         while end < (i + 0.5) * (total / len(rows)) and row < len(sizes) - 1:
             row += 1
             end += sizes[row]
         rows[i] = row
-    return rows
+    return sizes, rows
 
 
 def _extent(clients: Floats, one_in: int) -> tuple[Floats, float]:
@@ -307,4 +315,4 @@ def _pairs(data: bytes) -> Floats:
 
 
 def _bytes(pairs: Floats) -> bytes:
-    return pairs.astype("<f8").tobytes()
+    return pairs.astype("<f8", copy=False).tobytes()

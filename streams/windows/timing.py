@@ -44,7 +44,9 @@ class Calendar:
         return _local_start(number, self.window, self.time_of_day, self.zone)
 
     def number(self, micros: int) -> int:
-        return NEVER if micros == NEVER else int(self.numbers(np.array([micros]))[0])
+        if micros == NEVER or self.time_of_day is None:
+            return NEVER if micros == NEVER else int(micros) // self.window
+        return int(self.numbers(np.array([micros]))[0])
 
     def numbers(self, micros: Ints) -> Ints:
         if self.time_of_day is None:

@@ -7,7 +7,7 @@ which is what they come to where the coordinates are metres.
 
 import numpy as np
 
-from dynclust_core.numerics.arrays import Floats
+from dynclust_core.numerics.arrays import Floats, exact_kernel
 
 Dots = list[list[float]]
 
@@ -21,17 +21,23 @@ def middles(positions: Floats, geo: bool) -> Floats:
     >>> middles(np.array([[59.91391, 10.75222]]), geo=True).tolist()
     [[59.9135, 10.75292]]
     """
-    found: Floats
-    if not geo:
-        size = float(np.abs(positions).max(initial=0.0)) or 1.0
-        side = min(2 ** np.ceil(np.log2(size / _ACROSS_THE_PLANE)), _LARGEST_ON_THE_PLANE)
-        found = (positions // side + 0.5) * side
-        return found
-    rows = np.minimum(np.floor(positions[:, 0] * _ROWS_IN_A_DEGREE), 90 * _ROWS_IN_A_DEGREE - 1)
-    lat = (rows + 0.5) / _ROWS_IN_A_DEGREE
-    width = 360 / np.floor(360 * _ROWS_IN_A_DEGREE * np.cos(np.radians(lat)))
-    lon = ((positions[:, 1] + 180) % 360 // width + 0.5) * width - 180
-    found = np.column_stack([lat, lon]).round(5)
+    if geo:
+        return _on_the_globe(np.ascontiguousarray(positions, np.float64))
+    size = float(np.abs(positions).max(initial=0.0)) or 1.0
+    side = min(2 ** np.ceil(np.log2(size / _ACROSS_THE_PLANE)), _LARGEST_ON_THE_PLANE)
+    found: Floats = (positions // side + 0.5) * side
+    return found
+
+
+@exact_kernel
+def _on_the_globe(positions: Floats) -> Floats:
+    found = np.zeros((len(positions), 2))
+    for j in range(len(positions)):
+        row = min(np.floor(positions[j, 0] * _ROWS_IN_A_DEGREE), 90 * _ROWS_IN_A_DEGREE - 1)
+        lat = (row + 0.5) / _ROWS_IN_A_DEGREE
+        width = 360 / np.floor(360 * _ROWS_IN_A_DEGREE * np.cos(np.radians(lat)))
+        lon = ((positions[j, 1] + 180) % 360 // width + 0.5) * width - 180
+        found[j, 0], found[j, 1] = np.rint(lat * 1e5) / 1e5, np.rint(lon * 1e5) / 1e5
     return found
 
 

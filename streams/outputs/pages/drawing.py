@@ -23,15 +23,15 @@ def in_cells(positions: Points, weights: Floats, geography: Geography, most: int
         if geography.roads.positions is None:
             return np.zeros((0, 3))
         positions = geography.roads.positions[positions]
-    is_shown = ~np.isnan(positions[:, 0]) & (weights > 0)
-    if not is_shown.all():
-        positions, weights = positions[is_shown], weights[is_shown]
+        weights = np.where(np.isnan(positions[:, 0]), 0.0, weights)
+    if np.count_nonzero(weights) < len(weights):
+        positions, weights = positions[weights > 0], weights[weights > 0]
     if len(positions) > most:
         metric = Metric(geography.geo)
         vectors = metric.vectors(positions)
         centers, weights = means(vectors, weights, group(vectors, np.ones(len(vectors)), most))
         positions = metric.positions(centers)
-    return np.column_stack([middles(positions, geography.geo), weights])
+    return np.concatenate([middles(positions, geography.geo), weights[:, None]], axis=1)
 
 
 def origins(before: Placement | None, after: Placement) -> dict[int, list[object]]:
