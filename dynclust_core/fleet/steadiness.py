@@ -15,7 +15,7 @@ from dynclust_core.numerics.arrays import Floats
 _LONGEST_SECONDS, _MOST_ROUNDS = 360.0, 6  # From one new placement to the next.
 _IF_AT_REST = 2  # Times as long. Where demand drifts, each placement moves many centers.
 _LEAST_CLIENTS = 16  # With fewer, a round's cost says too little.
-_SHARE_OF_CALM = 0.4  # The centers stay for at most this share of the rounds that were calm.
+_SHARE_OF_CALM = 0.7  # The centers stay for at most this share of the rounds that were calm.
 _DEVIATIONS, _VOLUME_FACTOR = 3.0, 1.5
 _MEMORY = 24  # Rounds.
 

@@ -13,7 +13,7 @@ first large rounds, and learns on the objective's tighter relaxation where there
 import numpy as np
 
 from dynclust_core.forecast.seen import SeenRound
-from dynclust_core.numerics.arrays import Floats, Ints, kernel
+from dynclust_core.numerics.arrays import Ints
 from dynclust_core.numerics.hedge import Hedge
 from dynclust_core.objectives.base import Objective
 from dynclust_core.objectives.fractional_cost import Bound, Tangent
@@ -48,7 +48,10 @@ class Certificate:
         gains, repeats = self.gains, self._objective.repeats
         if not isinstance(repeats, int) or repeats > 1:
             gains = np.repeat(gains, repeats, axis=1)
-        return _best_bound(self.bases, gains, k)
+        first = max(gains.shape[1] - k, 0)
+        largest = np.partition(gains, first, axis=1)[:, first:].sum(axis=1)
+        # The margin is far above what rounding in the sums can add.
+        return max(float((self.bases * (1 - 1e-11) - largest).max()), 0.0)
 
     def inherit(self, parents: Ints) -> None:
         """In the rounds before a site was drawn, its parent stands in for it."""
@@ -70,22 +73,3 @@ class Certificate:
             self.hedge.update(-tangents[-1].gains)
         # Each is steep toward some site that the next then opens. Their mean is far flatter.
         return seen.bound(Tangent.mean(tangents[steps // 3 :]))
-
-
-@kernel
-def _best_bound(bases: Floats, gains: Floats, k: int) -> float:
-    bound = 0.0
-    for row in range(len(gains)):
-        largest = np.zeros(k)  # In rising order. No gain is below 0.
-        for gain in gains[row]:
-            at = 0
-            while at < k and gain > largest[at]:
-                largest[max(at - 1, 0)], largest[at] = largest[at], gain
-                at += 1
-        left = bases[row] * (
-            1 - 1e-11
-        )  # The margin is far above what rounding in the sums can add.
-        for gain in largest:
-            left -= gain
-        bound = max(bound, left)
-    return bound

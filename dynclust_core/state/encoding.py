@@ -6,6 +6,7 @@ Arrays come first, the largest ahead, so most bytes keep their offset from round
 store can write only the blocks that changed.
 """
 
+import math
 import struct
 import zlib
 from typing import Any
@@ -53,7 +54,7 @@ def unpack(data: bytes) -> dict[str, Any]:
     layout, body = msgspec.msgpack.decode(tail, type=tuple[list[Any], msgspec.Raw])
     arrays, offset = {}, _HEAD.size
     for i, dtype, shape in layout:
-        array = np.frombuffer(data, dtype, int(np.prod(shape)), offset)
+        array = np.frombuffer(data, dtype, math.prod(shape), offset)
         arrays[i] = array.reshape(shape).copy()
         offset += array.nbytes
     tree: dict[str, Any] = msgspec.msgpack.decode(

@@ -106,5 +106,6 @@ def groups(numbers: Ints) -> Iterator[tuple[int, Ints]]:
     """Each number from the lowest up, with the indices that have it, in their order."""
     if len(numbers):
         order = np.argsort(numbers, kind="stable")
-        for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-            yield int(numbers[rows[0]]), rows
+        starts = [0, *(np.flatnonzero(np.diff(numbers[order])) + 1).tolist()]
+        spans = zip(numbers[order[starts]].tolist(), starts, [*starts[1:], None], strict=True)
+        yield from ((number, order[start:stop]) for number, start, stop in spans)

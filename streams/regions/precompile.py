@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dynclust_core import Model, Vehicle
+from dynclust_core.geometry.grid import cell_middles
 from dynclust_core.geometry.long_list import LONG
 from dynclust_core.geometry.summary import Summary, merge
 from streams.config.settings import Settings
@@ -38,6 +39,7 @@ def precompile(settings: Settings | None = None) -> None:
             goals.append({name: value})
     for goal in goals:
         list(replay([found], Settings(k=2, **goal), Geography(True), lambda _: None))
+    cell_middles(spots, 1)
     RecordBatches(b"", 0).take(0)
     Model(2).forecast_by_cell()
     merge([Summary(1, np.ones((1, 6), np.int64))], extremes=True)

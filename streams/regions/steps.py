@@ -42,7 +42,7 @@ class RoundQueue:
         if self.rounds and self.rounds[first := next(iter(self.rounds))][0].round <= number:
             number = first  # It may hold earlier rounds, which are then not empty.
         parts = list(self.rounds.pop(number, ()))
-        size = sum(part.size for part in parts)
+        size = sum(part.size for part in parts) if self.joins else 0
         while self.rounds and size < self.joins:
             parts += (later := self.rounds.pop(number := next(iter(self.rounds))))
             size += sum(part.size for part in later)

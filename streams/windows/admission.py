@@ -72,8 +72,8 @@ class Admission:
         """
         last_rounds = -(-last_rounds // self._step) * self._step
         (names, index), rounds = factorized(regions), self._timing.calendar.numbers(times)
-        new = sum(name not in self._regions for name in names)
-        if new and len(self) + new > self._most:
+        is_new = not all(map(self._regions.__contains__, names))
+        if is_new and len(self) + sum(name not in self._regions for name in names) > self._most:
             return self._one_by_one(regions, last_rounds, rounds, times)
         highest = np.full((3, len(names)), NEVER)
         for own, values in zip(highest, (last_rounds, rounds, -times), strict=True):

@@ -169,6 +169,21 @@ def test_the_bound_on_the_worst_distance_takes_the_least_covered_client_of_each_
 
 
 @given(generators)
+def test_water_fill_is_what_sorting_gives_with_ties_closed_sites_and_far_outliers(rng):
+    sites, k = rng.integers(1, 300), rng.choice([1, 1, 8])
+    table = rng.exponential(rng.choice([1, 50]), (9, sites)).round(rng.choice([0, 9]))
+    table[:, rng.integers(sites)] *= rng.choice([0, 1, 1e9])
+    opening = rng.random(sites) ** rng.choice([1, 30]) * (rng.random(sites) < rng.choice([0.1, 1]))
+    opening[rng.integers(sites)] += 0.01
+    opening *= k / opening.sum()
+    costs, radii = Tabled(table).water_fill(opening)
+    for row, cost, radius in zip(table, costs, radii, strict=True):
+        filled = np.minimum(opening[order := np.argsort(row)].cumsum(), 1)
+        assert radius == row[order][np.argmax(filled >= 1 - 1e-12)]
+        assert cost == pytest.approx(np.diff(filled, prepend=0) @ row[order], abs=1e-11 * row.max())
+
+
+@given(generators)
 def test_bundles_share_a_site_by_nearness(rng):
     """On a small grid, so that sites tie in distance and kept points claim the same ones."""
     table = cdist(rng.permutation(9)[:5, None], rng.integers(9, size=(7, 1)), "cityblock")

@@ -1,5 +1,6 @@
 """Work that a round leaves out, and that it is done when it matters."""
 
+from collections import Counter
 from unittest.mock import patch
 
 import numpy as np
@@ -136,6 +137,19 @@ def test_on_steady_demand_most_rounds_stay_and_a_move_of_demand_is_followed_as_s
     every_round, _ = steady_costs(draws, seed)
     assert costs[:120].sum() < 1.015 * every_round[:120].sum()
     assert costs[120:].sum() < 1.05 * every_round[120:].sum()
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_only_centers_that_have_come_to_rest_stay_for_over_six_rounds(seed):
+    rng, model = np.random.default_rng(seed), Model(8, round_seconds=60, move_cost="auto")
+    longest, moved, since, centers = Counter(), 0, 0, ()
+    for _ in range(200):
+        model.observe(towns(rng, 40))
+        if (placement := model.place()).centers is not centers:
+            centers, moved, since = placement.centers, placement.moved, 0
+        since += 1
+        longest[moved <= 2] = max(longest[moved <= 2], since)
+    assert longest == {True: 12, False: 6}
 
 
 def test_while_the_centers_stay_their_loads_are_the_forecasts_across_a_restore():

@@ -7,7 +7,8 @@ which is what they come to where the coordinates are metres.
 
 import numpy as np
 
-from dynclust_core.numerics.arrays import Floats, exact_kernel
+from dynclust_core.geometry.grid import cell_middles
+from dynclust_core.numerics.arrays import Floats
 
 Dots = list[list[float]]
 
@@ -22,22 +23,10 @@ def middles(positions: Floats, geo: bool) -> Floats:
     [[59.9135, 10.75292]]
     """
     if geo:
-        return _on_the_globe(np.ascontiguousarray(positions, np.float64))
+        return cell_middles(np.ascontiguousarray(positions, np.float64), _ROWS_IN_A_DEGREE)
     size = float(np.abs(positions).max(initial=0.0)) or 1.0
     side = min(2 ** np.ceil(np.log2(size / _ACROSS_THE_PLANE)), _LARGEST_ON_THE_PLANE)
     found: Floats = (positions // side + 0.5) * side
-    return found
-
-
-@exact_kernel
-def _on_the_globe(positions: Floats) -> Floats:
-    found = np.zeros((len(positions), 2))
-    for j in range(len(positions)):
-        row = min(np.floor(positions[j, 0] * _ROWS_IN_A_DEGREE), 90 * _ROWS_IN_A_DEGREE - 1)
-        lat = (row + 0.5) / _ROWS_IN_A_DEGREE
-        width = 360 / np.floor(360 * _ROWS_IN_A_DEGREE * np.cos(np.radians(lat)))
-        lon = ((positions[j, 1] + 180) % 360 // width + 0.5) * width - 180
-        found[j, 0], found[j, 1] = np.rint(lat * 1e5) / 1e5, np.rint(lon * 1e5) / 1e5
     return found
 
 
