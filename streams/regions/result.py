@@ -61,6 +61,11 @@ class RoundResult(msgspec.Struct, frozen=True, kw_only=True):
         return self.before.centers if self.before else ()
 
     @property
+    def has_stayed(self) -> bool:
+        """Whether the model kept its placement without a search."""
+        return self.after.centers is self.stood
+
+    @property
     def wall_clock(self) -> float:
         """When the round began, in seconds since 1970 on the clocks of the region."""
         return local_seconds(self.calendar.start(self.round), self.timezone)

@@ -1,9 +1,12 @@
 """A checkpoint on a dict in place of its topic. The oracle is a region that never stopped."""
 
+from unittest.mock import patch
+
 import msgspec
 import numpy as np
 import pytest
 
+from dynclust_core.fleet.centers import Fleet
 from dynclust_core.forecast.tracks.reports import NO_REPORTS, reports_of
 from dynclust_core.geometry.summary import summarize
 from streams.config.settings import Settings
@@ -192,6 +195,19 @@ def test_a_small_round_writes_under_13_kb():
     store = Store()
     store.play(range(160))
     assert store.written / 160 < 13_000
+
+
+def test_on_steady_demand_a_restore_seldom_has_to_search():
+    store, searches = Store(), []
+    store.play(range(70))
+    for number in range(70, 120):
+        store.play([number])
+        stored = stored_regions(dict(store.values), load(Head, store.values[HEAD], ""), {}, "")
+        with patch.object(Fleet, "rank", autospec=True, side_effect=Fleet.rank) as rank:
+            stored["r"].restore(Region.of("r", Settings(), Geography(True)))
+        searches.append(rank.call_count)
+        assert store.checkpoint.entries <= 24
+    assert np.mean(searches) < 0.25
 
 
 def test_queued_rounds_come_back_in_order_and_leave_no_key():

@@ -6,7 +6,7 @@ from typing import Any
 from aiokafka import TopicPartition
 
 from streams.kafka.client.cluster import Cluster
-from streams.kafka.client.scanning import scan
+from streams.kafka.client.scanning import scan_batches
 
 
 class Compacted:
@@ -25,8 +25,8 @@ class Compacted:
             held = (await cluster.patiently(cluster.bounds, [partition]))[partition]
             async with self._turn:
                 unread = range(max(self._position, held.start), held.stop)
-                async for _, record in scan(cluster, {partition: unread}):
-                    self._values[record.key] = record.value
+                async for _, records in scan_batches(cluster, {partition: unread}):
+                    self._values.update(zip(records.keys, records.values, strict=True))
                 self._position = max(self._position, held.stop)
                 return {key: value for key, value in self._values.items() if value is not None}
         finally:

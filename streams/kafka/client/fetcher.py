@@ -41,11 +41,17 @@ class FetchedBatch:
 
 class Fetcher:
     def __init__(
-        self, cluster: Cluster, link: str, wait: float = 0.05, uncommitted: bool = False
+        self,
+        cluster: Cluster,
+        link: str,
+        wait: float = 0.05,
+        uncommitted: bool = False,
+        most: int = _BATCH_RECORDS,
     ) -> None:
         """A leader with no records waits `wait` seconds, and so does all else on that `link`."""
         self.out_of_range: set[TopicPartition] = set()  # Their logs lack the offset asked for.
         self._cluster, self._link, self.wait, self._uncommitted = cluster, link, wait, uncommitted
+        self._most = most
         self._answers: dict[TopicPartition, tuple[RecordBatches, float]] = {}
         self._requests: dict[int | None, asyncio.Task[None]] = {}  # By leader.
         self._leaderless: set[TopicPartition] = set()
@@ -74,7 +80,7 @@ class Fetcher:
             del self._answers[tp]
             if (start := unread.offset) == wanted.get(tp):
                 try:
-                    records, epochs = unread.take(_BATCH_RECORDS)
+                    records, epochs = unread.take(self._most)
                 except NotImplementedError as error:
                     raise Failure(f"Cannot read {tp.topic}: {error}.") from None
                 batches.append(FetchedBatch(tp, start, unread.offset, records, epochs))

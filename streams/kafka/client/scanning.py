@@ -7,7 +7,7 @@ from contextlib import aclosing, closing
 
 from aiokafka import TopicPartition
 
-from streams.inputs.decoding.fetched import FetchedRecord
+from streams.inputs.decoding.fetched import Fetched, FetchedRecord
 from streams.kafka.client.cluster import Cluster
 from streams.kafka.client.faults import HANGING
 from streams.kafka.client.fetcher import FetchedBatch, Fetcher
@@ -16,21 +16,32 @@ _log = logging.getLogger(__name__)
 
 _OPEN = f"Cannot read %s[%d] past offset %d, where a transaction is still open. {HANGING}."
 _FOLLOW_SECONDS = 1.0
+_SCANNED = 200  # Records at a time. A checkpoint's are large, and more would not stay in the cache.
 
 
 async def scan(
     cluster: Cluster, spans: Mapping[TopicPartition, range], uncommitted: bool = False
 ) -> AsyncIterator[tuple[TopicPartition, FetchedRecord]]:
     """Their committed records, once the transactions among them have ended, or else all."""
+    async with aclosing(scan_batches(cluster, spans, uncommitted)) as batches:
+        async for partition, records in batches:
+            for record in records:
+                yield partition, record
+
+
+async def scan_batches(
+    cluster: Cluster, spans: Mapping[TopicPartition, range], uncommitted: bool = False
+) -> AsyncGenerator[tuple[TopicPartition, Fetched]]:
     positions = {partition: span.start for partition, span in spans.items() if span}
-    with closing(Fetcher(cluster, "scan", uncommitted=uncommitted)) as fetcher:
+    with closing(Fetcher(cluster, "scan", uncommitted=uncommitted, most=_SCANNED)) as fetcher:
         since = time.monotonic()
         while positions:
             for batch in await _advance(cluster, fetcher, positions):
-                span, since = spans[batch.partition], time.monotonic()
-                for record in batch.records:
-                    if record.offset in span:
-                        yield batch.partition, record
+                records, span, since = batch.records, spans[batch.partition], time.monotonic()
+                yield (
+                    batch.partition,
+                    records[records.before(span.start) : records.before(span.stop)],
+                )
             positions = {tp: offset for tp, offset in positions.items() if offset < spans[tp].stop}
             if positions and time.monotonic() > since + cluster.timeouts.patience:
                 partition, position = next(iter(positions.items()))

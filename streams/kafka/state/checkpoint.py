@@ -42,7 +42,7 @@ HEAD = b"head"
 _REGION, _BLOCKS, _ENTRIES, _QUEUED = b"region", b"block", b"sequel", b"queued"
 _BLOCK = 8_192
 # Entries give way to a snapshot at so many rounds, bytes, or seconds of learning them again.
-_MOST_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 12, 65_536, 0.5
+_USUAL_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 12, 65_536, 0.5
 
 Change = tuple[bytes, bytes | None]
 
@@ -58,6 +58,7 @@ class Checkpoint:
     digests: Sequence[bytes] = ()
     entries: int = 0
     keys: int = 0  # Of entries. A snapshot leaves the old ones, to be written over.
+    rounds: int = 0  # These three are of the entries.
     size: int = 0
     seconds: float = 0.0
     # Changelog entries follow only this process's own snapshot, so that all have the same settings.
@@ -76,9 +77,12 @@ class Checkpoint:
         parts = [part for result in results for part in result.parts]
         self.series, self.seconds = extended(self.series, points), self.seconds + seconds
         self.size += sum(part.size for part in parts)
-        # Regions take their snapshots in different rounds.
-        turn = (after + zlib.crc32(self.name.encode())) % _MOST_ROUNDS + len(results)
-        is_due = turn >= _MOST_ROUNDS or self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
+        self.rounds += len(results)
+        # Regions take their snapshots in different rounds. Then one waits for the next search, so
+        # that the rounds to be learned again are the cheap ones in which the centers stay.
+        turn = (self.counters.rounds + zlib.crc32(self.name.encode())) % _USUAL_ROUNDS
+        is_due = self.rounds > (2 * _USUAL_ROUNDS if results[-1].has_stayed else turn)
+        is_due |= self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
         # Nor do entries follow a change of settings, or a history, which a restart may lack.
         is_due |= any(r.taught is not None or _is_steered(r) for r in results)
         is_due |= any(part.round < r.round for r in results for part in r.parts)  # Joined rounds.
@@ -104,7 +108,7 @@ class Checkpoint:
             if new != old
         ]
         self.message, self.counters, self.digests = message, region.counters, digests
-        self.entries, self.size, self.seconds, self.is_own = 0, 0, 0.0, True
+        self.entries, self.rounds, self.size, self.seconds, self.is_own = 0, 0, 0, 0.0, True
         series, steering = as_stored(self.series), (region.learned, region.ordered)
         rest = series, reader.strays.stray_memory, region.own_zones, reader.clock
         head = RegionHead(self.counters, len(blocks), message, *rest, len(model), *steering)
