@@ -19,7 +19,8 @@ from streams.windows.timing import NEVER
 @dataclass(slots=True)
 class RoundQueue:
     name: str
-    rounds: dict[int, list[Part]] = field(default_factory=dict)  # Those with demand, in order.
+    # Those with demand, in order. The first can begin with a part that joins earlier ones.
+    rounds: dict[int, list[Part]] = field(default_factory=dict)
     history: RegionHistory | None = None  # It learns this in its next step.
     # Of the region as it was after its last step:
     last: int = NEVER
@@ -31,7 +32,7 @@ class RoundQueue:
     @property
     def next_round(self) -> int:
         if self.rounds:
-            return min(next(iter(self.rounds)), self.due)
+            return min(next(iter(self.rounds.values()))[0].round, self.due)
         return NO_ROUND if self.is_tentative and not self.history else self.due
 
     def copy(self) -> "RoundQueue":
@@ -39,8 +40,8 @@ class RoundQueue:
 
     def step(self, region: Region) -> RoundResult:
         number = self.next_round
-        if self.rounds and self.rounds[first := next(iter(self.rounds))][0].round <= number:
-            number = first  # It may hold earlier rounds, which are then not empty.
+        if self.rounds and self.rounds[first := next(iter(self.rounds))][0].round == number:
+            number = first
         parts = list(self.rounds.pop(number, ()))
         size = sum(part.size for part in parts) if self.joins else 0
         while self.rounds and size < self.joins:

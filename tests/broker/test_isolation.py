@@ -17,8 +17,8 @@ def counts(live):
     return Counter(each["region"] for each in live.placed())
 
 
-def own(live):
-    return [each for each in live.placed() if each["region"] == "slow-00"]
+def own(live, region="slow-00"):
+    return [each for each in live.placed() if each["region"] == region]
 
 
 def behind(worker):
@@ -92,6 +92,26 @@ def test_a_region_that_raises_is_set_aside_and_a_restart_tries_it_again(live):
     worker.stop()
     live.worker(*ONE)
     check_placements(live, expected)
+
+
+@pytest.mark.slow
+def test_a_region_that_is_set_aside_past_the_limit_still_counts_every_event(live):
+    sent = [e | {"client_id": None} for e in events(2_000, 6_000, regions=("a", "poisoned"))]
+    messages, expected = ending(sent)
+    live.create(live.input, 1)
+    live.send(messages[:100])
+    worker = live.worker(*ONE, fault="poison:9:30000")
+    until(lambda: counts(live)["poisoned"] >= 2)
+    for start in range(100, len(messages), 500):
+        live.send(messages[start : start + 500])
+    until(lambda: counts(live)["a"] == of("a", expected) and "will close as one" in worker.log)
+    worker.stop(signal.SIGKILL)
+    live.worker(*ONE)
+    last = {p["region"]: p for p in map(json.loads, expected)}["poisoned"]
+    until(lambda: any(p["round"] == last["round"] for p in own(live, "poisoned")))
+    found = own(live, "poisoned")
+    assert found[-1]["totals"]["clients"] == last["totals"]["clients"]
+    assert len(found) < of("poisoned", expected) and all(p["previous"]["clients"] for p in found)
 
 
 @pytest.mark.parametrize("key", [b"block/0/b", pytest.param(b"region/b", marks=pytest.mark.slow)])

@@ -11,7 +11,8 @@ from aiokafka import TopicPartition
 
 from dynclust_core import Model
 from dynclust_core.state import encoding
-from streams.kafka.state.formats import VERSION, Partial, load
+from streams.kafka.state.checkpoint import HEAD, stored_regions
+from streams.kafka.state.formats import VERSION, Head, Partial, load
 from tests.support.live import Deployment, ending, until
 from tests.support.make_fixtures import (
     EVENTS,
@@ -23,7 +24,7 @@ from tests.support.make_fixtures import (
     clients,
     topic_ids,
 )
-from tests.support.samples import demand_of
+from tests.support.samples import START, demand_of
 
 
 @pytest.fixture(params=range(1, max(VERSION, encoding.VERSION) + 1))
@@ -54,6 +55,15 @@ def test_summaries(fixture):
     ]
     weights = sum(demand_of(part)[1].sum() for part in parts)
     assert weights == sum(p["previous"]["clients"] for p in fixture["published"]) > 0
+
+
+@pytest.mark.parametrize("version", range(3, VERSION + 1))
+def test_the_rounds_that_wait_for_a_region(version):
+    stored = json.loads(gzip.decompress((FIXTURES / f"v{version}.json.gz").read_bytes()))
+    values = {data(key): data(value) for key, value in stored["set_aside"]}
+    rounds = stored_regions(values, load(Head, values[HEAD], ""), {}, "")["poisoned"].queued
+    assert sum(part.clients for parts in rounds.values() for part in parts) == 600
+    assert next(iter(rounds.values()))[0].round == START // 60 < min(rounds)
 
 
 def test_a_worker_goes_on_from_the_stored_topics_and_offsets(fixture, kafka, tmp_path):

@@ -4,8 +4,8 @@
 `lead:N` lets a partition get only N bytes ahead of the slowest.
 `third` adds a topic NAME-third to the topology, whose records are copied to NAME-copies.
 `slow:N` makes the round of each of SLOW_REGIONS take N seconds, and `spin:N` hold the GIL as long.
-`slow:N:BYTES` also lowers the limit on the rounds that wait for them.
 `poison:N` makes the region "poisoned" raise in its round number N.
+`slow:N:BYTES` and `poison:N:BYTES` also lower the limit on the rounds that wait.
 `stale` spoils some of Kafka's answers, as a node that has just woken would.
 `freeze` stops the process once, as an input partition is about to add its offset to a transaction.
 `quit:N` sends the process SIGTERM N seconds into its first rebalance.
@@ -155,9 +155,9 @@ def run(fault, arguments, timeouts):
             limits.LEAD_BYTES = int(most)
         case ["slow" | "spin" as kind, seconds]:
             slow_down(float(seconds), kind == "spin")
-        case ["slow", seconds, most]:
+        case ["slow" | "poison" as kind, number, most]:
             limits.QUEUED_BYTES = int(most)
-            slow_down(float(seconds), False)
+            return run(f"{kind}:{number}", arguments, timeouts)
         case ["poison", rounds]:
             poison(int(rounds))
         case ["stale"]:

@@ -20,7 +20,7 @@ from streams.kafka.client.connection import Connection
 from streams.kafka.state.formats import VERSION
 from streams.local.broker import Broker
 from tests.support.fleets import EAST, WEST, Fleet, state
-from tests.support.live import Deployment, finish, until
+from tests.support.live import Deployment, ending, finish, until
 from tests.support.samples import START, events
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -87,6 +87,20 @@ def fleet(live, folder):
     return {"topics": topics, "move": move}
 
 
+def set_aside(live):
+    """From format 3 on: the state topic of a region that raised, with its oldest rounds joined."""
+    messages, _ = ending(
+        [e | {"client_id": None} for e in events(600, 1_800, regions=("poisoned",))]
+    )
+    live.create(live.input, 1)
+    worker = live.worker(*FLAGS, fault="poison:1:20000").ready()
+    live.send(messages)
+    until(lambda: worker.samples("dynclust_rounds_behind").get(("poisoned", "set_aside"), 0) >= 30)
+    worker.stop()
+    values = {r.key: r.value for r in live.read(f"{live.name}-state")}
+    return [(text(key), text(value)) for key, value in values.items() if value]
+
+
 def topic_ids(live):
     async def ask():
         async with open_cluster(Connection(Settings(broker=live.address)), 20) as cluster:
@@ -126,6 +140,8 @@ if __name__ == "__main__":
         fixture = {"name": live.name, "models": models(), **deployment(live)}
         with contextlib.closing(Deployment(broker.address, Path(folder))) as other:
             fixture["fleet"] = fleet(other, Path(folder))
+        with contextlib.closing(Deployment(broker.address, Path(folder))) as other:
+            fixture["set_aside"] = set_aside(other)
     (FIXTURES / f"v{VERSION}.json.gz").write_bytes(
         gzip.compress(json.dumps(fixture).encode(), mtime=0)
     )
