@@ -32,6 +32,7 @@ from streams.regions.precompile import precompile
 from streams.support.background import in_thread
 from streams.support.errors import Failure
 from streams.support.spill_file import SpillFile
+from streams.windows.admission import KnownNames
 from streams.windows.timing import SECOND, Timing
 
 _log = logging.getLogger(__name__)
@@ -94,7 +95,8 @@ class Worker:
         kafka = fixed_settings, self._topics, cluster, changelogs
         outlets = self.metrics, self._warning_log, self._progress_log, self._fail
         rest = self._schemas, self.worker_status, self._history
-        return Context(self._settings, self._geography, *kafka, *outlets, *rest)
+        known = KnownNames(self.worker_status.is_placed)
+        return Context(self._settings, self._geography, *kafka, *outlets, *rest, known)
 
     async def _serve(self, context: Context) -> None:
         member_info = agreement.member_info(self._settings, self._geography)

@@ -8,6 +8,8 @@ count against a newcomer whose events have spanned longer.
 
 Spans are rounded down to powers of two, and each such span can add at most --max-regions. A name
 that comes once adds none.
+
+A region's events may lie on any partition, so one that has a place on another is always taken.
 """
 
 import math
@@ -43,27 +45,66 @@ class Activity(NamedTuple):
     span: int = 0  # The rounds from its first to its last, rounded down to a power of two.
 
 
+class KnownNames:
+    """What the partitions of one worker know together of all partitions' regions."""
+
+    def __init__(self, is_placed: Callable[[str], bool] = lambda _: False) -> None:
+        self._is_placed, self.admitted = is_placed, set[str]()
+        self.candidates = OrderedDict[str, int]()  # Names without a place, and since when.
+
+    def has_place(self, name: str) -> bool:
+        return name in self.admitted or self._is_placed(name)
+
+    def since(self, name: str, time: int) -> int:
+        """Of a candidate that has an event at that time."""
+        first = self.candidates[name] = min(self.candidates.pop(name, time), time)
+        if len(self.candidates) > _MOST_CANDIDATES:
+            self.candidates.popitem(last=False)
+        return first
+
+
 class Admission:
     def __init__(
         self,
         timing: Timing,
         most: int,
         regions: Mapping[str, Activity],
-        is_placed: Callable[[str], bool] = lambda _: False,
+        known: KnownNames | None = None,
     ) -> None:
-        """One that `is_placed` has come in by another partition. It adds no region to take it."""
         self._timing, self._most, self._regions = timing, most, dict(regions)
         self._step = max(min(timing.forget_after // 16, _SLACK) // timing.calendar.window, 1)
         self._probation = max(-(-_PROBATION // timing.calendar.window), 2)  # In rounds.
-        self._is_placed = is_placed
+        self._known = known or KnownNames()
         self._changes: dict[str, Activity | None] = {}
-        self._candidates = OrderedDict[str, int]()  # Names without a place, and since when.
+        self._first_doubt, self._sure_until = math.inf, -math.inf
         # In the round of the latest newcomer that found no room: the regions by `_counts_up_to`,
         # and those that may be forgotten, the longest silent last.
         self._round, self._counts, self._silent = NEVER, Counter[float](), list[str]()
 
     def __len__(self) -> int:
         return len(self._regions)
+
+    def first_in_doubt(self, regions: Names, times: Ints) -> int | None:
+        """The first event that must not be refused before `known` is brought up to its time.
+
+        In a backlog, the other partitions may not have been read that far. Waiting for them is
+        slow, so the time from one doubt to the next doubles.
+        """
+        room, newcomers = self._most - len(self), set()
+        if len(new := set(regions.tolist()).difference(self._regions)) <= max(room, 0):
+            return None
+        for i, (name, time) in enumerate(zip(regions.tolist(), times.tolist(), strict=True)):
+            if name in new:
+                newcomers.add(name)
+                if (
+                    len(newcomers) > room
+                    and time > self._sure_until
+                    and not self._known.has_place(name)
+                ):
+                    self._first_doubt = min(self._first_doubt, time)
+                    self._sure_until = 2 * time - self._first_doubt + self._timing.calendar.window
+                    return i
+        return None
 
     def admit(self, regions: Names, last_rounds: Ints, times: Ints) -> tuple[Flags, list[Release]]:
         """Which events are refused, and which regions made way for new ones.
@@ -85,6 +126,7 @@ class Admission:
     def forget(self, is_named: Callable[[str], bool]) -> None:
         for name in list(filter(is_named, self._regions)):
             self._change(name, None)
+        self._known.admitted -= {name for name in self._known.admitted if is_named(name)}
 
     def take_changes(self) -> dict[str, Activity | None]:
         """None for a region that has left."""
@@ -102,12 +144,9 @@ class Admission:
             if name not in self._regions and len(self) >= self._most:
                 self._survey(number)
                 releases += [Release(silent, number) for silent in self._make_way()]
-                first = self._candidates.pop(name, time)
-                self._candidates[name], span = first, self._span(first, number)
-                if len(self._candidates) > _MOST_CANDIDATES:
-                    self._candidates.popitem(last=False)
+                span = self._span(self._known.since(name, time), number)
                 rivals = sum(count for longest, count in self._counts.items() if longest >= span)
-                refused[i] = rivals >= self._most and not self._is_placed(name)
+                refused[i] = rivals >= self._most and not self._known.has_place(name)
             if not refused[i]:
                 self._hear(name, time, number, last_round)
         return refused, releases
@@ -143,7 +182,7 @@ class Admission:
         return 1 << rounds.bit_length() - 1 if rounds > 0 else 0
 
     def _hear(self, name: str, time: int, last: int, last_round: int) -> None:
-        was = self._regions.get(name) or Activity(NEVER, self._candidates.pop(name, time))
+        was = self._regions.get(name) or Activity(NEVER, self._known.candidates.pop(name, time))
         span = 0 if was.since is None else max(self._span(was.since, last), was.span)
         if last_round > was.last_round or span > was.span:
             on_probation = (was.since, span) if span < self._probation else (None, 0)
@@ -152,8 +191,10 @@ class Admission:
     def _change(self, name: str, activity: Activity | None) -> None:
         if was := self._regions.pop(name, None):
             self._counts[self._counts_up_to(was)] -= 1
+            self._known.admitted.discard(name)
         if activity:
             self._regions[name] = activity
+            self._known.admitted.add(name)
             self._counts[self._counts_up_to(activity)] += 1
         self._changes[name] = activity
         if self._may_forget(name):

@@ -175,6 +175,29 @@ def test_junk_locks_nobody_out_and_can_be_forgotten(live):
         assert not [key for key, value in kept.items() if value and b"order-" in key], topic
 
 
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_in_a_backlog_of_junk_a_sparse_region_is_taken_on_every_partition(live, workers):
+    def call(minute, region, partition):
+        event = {"ts": START + 60 * minute + 9, "lat": 59.9, "lon": 10.7, "region": region}
+        return Sent(event, partition=partition % 4)
+
+    sent = [call(0, "busy", 0)] * 30_000  # So that this partition is read last.
+    sent += [call(1, f"real-{i}", i) for i in range(20)]
+    sent += [call(10 + i // 300, f"order-{i}", i) for i in range(3_000)]
+    sent += [call(30 * n, f"real-{i}", i + n) for n in (1, 2) for i in range(20)]
+    live.create(live.input, 4)
+    live.send([*sent, *(call(62, "busy", n) for n in range(4))])
+    for _ in range(workers):
+        live.worker(*PATIENT, "--max-regions", 100)
+
+    def totals():
+        return {p["region"]: p["totals"]["clients"] for p in live.placed()}
+
+    until(lambda: [n for name, n in totals().items() if name.startswith("real")] == [3] * 20)
+    junk = [name for name in totals() if name.startswith("order")]
+    assert len(junk) <= 400 and len(junk) + len(live.rejections()) == 3_000
+
+
 @pytest.mark.slow
 def test_on_a_live_feed_no_round_waits_for_empty_partitions(live):
     """Only the idle timeout could delay a round by so much."""

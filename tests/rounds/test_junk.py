@@ -9,7 +9,7 @@ from streams.config.settings import Settings
 from streams.inputs.geography import Geography
 from streams.regions import steps
 from streams.regions.replay import replay
-from streams.windows.admission import Admission
+from streams.windows.admission import Admission, KnownNames
 from streams.windows.timing import SECOND, Timing
 from tests.support.samples import START, decode, placed
 
@@ -75,9 +75,28 @@ def admitted(admission, minutes, names):
 
 
 def test_a_region_that_came_in_by_another_partition_is_taken_on_a_full_one():
-    admission = Admission(Timing.of(Settings()), 2, {}, {"sparse"}.__contains__)
+    admission = Admission(Timing.of(Settings()), 2, {}, KnownNames({"sparse"}.__contains__))
     found, _ = admitted(admission, [1] * 4, ["a", "b", "c", "sparse"])
     assert found == [True, True, False, True]
+
+
+def test_a_newcomer_need_not_call_twice_on_one_partition():
+    known = KnownNames()
+    partitions = [Admission(Timing.of(Settings()), 1, {}, known) for _ in range(3)]
+    for number, admission in enumerate(partitions):
+        admitted(admission, [0], [f"junk-{number}"])
+    found = [admitted(each, [30 * n + 1], ["sparse"])[0] for n, each in enumerate(partitions)]
+    assert found == [[False], [True], [True]]
+
+
+def test_a_long_flood_waits_for_the_other_partitions_seldom():
+    admission, doubts = Admission(Timing.of(Settings()), 5, {}), []
+    for minute in range(1_000):
+        name = np.array([f"order-{minute}"], object)
+        if admission.first_in_doubt(name, np.array([(START + 60 * minute) * SECOND])) is not None:
+            doubts.append(minute)
+        admitted(admission, [minute], name)
+    assert doubts == [3 + 2**n for n in range(1, 10)]
 
 
 @pytest.mark.parametrize("seed", range(8))

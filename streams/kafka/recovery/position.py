@@ -124,7 +124,7 @@ class PositionValidator:
         self._epoch = batch.epochs[1]
 
     def jump(self) -> None:
-        """Over offsets that are not read."""
+        """Over offsets that are not read, or back into the last batch."""
         self._epoch = -1
 
     def glance(self, topic: Topic, held: range, committed: Committed | None, position: int) -> None:

@@ -17,6 +17,7 @@ from streams.monitoring.warning_log import WarningLog
 from streams.monitoring.worker_status import WorkerStatus
 from streams.regions.history import History
 from streams.support.errors import Failure
+from streams.windows.admission import KnownNames
 
 
 @dataclass(frozen=True)
@@ -34,5 +35,6 @@ class Context:
     schemas: SchemaSources
     status: WorkerStatus
     history: History
+    known_names: KnownNames
     turns: Turns = field(default_factory=Turns)  # At learning.
     reviews: Turns = field(default_factory=Turns)  # Of fleets.

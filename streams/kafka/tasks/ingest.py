@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from functools import cached_property
 
 import msgspec
@@ -11,8 +12,8 @@ from streams.kafka.client.cluster import Topic
 from streams.kafka.client.faults import TOO_LARGE
 from streams.kafka.client.fetcher import FetchedBatch
 from streams.kafka.recovery.offset_reset import OffsetReset, grown
-from streams.kafka.state.changelog import Routes, metadata_copy
-from streams.kafka.state.formats import Committed
+from streams.kafka.state.changelog import Routes, admitted_regions, metadata_copy
+from streams.kafka.state.formats import Committed, metadata_by_partition
 from streams.kafka.state.upgrade import FirstFormat
 from streams.kafka.tasks.ingest_partition import IngestPartition
 from streams.kafka.tasks.processor import ClusterView, Processor
@@ -75,10 +76,11 @@ class IngestProcessor(Processor):
             _now(),
             first_format,
             self._feed.schemas,
-            context.status.is_placed,
+            context.known_names,
         )
         self._routes = Routes(context.fixed_settings.learners, changelogs)
         self._saved, self._sources, self.position = saved, 0, offset
+        self._ends: Mapping[TopicPartition, range] = {}  # When it had to stop.
         self._pass_over_skipped()
 
     def can_process(self, batch: FetchedBatch) -> bool:
@@ -87,6 +89,9 @@ class IngestProcessor(Processor):
     def process(self, batch: FetchedBatch) -> None:
         self._obey()
         self._partition_state.take(batch.records, _now())
+        if (offset := self._partition_state.stopped_at) is not None:
+            self.position = offset
+            self.validator.jump()
         self._pass_over_skipped()
 
     def _obey(self) -> None:
@@ -97,7 +102,27 @@ class IngestProcessor(Processor):
             self.position = offset
             self.validator.jump()
 
+    async def _consult_others(self) -> None:
+        """Once each partition has got as far as this one, in time or to its end, read its regions.
+
+        It goes by what all have committed, so the one that is furthest behind never waits.
+        """
+        context, cluster, topic = self.context, self.context.cluster, self.partition.topic
+        self._ends = self._ends or await cluster.bounds(await cluster.partitions(topic))
+        marks = metadata_by_partition(await cluster.committed(context.settings.name), topic)
+        latest = self._saved.progress.latest
+        for partition, held in self._ends.items():
+            mark = marks.get(partition.partition)
+            if held and not (mark and (mark.read >= held.stop or mark.progress.latest >= latest)):
+                return
+        context.known_names.admitted.update(admitted_regions(await context.changelogs.read()))
+        self._partition_state.stopped_at, self._ends = None, {}
+
     async def prepare_commit(self) -> bool:
+        partition_state = self._partition_state
+        is_stopped = partition_state.stopped_at is not None and not self.is_draining
+        if is_stopped and not partition_state.has_changed(self.position):
+            await self._consult_others()
         self._obey()
         if is_due := self._is_due():
             self._draft = self._partition_state.draft(self.position)
@@ -156,7 +181,7 @@ class IngestProcessor(Processor):
             return True
         waited = math.inf if self.is_draining else time.monotonic() - self._committed_at
         if partition_state.has_changed(self.position):
-            return waited > _COMMIT_SECONDS
+            return partition_state.stopped_at is not None or waited > _COMMIT_SECONDS
         return partition_state.has_time_passed and waited > _IDLE_COMMIT_SECONDS
 
 

@@ -7,7 +7,7 @@ or rejected once, whatever the clock and the settings are by then.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -25,7 +25,7 @@ from streams.kafka.state.formats import VERSION, OffsetMetadata
 from streams.kafka.state.upgrade import FirstFormat
 from streams.kafka.tasks.outbox import Backpressure, Outbox, Rejected
 from streams.regions.orders import Orders
-from streams.windows.admission import Admission
+from streams.windows.admission import Admission, KnownNames
 from streams.windows.idleness import IdlenessTracker, Now, Peer
 from streams.windows.ingest import Ingest
 from streams.windows.open_rounds import Part, extremes_of
@@ -67,7 +67,7 @@ class IngestPartition:
         now: Now,
         first_format: FirstFormat | None = None,
         schemas: Schemas | None = None,
-        is_placed: Callable[[str], bool] = lambda _: False,
+        known: KnownNames | None = None,
     ) -> None:
         self._timing = timing = Timing.of(settings)
         self._partition, self._drafted, self._first_format = partition, metadata, first_format
@@ -78,9 +78,7 @@ class IngestPartition:
         this_round = timing.calendar.number(max(progress.latest, progress.watermark))
         self._changelog = IngestChangelog(partition, changelog, this_round)
         self._changelog.erase_from(metadata.read)
-        self._admission = Admission(
-            timing, settings.max_regions, self._changelog.regions, is_placed
-        )
+        self._admission = Admission(timing, settings.max_regions, self._changelog.regions, known)
         self._ingest = Ingest(timing, extremes_of(settings), self._admission, progress)
         self._idleness = IdlenessTracker(settings.idle_timeout, timing.grace, now.steady)
         self._decoder = Decoder(settings, geography, schemas)
@@ -89,10 +87,14 @@ class IngestPartition:
         self._waiting = Fetched.of()  # Records that are fetched and not yet judged.
         self._waiting_since = self._taken_at = now.steady
         self._heard = metadata.peer.heard
+        # With `known`, it leaves the records from this offset on until that is up to date.
+        self.stopped_at: int | None = None
+        self._may_stop = known is not None
 
     @property
     def has_room(self) -> bool:
-        return self._outbox.size < _OUTBOX_BYTES and not self._lead.is_too_long
+        is_full = self._outbox.size >= _OUTBOX_BYTES or self._lead.is_too_long
+        return not is_full and self.stopped_at is None
 
     @property
     def is_urgent(self) -> bool:
@@ -128,7 +130,8 @@ class IngestPartition:
         for part in _slices(records[:seen]):
             self._rebuild(part)
         for part in _slices(records[seen:]):
-            self._judge(part, now, len(self._waiting) < _SLICE)
+            if self.stopped_at is None:
+                self._judge(part, now, len(self._waiting) < _SLICE)
 
     def to_decode(self, records: Fetched) -> Iterator[bytes | None]:
         """The values whose schemas must be at hand for `take`."""
@@ -204,6 +207,11 @@ class IngestPartition:
     def _judge(self, new: Fetched, now: Now, may_wait: bool) -> None:
         records, outbox = self._waiting + new if self._waiting else new, self._outbox
         found, record_micros, faults = self._decoder.decode(records)
+        if new and self._may_stop and self.stopped_at is None:
+            times = np.minimum(found.micros, now.micros)
+            if (row := self._admission.first_in_doubt(found.regions, times)) is not None:
+                self.stopped_at = int(max(found.rows[row], new.offsets[0]))
+                return self._judge(new[: new.before(self.stopped_at)], now, may_wait)
         judged = self._ingest.add(found, record_micros, now.micros, may_wait)
         done = len(records)
         if judged.waiting_from is not None:
