@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from streams.config.region_names import region_key
 from streams.config.settings import Settings
 from streams.inputs.remoteness import IF_MEANT
 from streams.monitoring.worker_status import Shown, WorkerStatus
@@ -13,6 +14,10 @@ _LEAST_SILENCE = 10.0
 _BATCH_SECONDS = 300.0  # A producer may gather its events for so long.
 _MANY_ABSENT = 15  # So many clients seldom stay away by chance, even at night.
 _MANY_REJECTED, _MANY_LATE, _MANY_IN_A_ROW = 0.05, 0.5, 10
+_HELD = {
+    "slow": "This region's rounds are slow, and it has fallen behind.",
+    "set_aside": "This region is set aside, and its events wait. The worker's log has the cause.",
+}
 
 
 def long_silence(settings: Settings) -> float:
@@ -61,8 +66,12 @@ def status(
     input_stats, shown = worker_status.input_stats, worker_status.region(region or "")
     accepted_at = input_stats.latest.accepted_at
     is_current = input_stats.is_known and not worker_status.not_ready
+    held = [
+        each for each in worker_status.held if region_key(each.region) == region_key(region or "")
+    ]
     return {
         "problems": [
+            *(_HELD[each.state] for each in held if each.state == "set_aside" or each.behind > 1),
             *_problems(worker_status, settings, shown, now),
             *(_of_fleet(settings, fleet) if shown and settings.vehicles_topic else ()),
         ],

@@ -12,7 +12,7 @@ from streams.inputs.remoteness import IF_MEANT
 from streams.monitoring.input_stats import InputSample, InputStats
 from streams.monitoring.problems import status
 from streams.monitoring.progress_log import ProgressLog
-from streams.monitoring.worker_status import WorkerStatus
+from streams.monitoring.worker_status import Held, WorkerStatus
 
 NOW = 1_800_000_000
 
@@ -173,3 +173,19 @@ def test_a_regions_silence_is_told_once_its_usual_demand_cannot_explain_it(round
     found = status(board, Settings(), "r", NOW)
     assert found["problems"] == [f"This region has had no event for {rounds} min."] * is_told
     assert found["silence"] == 60 * rounds + 20
+
+
+@pytest.mark.parametrize(
+    "held, told",
+    [
+        (("R", "set_aside", 0), "set aside"),
+        (("r", "slow", 2), "slow"),
+        (("r", "slow", 1), None),
+        (("other", "set_aside", 9), None),
+    ],
+)
+def test_the_map_says_why_its_worker_holds_a_region_back(held, told):
+    board = board_after()
+    board.held = [Held(*held)]
+    problems = status(board, Settings(), "r", NOW)["problems"]
+    assert [told in problem for problem in problems] == [True] * bool(told)
