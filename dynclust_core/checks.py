@@ -67,7 +67,7 @@ def positions(name: str, value: Any, geo: bool) -> Floats:
         raise ValueError(f"{name} must have shape (n, 2), not {array.shape}")
     _, largest, of_first = _extremes(array)
     if not largest < 1e100:
-        raise ValueError(f"{name} must be finite, but holds a NaN or an infinity")
+        raise ValueError(f"{name} must be finite and below 1e100, with no NaN")
     if geo and (largest > 180 or of_first > 90):
         raise ValueError(f"{name} must be (lat, lon) in degrees; for x and y use metric='plane'")
     return array
@@ -165,5 +165,5 @@ def _is_real(value: Any) -> bool:
 def _numbers(name: str, value: Any) -> Floats:
     try:
         return np.asarray(value, np.float64, order="C")
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"{name} must be a regular array of numbers") from None

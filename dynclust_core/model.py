@@ -385,7 +385,10 @@ class Model:
         return Savings(parts.space, places, plan, parts.rounds - parts.fleet.rounds_stayed)
 
     def _places(self, centers: Sequence[Center]) -> list[Place]:
-        places = places_of(centers)
+        try:
+            places = places_of(centers)
+        except (AttributeError, TypeError):
+            raise ValueError("centers must be a list of Center, as in a placement") from None
         by_table = self._arguments["distances"] is not None
         if not places or not (by_table or all(place.position for place in places)):
             raise ValueError("centers must not be empty, and with no table each needs a position")

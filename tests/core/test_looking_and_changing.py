@@ -132,3 +132,16 @@ def test_regret_is_against_the_best_fixed_placement_for_each_shift_over_all_its_
     totals = model.totals
     assert totals.static_cost == pytest.approx(best, rel=0.01 if is_listed else 0.05)
     assert 0.8 * best < totals.static_lower_bound <= best and totals.cost < 1.15 * best
+
+
+@pytest.mark.parametrize(
+    "centers, clients, named",
+    [
+        ([[9, 1]], [[1, 1]], "centers"),
+        (CENTERS, [[10**400, 1]], "clients"),
+        (CENTERS, [[1e160, 1]], "below 1e100"),
+    ],
+)
+def test_what_cannot_be_evaluated_is_named(centers, clients, named):
+    with pytest.raises(ValueError, match=named):
+        Model(2, metric="plane").evaluate(centers, clients)
