@@ -243,6 +243,8 @@ def _adopt(part: Any, state: dict[str, Any], names: dict[str, str] | None = None
             setattr(part, attribute, state[name])
     if isinstance(part, LearnedSurface):
         part.labels = list(map(sys.intern, part.labels))
+    if isinstance(part, Attendance):
+        part.share_if_untaught()
     if isinstance(part, History) and "hours" in state:  # Format 1 kept them as floats.
         part.set_hours(state["hours"].astype(np.float64))
     if isinstance(part, History) and "hour_levels" in state:  # And format 2 in 16 bits.

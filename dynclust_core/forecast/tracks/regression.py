@@ -28,6 +28,11 @@ class Regression:
         self._firmness = _diagonal(firmness, len(guess))
         self.curvature = self._firmness
 
+    def share_if_untaught(self) -> None:
+        """After a restore, which has given it a copy."""
+        if np.array_equal(self.curvature, self._firmness):
+            self.curvature = self._firmness
+
     def predict(self, features: Floats) -> Floats:
         predicted: Floats = np.einsum("jf,f->j", features, self.coefficients)
         return predicted
