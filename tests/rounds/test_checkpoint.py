@@ -207,7 +207,7 @@ def test_on_steady_demand_a_restore_seldom_has_to_search():
             stored["r"].restore(Region.of("r", Settings(), Geography(True)))
         searches.append(rank.call_count)
         assert store.checkpoint.entries <= 24
-    assert np.mean(searches) < 0.25
+    assert np.mean(searches) < 0.1
 
 
 def test_queued_rounds_come_back_in_order_and_leave_no_key():

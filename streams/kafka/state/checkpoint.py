@@ -43,6 +43,7 @@ _REGION, _BLOCKS, _ENTRIES, _QUEUED = b"region", b"block", b"sequel", b"queued"
 _BLOCK = 8_192
 # Entries give way to a snapshot at so many rounds, bytes, or seconds of learning them again.
 _USUAL_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 12, 65_536, 0.5
+_LONG_STAY = 5  # Rounds with demand.
 
 Change = tuple[bytes, bytes | None]
 
@@ -58,7 +59,9 @@ class Checkpoint:
     digests: Sequence[bytes] = ()
     entries: int = 0
     keys: int = 0  # Of entries. A snapshot leaves the old ones, to be written over.
-    rounds: int = 0  # These three are of the entries.
+    # Of the entries:
+    rounds: int = 0
+    stays: int = 0
     size: int = 0
     seconds: float = 0.0
     # Changelog entries follow only this process's own snapshot, so that all have the same settings.
@@ -78,10 +81,12 @@ class Checkpoint:
         self.series, self.seconds = extended(self.series, points), self.seconds + seconds
         self.size += sum(part.size for part in parts)
         self.rounds += len(results)
-        # Regions take their snapshots in different rounds. Then one waits for the next search, so
-        # that the rounds to be learned again are the cheap ones in which the centers stay.
+        self.stays += sum(result.has_stayed and bool(len(result.weights)) for result in results)
+        # A snapshot comes right after a search, so that the rounds to be learned again are the
+        # cheap ones in which the centers stay. Where they do not, regions take turns at it.
         turn = (self.counters.rounds + zlib.crc32(self.name.encode())) % _USUAL_ROUNDS
-        is_due = self.rounds > (2 * _USUAL_ROUNDS if results[-1].has_stayed else turn)
+        is_due = self.rounds > turn or self.stays >= _LONG_STAY
+        is_due = self.rounds > 2 * _USUAL_ROUNDS if results[-1].has_stayed else is_due
         is_due |= self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
         # Nor do entries follow a change of settings, or a history, which a restart may lack.
         is_due |= any(r.taught is not None or _is_steered(r) for r in results)
@@ -108,7 +113,8 @@ class Checkpoint:
             if new != old
         ]
         self.message, self.counters, self.digests = message, region.counters, digests
-        self.entries, self.rounds, self.size, self.seconds, self.is_own = 0, 0, 0, 0.0, True
+        self.entries = self.rounds = self.stays = self.size = 0
+        self.seconds, self.is_own = 0.0, True
         series, steering = as_stored(self.series), (region.learned, region.ordered)
         rest = series, reader.strays.stray_memory, region.own_zones, reader.clock
         head = RegionHead(self.counters, len(blocks), message, *rest, len(model), *steering)
@@ -178,8 +184,11 @@ class StoredRegion:
         for i in count():
             if (value := self.values.get(_key(_ENTRIES, i, name), b"")) == b"":
                 break
-            checkpoint.keys, entry = i + 1, load(ChangelogEntry, value, "a recent round")
-            if entry.after == checkpoint.counters.rounds and checkpoint.entries == i:
+            checkpoint.keys = i + 1
+            if checkpoint.entries < i:  # It is from before the snapshot, as the last one was.
+                continue
+            entry = load(ChangelogEntry, value, "a recent round")
+            if entry.after == checkpoint.counters.rounds:
                 checkpoint.message, checkpoint.counters = entry.message, entry.counters
                 checkpoint.entries, points = i + 1, points + entry.points
                 self._entries.append(entry)
