@@ -191,10 +191,10 @@ def test_a_forgotten_region_leaves_no_key():
     assert store.values.keys() - store.checkpoint.removal() == {HEAD}
 
 
-def test_a_small_round_writes_under_13_kb():
+def test_a_small_round_writes_under_14_kb():
     store = Store()
     store.play(range(160))
-    assert store.written / 160 < 13_000
+    assert store.written / 160 < 14_000
 
 
 def test_on_steady_demand_a_restore_seldom_has_to_search():

@@ -43,7 +43,7 @@ _REGION, _BLOCKS, _ENTRIES, _QUEUED = b"region", b"block", b"sequel", b"queued"
 _BLOCK = 8_192
 # Entries give way to a snapshot at so many rounds, bytes, or seconds of learning them again.
 _USUAL_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 12, 65_536, 0.5
-_LONG_STAY = 5  # Rounds with demand.
+_STAYS = 4  # So many rounds of demand in which the centers stay earn a snapshot, now or later.
 
 Change = tuple[bytes, bytes | None]
 
@@ -59,9 +59,9 @@ class Checkpoint:
     digests: Sequence[bytes] = ()
     entries: int = 0
     keys: int = 0  # Of entries. A snapshot leaves the old ones, to be written over.
+    stays: int = 0
     # Of the entries:
     rounds: int = 0
-    stays: int = 0
     size: int = 0
     seconds: float = 0.0
     # Changelog entries follow only this process's own snapshot, so that all have the same settings.
@@ -85,7 +85,7 @@ class Checkpoint:
         # A snapshot comes right after a search, so that the rounds to be learned again are the
         # cheap ones in which the centers stay. Where they do not, regions take turns at it.
         turn = (self.counters.rounds + zlib.crc32(self.name.encode())) % _USUAL_ROUNDS
-        is_due = self.rounds > turn or self.stays >= _LONG_STAY
+        is_due = self.rounds > turn or self.stays >= _STAYS
         is_due = self.rounds > 2 * _USUAL_ROUNDS if results[-1].has_stayed else is_due
         is_due |= self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
         # Nor do entries follow a change of settings, or a history, which a restart may lack.
@@ -113,7 +113,8 @@ class Checkpoint:
             if new != old
         ]
         self.message, self.counters, self.digests = message, region.counters, digests
-        self.entries = self.rounds = self.stays = self.size = 0
+        self.entries = self.rounds = self.size = 0
+        self.stays = min(max(self.stays - _STAYS, 0), _STAYS)
         self.seconds, self.is_own = 0.0, True
         series, steering = as_stored(self.series), (region.learned, region.ordered)
         rest = series, reader.strays.stray_memory, region.own_zones, reader.clock
