@@ -183,6 +183,17 @@ def test_a_lost_sequel_is_damage(lost):
         store.restart()
 
 
+@pytest.mark.parametrize("key", [b"region/r", b"sequel/0/r", b"block/0/r"])
+def test_a_flipped_bit_anywhere_is_damage(key):
+    store = Store()
+    store.play(range(2))
+    whole = store.values[key]
+    for at in range(0, len(whole), 37):
+        store.values[key] = whole[:at] + bytes([whole[at] ^ 4]) + whole[at + 1 :]
+        with pytest.raises(Failure):
+            store.restart()
+
+
 def test_a_forgotten_region_leaves_no_key():
     store, number, _ = with_sequels()
     store.close([(number, parts(number))], seconds=9.0)

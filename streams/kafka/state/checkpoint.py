@@ -15,7 +15,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import count, zip_longest
 
-import msgspec
 from msgspec.structs import replace
 
 from dynclust_core.numerics.arrays import Floats
@@ -97,7 +96,7 @@ class Checkpoint:
         entry = ChangelogEntry(after, numbers, packed(parts), points, self.counters, message)
         self.entries += 1
         self.keys = max(self.keys, self.entries)
-        return [(_key(_ENTRIES, self.entries - 1, self.name), msgspec.msgpack.encode(entry))]
+        return [(_key(_ENTRIES, self.entries - 1, self.name), entry.encoded())]
 
     def snapshot(self, region: Region, message: PlacementMessage) -> list[Change]:
         model, reader = region.model.save(), region.reader
@@ -119,7 +118,7 @@ class Checkpoint:
         series, steering = as_stored(self.series), (region.learned, region.ordered)
         rest = series, reader.strays.stray_memory, region.own_zones, reader.clock
         head = RegionHead(self.counters, len(blocks), message, *rest, len(model), *steering)
-        return [*changes, (_head_key(self.name), msgspec.msgpack.encode(head))]
+        return [*changes, (_head_key(self.name), head.encoded())]
 
     def removal(self) -> list[bytes]:
         """The keys to delete when the region is forgotten."""
@@ -251,7 +250,7 @@ class QueuedRounds:
             pieces = packed(rounds[number])
             self._counts[number], self._sizes[number] = len(pieces), _size(rounds[number])
             for i, piece in enumerate(pieces):
-                yield self._key(number, i), msgspec.msgpack.encode(QueuedPart(piece))
+                yield self._key(number, i), QueuedPart(piece).encoded()
 
     def _key(self, number: int, index: int) -> bytes:
         """They sort in the order in which they came."""

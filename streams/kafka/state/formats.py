@@ -4,6 +4,7 @@ A field may be added with a default. Any other change needs a new version, and a
 Earlier formats lack fields that have defaults, and `upgrade.py` reads the open rounds of format 1.
 """
 
+import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any, TypeVar
@@ -55,6 +56,16 @@ class Damaged(Failure):
 
 class Stored(msgspec.Struct, kw_only=True, rename=_KEYS):
     v: int = VERSION
+
+
+class Checked(Stored, kw_only=True):
+    """MessagePack whose last four bytes are a CRC-32 of the rest. Formats 1 and 2 have none."""
+
+    crc: bytes = b""  # It is encoded last.
+
+    def encoded(self) -> bytes:
+        data = msgspec.msgpack.encode(msgspec.structs.replace(self, crc=bytes(4)))[:-4]
+        return data + zlib.crc32(data).to_bytes(4)
 
 
 class FixedSettings(msgspec.Struct, frozen=True):
@@ -251,7 +262,7 @@ class Head(Stored):
     forgot: int = 0  # The version of the orders up to which it has forgotten regions.
 
 
-class RegionHead(Stored):
+class RegionHead(Checked):
     """A region's snapshot, under `region/NAME`. Its model is under `block/N/NAME`."""
 
     counters: RegionCounters
@@ -266,7 +277,7 @@ class RegionHead(Stored):
     ordered: Ordered = Ordered()
 
 
-class ChangelogEntry(Stored):
+class ChangelogEntry(Checked):
     """Rounds since a region's snapshot, under `sequel/N/NAME`, and what came of them."""
 
     after: int  # The region's count of rounds before them. With a lower one, it is out of date.
@@ -281,7 +292,7 @@ class ChangelogEntry(Stored):
             yield number, [_unpacked(part) for part in self.parts if part.round == number]
 
 
-class QueuedPart(Stored):
+class QueuedPart(Checked):
     """Of a round that a region has yet to close, under `queued/ROUND.N/NAME`."""
 
     part: _PackedPart
@@ -303,6 +314,13 @@ def load(kind: type[_Kind], data: bytes | str, what: str) -> _Kind:
                 f"Upgrade this worker, or {START_OVER}."
             )
         stored: _Kind = decode(data, type=kind)
+        is_checked = isinstance(stored, Checked) and version > 2
+        if (
+            is_checked
+            and isinstance(data, bytes)
+            and zlib.crc32(data[:-4]).to_bytes(4) != data[-4:]
+        ):
+            raise ValueError("its checksum does not match")
     except ValueError as error:
         raise Damaged(f"{what} is damaged ({error})") from None
     return stored
