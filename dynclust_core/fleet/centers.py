@@ -46,7 +46,7 @@ class Fleet(Listener):
 
     @property
     def is_ranked(self) -> bool:
-        return not (centers := self._placement.centers) or bool(centers[0].rank)
+        return all(center.rank for center in self.placement.centers)
 
     def apart_from(self, wish: Ints) -> Ints | None:
         """Their sites, unless they stand as wished."""

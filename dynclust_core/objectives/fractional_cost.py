@@ -49,7 +49,8 @@ def water_fill(table: Floats, opening: Floats) -> tuple[Floats, Floats]:
     costs, radii = np.zeros(len(table)), np.zeros(len(table))
     distance, mass, bins = np.zeros(sites), np.zeros(sites), np.zeros(BINS + 1)
     for j in range(len(table)):
-        row, low, high, below, count = table[j], -1.0, 0.0, 0.0, np.int64(0)
+        row, low, high, below = table[j], -1.0, 0.0, 0.0
+        count = np.int64(0)  # A plain 0 would have `level` compiled for that constant too.
         for i in range(sites):
             high = max(high, row[i])
         # These passes vectorize, and leave few sites to `level`, which does not.

@@ -1,6 +1,6 @@
 """A region's round, put together from the parts that the input partitions sent."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dynclust_core.forecast.tracks.reports import Reports, merge_reports
@@ -38,9 +38,9 @@ def merged(
     return Merged(clients, summary, named, merge_reports(fixes), outliers)
 
 
-def condensed(rounds: Iterable[Sequence[Part]], extremes: bool, cells: int | None) -> Part:
+def condensed(rounds: Sequence[Sequence[Part]], extremes: bool, cells: int | None) -> Part:
     """All the clients of those rounds, without their ids and times. It is of the first round."""
-    clients, summaries, firsts = 0, [], []
+    clients, summaries, first = 0, [], rounds[0][0]
     for parts in rounds:
         whole = merged(parts, 0, extremes, lambda named: named)
         old = [part.old for part in parts if len(part.old) and not part.is_scored]
@@ -49,5 +49,4 @@ def condensed(rounds: Iterable[Sequence[Part]], extremes: bool, cells: int | Non
             *(summarize(t["position"], t["weight"], extremes) for t in old),
         ]
         clients += whole.clients + sum(map(len, old))
-        firsts.append(parts[0])
-    return Part(firsts[0].region, firsts[0].round, clients, merge(summaries, extremes, cells))
+    return Part(first.region, first.round, clients, merge(summaries, extremes, cells))

@@ -90,9 +90,9 @@ class Admission:
         In a backlog, the other partitions may not have been read that far. Waiting for them is
         slow, so the time from one doubt to the next doubles.
         """
-        room, newcomers = self._most - len(self), set()
-        if len(new := set(regions.tolist()).difference(self._regions)) <= max(room, 0):
+        if not (new := self._too_many_new(regions.tolist())):
             return None
+        room, newcomers = self._most - len(self), set()
         for i, (name, time) in enumerate(zip(regions.tolist(), times.tolist(), strict=True)):
             if name in new:
                 newcomers.add(name)
@@ -113,8 +113,7 @@ class Admission:
         """
         last_rounds = -(-last_rounds // self._step) * self._step
         (names, index), rounds = factorized(regions), self._timing.calendar.numbers(times)
-        is_new = not all(map(self._regions.__contains__, names))
-        if is_new and len(self) + sum(name not in self._regions for name in names) > self._most:
+        if self._too_many_new(names):
             return self._one_by_one(regions, last_rounds, rounds, times)
         highest = np.full((3, len(names)), NEVER)
         for own, values in zip(highest, (last_rounds, rounds, -times), strict=True):
@@ -132,6 +131,11 @@ class Admission:
         """None for a region that has left."""
         changes, self._changes = self._changes, {}
         return changes
+
+    def _too_many_new(self, names: list[str]) -> set[str]:
+        """Those that have no place here, unless there is room for them all."""
+        new = set(names).difference(self._regions)
+        return new if len(self) + len(new) > self._most else set()
 
     def _one_by_one(
         self, regions: Names, last_rounds: Ints, rounds: Ints, times: Ints

@@ -44,8 +44,10 @@ class Calendar:
         return _local_start(number, self.window, self.time_of_day, self.zone)
 
     def number(self, micros: int) -> int:
-        if micros == NEVER or self.time_of_day is None:
-            return NEVER if micros == NEVER else int(micros) // self.window
+        if micros == NEVER:
+            return NEVER
+        if self.time_of_day is None:
+            return int(micros) // self.window
         return int(self.numbers(np.array([micros]))[0])
 
     def numbers(self, micros: Ints) -> Ints:

@@ -139,7 +139,7 @@ class StoredRegion:
         try:
             for key in sorted(key for key in values if key.startswith(_QUEUED)):
                 part = load(QueuedPart, values[key], "a queued round").unpacked()
-                self.queued.setdefault(int(key.split(b"/")[1].split(b".")[0]), []).append(part)
+                self.queued.setdefault(QueuedRounds.round_of(key), []).append(part)
             if not all(key.startswith(_QUEUED) for key in values):
                 self._read(own_zones)
         except Damaged as damage:
@@ -251,6 +251,11 @@ class QueuedRounds:
             self._counts[number], self._sizes[number] = len(pieces), _size(rounds[number])
             for i, piece in enumerate(pieces):
                 yield self._key(number, i), QueuedPart(piece).encoded()
+
+    @staticmethod
+    def round_of(key: bytes) -> int:
+        """In which its part closes. One that joins earlier rounds names the first of those."""
+        return int(key.split(b"/")[1].split(b".")[0])
 
     def _key(self, number: int, index: int) -> bytes:
         """They sort in the order in which they came."""
