@@ -21,7 +21,7 @@ from tests.support.samples import convoy, events
 REGIONS = tuple("abcdef")
 STEPS = [
     "begin_transaction:after",
-    "send:after",
+    "send_batch:after",
     "send_offsets_to_transaction:before",
     "commit_transaction:before",
     "commit_transaction:after",

@@ -1,6 +1,7 @@
 """The fetcher and the writer, alone against a broker."""
 
 import gc
+import random
 from types import SimpleNamespace
 
 import pytest
@@ -9,13 +10,14 @@ from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.record.memory_records import MemoryRecords
 
 from streams.config.settings import Settings
+from streams.kafka.client.batching import send_all
 from streams.kafka.client.cluster import open_cluster
 from streams.kafka.client.compacted import Compacted
 from streams.kafka.client.connection import Connection
 from streams.kafka.client.fetcher import Fetcher
 from streams.kafka.recovery.position import PositionValidator
 from streams.kafka.tasks.writer import Writer
-from streams.kafka.topics import Record
+from streams.kafka.topics import LARGEST_RECORD, Record
 from tests.support.live import finish, until
 
 
@@ -92,3 +94,30 @@ def test_a_fenced_writer_says_so_wherever_in_its_transaction_it_finds_out(live, 
 
     finish(write())
     gc.collect()  # The futures of abandoned transactions log, and here pytest catches that.
+
+
+def test_batches_put_records_where_a_producer_would_and_say_where_that_is(live):
+    ours, theirs, rng, sent = f"{live.name}-ours", f"{live.name}-theirs", random.Random(0), []
+    records = [
+        Record(ours, b"%d" % (i % 23), rng.randbytes(rng.choice([9, 900, 9_000])), number)
+        for i in range(300)
+        for number in [rng.choice([None, None, 2])]
+    ]
+    live.create(ours, 3)
+    live.create(theirs, 3)
+
+    async def send(producer):
+        sent.extend(await send_all(producer, records))
+        for record in records:
+            await producer.send(theirs, record.value, record.key, record.partition)
+
+    live.producing(send, max_batch_size=4_000)
+    found, expected = (
+        {(r.partition, r.offset): (r.key, r.value) for r in live.read(topic, 300)}
+        for topic in (ours, theirs)
+    )
+    assert found == expected
+    assert sorted((s.partition.partition, at) for s in sent for at in s.offsets) == sorted(found)
+    assert all(found[s.partition.partition, s.offsets[-1]] == s.last[1:3] for s in sent)
+    with pytest.raises(errors.MessageSizeTooLargeError):
+        live.producing(lambda p: send_all(p, [Record(ours, None, bytes(LARGEST_RECORD))]))

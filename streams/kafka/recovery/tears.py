@@ -12,12 +12,13 @@ again, before anything else. Readers then see each record once and in order, as 
 import asyncio
 import logging
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Any, NamedTuple
 
 from aiokafka import TopicPartition, errors
 
+from streams.kafka.client.batching import Sent
 from streams.kafka.client.cluster import Cluster
 from streams.kafka.client.scanning import scan
 from streams.kafka.state.formats import Committed, Manifest, Written, load, serial_of
@@ -37,22 +38,12 @@ class Tear(NamedTuple):
     lost: int  # Aborted records that retention or compaction has removed since.
 
 
-def written(records: Sequence[Record], receipts: Sequence[Any]) -> list[Written]:
-    """`receipts` are what Kafka answered for each record."""
+def written(batches: Iterable[Sent]) -> list[Written]:
     parts: dict[TopicPartition, Written] = {}
-    last = {}
-    for record, receipt in zip(records, receipts, strict=True):
-        partition, offset = receipt.topic_partition, receipt.offset
-        runs = parts.setdefault(
-            partition, Written(partition.topic, partition.partition, [], 0)
-        ).runs
-        if runs and runs[-1][1] == offset:
-            runs[-1] = runs[-1][0], offset + 1
-        else:
-            runs.append((offset, offset + 1))
-        last[partition] = record
-    for partition, record in last.items():
-        parts[partition].checksum = _checksum(record)
+    for partition, offsets, last in batches:
+        part = parts.setdefault(partition, Written(partition.topic, partition.partition, [], 0))
+        part.runs.append((offsets.start, offsets.stop))
+        part.checksum = _checksum(last)
     return list(parts.values())
 
 

@@ -17,13 +17,14 @@ import msgspec
 from aiokafka import TopicPartition
 
 from streams.kafka.client import faults
+from streams.kafka.client.batching import send_all
 from streams.kafka.client.cluster import Topic, Unsettled
 from streams.kafka.patches.client import abandon_producer, enlist, failure_of
 from streams.kafka.recovery import losses, tears
 from streams.kafka.recovery.position import PositionValidator
 from streams.kafka.state.formats import Committed, Manifest
 from streams.kafka.tasks.context import Context
-from streams.kafka.topics import LARGEST_RECORD, Record
+from streams.kafka.topics import Record
 from streams.support.errors import Failure
 
 _log = logging.getLogger(__name__)
@@ -122,7 +123,7 @@ class Writer:
     async def commit(self, records: Iterable[Record], committed: Committed) -> None:
         """Call `verify` first."""
         async with self._transaction():
-            await self._write(list(records), committed)
+            await self._write(records, committed)
             await self._add_offset(committed)
             await self._validator.verify_offset()
         self._validator.moved_on(committed)
@@ -144,7 +145,6 @@ class Writer:
             transactional_id=self._id,
             transaction_timeout_ms=_TRANSACTION_SECONDS * 1_000,
             max_batch_size=512 << 10,
-            max_request_size=LARGEST_RECORD,
             retry_backoff_ms=20,
         )
         async with self._waiting_on_kafka():
@@ -166,19 +166,15 @@ class Writer:
             self._producer.client.refusals = producer.client.refusals
 
     async def _write(
-        self, records: list[Record], committed: Committed, is_repair: bool = False
+        self, records: Iterable[Record], committed: Committed, is_repair: bool = False
     ) -> None:
         """The outputs, and once Kafka has said where each one is, their manifest."""
-        send = self._producer.send
-        sent = [
-            await send(r.topic, r.value, r.key, r.partition, headers=list(r.headers))
-            for r in records
-        ]
-        manifest = Manifest(
-            *committed, tears.written(records, await asyncio.gather(*sent)), is_repair
+        sent = await send_all(self._producer, records)
+        value = msgspec.msgpack.encode(Manifest(*committed, tears.written(sent), is_repair))
+        log = self._log
+        await send_all(
+            self._producer, [Record(log.topic, self._manifest_key, value, log.partition)]
         )
-        value = msgspec.msgpack.encode(manifest)
-        await (await send(self._log.topic, value, self._manifest_key, self._log.partition))
 
     async def _add_offset(self, committed: Committed | None) -> None:
         """The offset from which the outputs would not be made again."""
