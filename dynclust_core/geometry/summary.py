@@ -10,8 +10,8 @@ who sets the cost, so a cell keeps its outermost true point toward each corner i
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
+import msgspec
 import numpy as np
 
 from dynclust_core.numerics.arrays import Floats, Ints, exact_kernel, kernel, subroutine
@@ -31,8 +31,7 @@ X, Y, SUM_X, SUM_Y, COUNT, WEIGHT = range(6)
 COLUMNS = 6
 
 
-@dataclass(frozen=True)
-class Summary:
+class Summary(msgspec.Struct, frozen=True):
     level: int
     rows: Ints
 
@@ -56,7 +55,7 @@ def rows_of(positions: Floats, weights: Floats) -> Ints:
 
 def merge(parts: Sequence[Summary], extremes: bool, most: int | None = None) -> Summary:
     """One summary of all the parts, with its rows in an order that depends on them alone."""
-    rows = np.concatenate([part.rows for part in parts])
+    rows = np.ascontiguousarray(np.concatenate([part.rows for part in parts]))
     merged = _fit(rows, max(part.level for part in parts), extremes, most)
     return Summary(merged.level, merged.rows.take(_keys(merged.rows).argsort(), axis=0))
 

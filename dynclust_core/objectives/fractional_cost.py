@@ -5,8 +5,8 @@ lambda_j, `base` is the sum of the A_j, and `gains` holds the sum over j of k_ij
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
 
+import msgspec
 import numpy as np
 
 from dynclust_core.numerics.arrays import Floats, kernel, subroutine
@@ -16,16 +16,14 @@ BINS, _HALVINGS = 32, 7
 NO_SHARE = 1e-18
 
 
-@dataclass(frozen=True)
-class Bound:
+class Bound(msgspec.Struct, frozen=True):
     """`base - gains . y` is at most the round's cost, for every y."""
 
     base: float
     gains: Floats
 
 
-@dataclass(frozen=True)
-class Tangent(Bound):
+class Tangent(Bound, frozen=True):
     """A bound that meets the fractional cost, `value`, at the y given."""
 
     value: float
@@ -35,10 +33,8 @@ class Tangent(Bound):
     @staticmethod
     def mean(tangents: Sequence["Tangent"]) -> "Tangent":
         """Of several in one round. It is a bound too."""
-        base, gains, value, prices, radii = (
-            np.mean([getattr(tangent, field.name) for tangent in tangents], axis=0)
-            for field in fields(Tangent)
-        )
+        columns = zip(*map(msgspec.structs.astuple, tangents), strict=True)
+        base, gains, value, prices, radii = (np.mean(column, axis=0) for column in columns)
         return Tangent(float(base), gains, float(value), prices, radii)
 
 

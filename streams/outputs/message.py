@@ -3,6 +3,7 @@
 Checkpoints store a region's latest message too. Fields with a default of 0 came after format 1.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import msgspec
@@ -64,7 +65,7 @@ class PlacementMessage(Struct):
         counters, priced = region.counters, region.model.totals.priced_travel
         return replace(
             self,
-            centers=[_fields(center, region.geo) for center in after.centers],
+            centers=_fields(after.centers, region.geo),
             moved=after.moved,
             travelled=after.travelled,
             totals=replace(
@@ -98,7 +99,7 @@ def message_of(result: RoundResult) -> PlacementMessage:
     sums = RunningTotals(totals.rounds, counters.clients, totals.cost, *regret, *estimate, *travel)
     sums.priced_travel = totals.priced_travel
     start, end = (iso(result.calendar.start(result.round + later)) for later in (1, 2))
-    centers = [_fields(center, result.geo) for center in after.centers]
+    centers = _fields(after.centers, result.geo)
     head = _SCHEMA, result.region, result.round + 1, start, end
     return PlacementMessage(*head, centers, after.moved, after.travelled, previous, sums)
 
@@ -107,15 +108,17 @@ def encoded(result: RoundResult) -> bytes:
     return msgspec.json.encode(message_of(result))
 
 
-def _fields(center: Center, geo: bool) -> dict[str, Any]:
-    fields: dict[str, Any] = {"id": center.id, "site": center.site}
-    if center.position:
-        first, second = axes(geo)
-        fields[first], fields[second] = center.position
-    fields["rank"], fields["load"] = center.rank, center.load
-    if center.capacity is not None:
-        fields["capacity"], fields["price"] = center.capacity, center.price
-    return fields
+def _fields(centers: Sequence[Center], geo: bool) -> list[dict[str, Any]]:
+    (first, second), found = axes(geo), []
+    for center in centers:
+        fields: dict[str, Any] = {"id": center.id, "site": center.site}
+        if center.position:
+            fields[first], fields[second] = center.position
+        fields["rank"], fields["load"] = center.rank, center.load
+        if center.capacity is not None:
+            fields["capacity"], fields["price"] = center.capacity, center.price
+        found.append(fields)
+    return found
 
 
 def _center(fields: dict[str, Any], geo: bool) -> Center:

@@ -10,6 +10,7 @@ from itertools import takewhile
 from typing import Protocol
 
 import numpy as np
+from msgspec.structs import replace
 
 from dynclust_core import Model
 from streams.config import limits
@@ -85,7 +86,7 @@ class Backfill:
                     is_present = present["time"] >= self._calendar.start(number) - fixed
                     rows = np.concatenate([present[is_present], rows])
                 part = part_of(reader.name, number, rows, reader.extremes)
-                demand = reader.read(number, [part._replace(is_unzoned=is_unzoned)], presence)
+                demand = reader.read(number, [replace(part, is_unzoned=is_unzoned)], presence)
                 if end is not None and (end - number) * region.in_force.k < _REHEARSED:
                     if is_new:
                         region.steer(number)

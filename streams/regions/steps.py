@@ -4,7 +4,8 @@ A name that has had a client or two may be a producer's mistake. Its empty round
 it has demand again, so that it publishes once, and a real region still misses none.
 """
 
-from dataclasses import dataclass, field, replace
+import msgspec
+from msgspec.structs import replace
 
 from streams.inputs.locations import DEFAULT_REGION
 from streams.regions.history import RegionHistory
@@ -16,11 +17,10 @@ from streams.windows.open_rounds import Part
 from streams.windows.timing import NEVER
 
 
-@dataclass(slots=True)
-class RoundQueue:
+class RoundQueue(msgspec.Struct):
     name: str
     # Those with demand, in order. The first can begin with a part that joins earlier ones.
-    rounds: dict[int, list[Part]] = field(default_factory=dict)
+    rounds: dict[int, list[Part]] = {}
     history: RegionHistory | None = None  # It learns this in its next step.
     # Of the region as it was after its last step:
     last: int = NEVER

@@ -10,8 +10,8 @@ earliest open one if it came after that round closed, and is otherwise at most a
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from dynclust_core.forecast.tracks.reports import NO_REPORTS, Reports
@@ -41,7 +41,7 @@ def extremes_of(settings: Settings) -> Extremes:
     return lambda region: bool(own.get(region, usual))
 
 
-class Part(NamedTuple):
+class Part(msgspec.Struct, frozen=True, gc=False):
     """One partition's share of a region's round. Formats 1 and 2 summarized all its clients."""
 
     region: str
@@ -118,15 +118,15 @@ class OpenRounds:
         return parts
 
     def _part(self, number: int, table: ClientTable, share: Share | Few) -> Part:
+        region, summary = share.region, NO_SUMMARY
+        carried, is_unzoned = table.carried.get(region, 0), table.unzoned.get(region)
         if isinstance(share, Few):
-            counted = len(share.rows), Summary(0, share.rows), table.carried[share.region]
-            return Part(share.region, number, *counted, is_unzoned=table.unzoned.get(share.region))
-        region, where, summary = share.region, share.where[share.is_anonymous], NO_SUMMARY
-        if len(where):
+            summary = Summary(0, share.rows)
+            return Part(region, number, len(share.rows), summary, carried, is_unzoned=is_unzoned)
+        if len(where := share.where[share.is_anonymous]):
             summary = summarize(where[:, :2], where[:, 2], self._extremes(region))
-        about = table.carried[region], outliers(share.where[:, :2], share.clients)
-        part = Part(region, number, len(where), summary, *about, share.earlier, share.named)
-        return part._replace(is_unzoned=table.unzoned.get(region))
+        about = outliers(share.where[:, :2], share.clients), share.earlier, share.named
+        return Part(region, number, len(where), summary, carried, *about, is_unzoned)
 
     def _present_since(self, number: int) -> int:
         return self._calendar.start(number) - self._presence

@@ -3,6 +3,7 @@
 import json
 import random
 
+import msgspec
 import numpy as np
 import pytest
 
@@ -70,7 +71,7 @@ def test_the_most_reports_cross_the_topic_whole_in_records_that_kafka_takes():
     found = decode(convoy(10))
     rounds = OpenRounds(CALENDAR, 0, lambda _: False)
     rounds.add(found, np.zeros(len(found), int), np.zeros(len(found), bool), None)
-    part = rounds.close(0)[0]._replace(reports=reports)
+    part = msgspec.structs.replace(rounds.close(0)[0], reports=reports)
     records = list(partials([part], [], RoundWatermark(0, 1, 0), {}))
     pieces = [piece for record in records for piece in load(Partial, record, "").unpacked()]
     assert max(map(len, records)) < 1_000_000

@@ -12,9 +12,9 @@ import hashlib
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 from itertools import count, zip_longest
 
+import msgspec
 from msgspec.structs import replace
 
 from dynclust_core.numerics.arrays import Floats
@@ -47,14 +47,13 @@ _STAYS = 4  # So many rounds of demand in which the centers stay earn a snapshot
 Change = tuple[bytes, bytes | None]
 
 
-@dataclass
-class Checkpoint:
+class Checkpoint(msgspec.Struct):
     """What one region's records hold. A shallow copy can change without changing this."""
 
     name: str
     message: PlacementMessage | None = None  # None until it has a snapshot that can be read.
-    counters: RegionCounters = field(default_factory=RegionCounters)
-    series: Floats = field(default_factory=lambda: NO_SERIES)
+    counters: RegionCounters = RegionCounters()
+    series: Floats = NO_SERIES
     digests: Sequence[bytes] = ()
     entries: int = 0
     keys: int = 0  # Of entries. A snapshot leaves the old ones, to be written over.

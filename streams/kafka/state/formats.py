@@ -13,8 +13,9 @@ import msgspec
 import numpy as np
 from aiokafka import TopicPartition
 
-from dynclust_core.forecast.tracks.reports import FIX, NO_REPORTS
+from dynclust_core.forecast.tracks.reports import FIX, NO_REPORTS, Reports
 from dynclust_core.geometry.summary import COLUMNS, Summary
+from dynclust_core.numerics.arrays import Ints
 from streams.config.settings import Settings
 from streams.inputs.geography import Geography
 from streams.outputs.message import PlacementMessage
@@ -29,7 +30,7 @@ from streams.support.errors import Failure, UsageError, quoted
 from streams.windows.admission import Release
 from streams.windows.idleness import Peer
 from streams.windows.ingest import Progress
-from streams.windows.named import CLIENT, NOBODY, by_columns, from_columns
+from streams.windows.named import CLIENT, NOBODY, Table, by_columns, from_columns
 from streams.windows.open_rounds import Part
 from streams.windows.outliers import Outlier
 from streams.windows.timing import NEVER, SECOND
@@ -397,36 +398,38 @@ def packed(parts: Sequence[Part]) -> list[_PackedPart]:
     return [
         piece
         for part in parts
-        for piece in _pieces(part._replace(outliers=()) if part.outliers else part)
+        for piece in _pieces(msgspec.structs.replace(part, outliers=()) if part.outliers else part)
     ]
 
 
 def _unpacked(part: _PackedPart) -> Part:
-    columns = np.frombuffer(part.rows, "<i8").reshape(COLUMNS, len(part.rows) // (8 * COLUMNS))
-    summary = Summary(part.level, columns.T.astype(np.int64, order="C"))
+    rows = np.ndarray((len(part.rows) // (8 * COLUMNS), COLUMNS), "<i8", part.rows, order="F")
     reports = from_columns(part.reports, FIX) if part.reports else NO_REPORTS
     named = from_columns(part.named, CLIENT) if part.named else NOBODY
     about = part.carried, part.outliers, reports, named, part.is_unzoned
     old = from_columns(part.old, CLIENT) if part.old else NOBODY, part.is_scored
-    return Part(part.region, part.round, part.clients, summary, *about, *old)
+    return Part(part.region, part.round, part.clients, Summary(part.level, rows), *about, *old)
 
 
-def _pieces(part: Part) -> Iterator[_PackedPart]:
+def _pieces(part: Part) -> list[_PackedPart]:
     """One, unless the part is large. The first has the counts and the names."""
     tables = part.summary.rows, part.reports, part.named, part.old
-    count = part.size // _PARTIAL_BYTES + 1
-    for i in range(count):
-        rows, fixes, named, old = (
-            tables
-            if count == 1
-            else (t[len(t) * i // count : len(t) * (i + 1) // count] for t in tables)
-        )
-        # Column by column, which compresses better.
-        data = rows.astype("<i8", copy=False).tobytes("F")
-        piece = _PackedPart(part.region, part.round, 0, part.summary.level, data)
-        piece.reports, piece.named = by_columns(fixes), by_columns(named)
-        piece.old, piece.is_scored = by_columns(old), part.is_scored
-        if i == 0:
-            piece.clients, piece.carried, piece.outliers = part.clients, part.carried, part.outliers
-            piece.is_unzoned = part.is_unzoned
-        yield piece
+    if (count := part.size // _PARTIAL_BYTES + 1) == 1:
+        pieces = [_piece(part, *tables)]
+    else:
+        shares = zip(*(np.array_split(table, count) for table in tables), strict=True)
+        pieces = [_piece(part, *share) for share in shares]
+    first = pieces[0]
+    first.clients, first.carried, first.outliers = part.clients, part.carried, part.outliers
+    first.is_unzoned = part.is_unzoned
+    return pieces
+
+
+def _piece(part: Part, rows: Ints, reports: Reports, named: Table, old: Table) -> _PackedPart:
+    # Column by column, which compresses better.
+    data = rows.astype("<i8", copy=False).tobytes("F")
+    piece = _PackedPart(part.region, part.round, 0, part.summary.level, data)
+    if len(reports) or len(named) or len(old):
+        piece.reports, piece.named, piece.old = map(by_columns, (reports, named, old))
+    piece.is_scored = part.is_scored
+    return piece
