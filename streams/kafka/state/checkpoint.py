@@ -15,6 +15,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, zip_longest
 
 import msgspec
+from aiokafka.codec import snappy_decode, snappy_encode
 from msgspec.structs import replace
 
 from dynclust_core.numerics.arrays import Floats
@@ -43,6 +44,8 @@ _BLOCK = 8_192
 # Entries give way to a snapshot at so many rounds, bytes, or seconds of learning them again.
 _USUAL_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 12, 65_536, 0.5
 _STAYS = 4  # So many rounds of demand in which the centers stay earn a snapshot, now or later.
+
+_REST = msgspec.msgpack.Decoder(tuple[list[bytes], list[ChangelogEntry]])
 
 Change = tuple[bytes, bytes | None]
 
@@ -127,27 +130,29 @@ class Checkpoint(msgspec.Struct):
 
 
 class StoredRegion:
-    """A region's records, read as far as it takes to know its last placement and round."""
+    """A region's records, read as far as it takes to know its last placement and round.
+
+    The rest waits compressed, as it is nearly the size of the model that must fit beside it.
+    """
 
     def __init__(self, name: str, values: dict[bytes, bytes], own_zones: str | None) -> None:
-        self.checkpoint, self.values = Checkpoint(name), values
+        self.checkpoint, self.keys = Checkpoint(name), list(values)
         self.learned, self.ordered = Learned(), Ordered()
         self.queued: dict[int, list[Part]] = {}
         self.damage: Damaged | None = None
-        self._entries: list[ChangelogEntry] = []
         try:
             for key in sorted(key for key in values if key.startswith(_QUEUED)):
                 part = load(QueuedPart, values[key], "a queued round").unpacked()
                 self.queued.setdefault(QueuedRounds.round_of(key), []).append(part)
             if not all(key.startswith(_QUEUED) for key in values):
-                self._read(own_zones)
+                self._read(values, own_zones)
         except Damaged as damage:
             self.damage = damage
 
     def restore(self, region: Region) -> Checkpoint:
         """Into a new region. This is the slow part, as it learns the entries' rounds again."""
         checkpoint, saved = copy.copy(self.checkpoint), self._head
-        blocks = [self.values.get(_key(_BLOCKS, i, region.name), b"") for i in range(saved.blocks)]
+        blocks, entries = _REST.decode(snappy_decode(self._rest))
         region.counters, region.reader.strays.stray_memory = saved.counters, saved.stray_memory
         region.reader.clock = saved.clock or Clock(began_on_utc=region.params.timezone is None)
         region.learned, region.ordered = _learned_by(saved), saved.ordered
@@ -159,7 +164,7 @@ class StoredRegion:
             region.reader.presence = region.reader.new_presence(data[len(model) :])
         except ValueError as error:
             raise Damaged(f"its snapshot cannot be used ({error})") from None
-        results = [region.close(*each) for entry in self._entries for each in entry.rounds()]
+        results = [region.close(*each) for entry in entries for each in entry.rounds()]
         learned = message_of(results[-1]) if results else learned
         if checkpoint.message and learned != checkpoint.message:
             region.resume(*checkpoint.message.published(region.geo), checkpoint.counters)
@@ -168,9 +173,9 @@ class StoredRegion:
         checkpoint.digests = list(map(_digest, blocks))
         return checkpoint
 
-    def _read(self, own_zones: str | None) -> None:
+    def _read(self, values: dict[bytes, bytes], own_zones: str | None) -> None:
         checkpoint, name = self.checkpoint, self.checkpoint.name
-        value = self.values.get(_head_key(name), b"")
+        value = values.get(_head_key(name), b"")
         saved = self._head = load(RegionHead, value, "its snapshot")
         check_zones(name, saved.own_zones, own_zones)
         if saved.v == 1:
@@ -180,8 +185,9 @@ class StoredRegion:
         series = extended(NO_SERIES, rows) if isinstance(rows, list) else rows_in(rows)
         checkpoint.message, checkpoint.counters = saved.message, saved.counters
         self.learned, self.ordered, points = _learned_by(saved), saved.ordered, list[list[float]]()
+        entries = []
         for i in count():
-            if (value := self.values.get(_key(_ENTRIES, i, name), b"")) == b"":
+            if (value := values.get(_key(_ENTRIES, i, name), b"")) == b"":
                 break
             checkpoint.keys = i + 1
             if checkpoint.entries < i:  # It is from before the snapshot, as the last one was.
@@ -190,11 +196,15 @@ class StoredRegion:
             if entry.after == checkpoint.counters.rounds:
                 checkpoint.message, checkpoint.counters = entry.message, entry.counters
                 checkpoint.entries, points = i + 1, points + entry.points
-                self._entries.append(entry)
+                entries.append(msgspec.Raw(value))
                 self.learned.add(entry.numbers[-1])
         checkpoint.series = extended(series, points)
-        if _key(_ENTRIES, checkpoint.keys + 1, name) in self.values:
+        if _key(_ENTRIES, checkpoint.keys + 1, name) in values:
             raise Damaged("a recent round is missing from its checkpoint")
+        blocks = [values.get(_key(_BLOCKS, i, name), b"") for i in range(saved.blocks)]
+        self._rest = snappy_encode(
+            msgspec.msgpack.encode((blocks, entries)), xerial_compatible=False
+        )
 
 
 def stored_regions(
@@ -207,7 +217,7 @@ def stored_regions(
         kind, _, rest = (key or b"").partition(b"/")
         if kind in (_REGION, _BLOCKS, _ENTRIES, _QUEUED):
             records[rest if kind == _REGION else rest.partition(b"/")[2]][key] = value
-    names = ((name.decode(errors="replace"), records[name]) for name in sorted(records))
+    names = ((name.decode(errors="replace"), records.pop(name)) for name in sorted(records))
     stored = {name: StoredRegion(name, own, own_zones.get(name)) for name, own in names}
     if head is None:
         if stored:

@@ -17,8 +17,9 @@ from aiokafka import TopicPartition
 from streams.kafka.client.cluster import Topic
 from streams.kafka.client.compacted import Compacted
 from streams.kafka.client.fetcher import FetchedBatch
+from streams.kafka.recovery.losses import RecoveryPlan
 from streams.kafka.state.changelog import Routes
-from streams.kafka.state.checkpoint import HEAD, stored_regions
+from streams.kafka.state.checkpoint import HEAD, StoredRegion, stored_regions
 from streams.kafka.state.control import applied
 from streams.kafka.state.formats import (
     START_OVER,
@@ -59,22 +60,9 @@ class LearnProcessor(Processor):
         return self.position < self._head.read or not (self._has_rounds() or self._held.is_full)
 
     async def restore(self) -> None:
-        context, validator, number = self.context, self.validator, self.partition.partition
-        what = f"The checkpoint in {self.changelog.topic}[{number}]"
-        values, head, kept = await Compacted(context.cluster, self.changelog).read(), None, None
-        if HEAD in values:
-            head = load(Head, values[HEAD], what)
-            context.fixed_settings.check(head.fixed_settings)
-            kept = head.offset, Receipt(v=head.v, serial=head.serial).text
-        elif is_ours(validator.committed):
-            await validator.confirm(f"{what} is missing.")
-            raise Failure(f"{what} is missing. Restore it, or {START_OVER}.")
-        was = head or Head(context.fixed_settings, Watermarks(), 0, 0, 0, Origin())
-        is_new = validator.is_new_topic(was.origin)
-        await validator.accept(
-            plan := await validator.review(kept, was.read, was.origin, is_new, False)
-        )
-        stored = await in_thread(stored_regions, values, head, context.geography.own_zones, what)
+        context, number = self.context, self.partition.partition
+        async with context.turns.reading():
+            was, plan, stored = await self._read_checkpoint()
         self._closed, self._orders, self._applied = was.marks.closed, was.orders, 0
         self._owners = {
             name: RegionOwner.of(context, number, each, self._closed)
@@ -95,6 +83,25 @@ class LearnProcessor(Processor):
             self._held.review(owner)
             self.published |= owner.latest
         self._saved_at, self._reviewed = time.monotonic(), -1
+
+    async def _read_checkpoint(self) -> tuple[Head, RecoveryPlan, dict[str, StoredRegion]]:
+        context, validator, number = self.context, self.validator, self.partition.partition
+        what = f"The checkpoint in {self.changelog.topic}[{number}]"
+        values, head, kept = await Compacted(context.cluster, self.changelog).read(), None, None
+        if HEAD in values:
+            head = load(Head, values[HEAD], what)
+            context.fixed_settings.check(head.fixed_settings)
+            kept = head.offset, Receipt(v=head.v, serial=head.serial).text
+        elif is_ours(validator.committed):
+            await validator.confirm(f"{what} is missing.")
+            raise Failure(f"{what} is missing. Restore it, or {START_OVER}.")
+        was = head or Head(context.fixed_settings, Watermarks(), 0, 0, 0, Origin())
+        is_new = validator.is_new_topic(was.origin)
+        await validator.accept(
+            plan := await validator.review(kept, was.read, was.origin, is_new, False)
+        )
+        own_zones = context.geography.own_zones
+        return was, plan, await in_thread(stored_regions, values, head, own_zones, what)
 
     async def _own_history(self) -> History:
         if not (history := self.context.history):

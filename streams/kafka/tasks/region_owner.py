@@ -99,7 +99,7 @@ class RegionOwner:
         return self.to_state([*changes, *self.queued.changes(rounds, adds=True)])
 
     def removal(self) -> list[Record]:
-        keys = [*(self.stored.values if self.stored else self.checkpoint.removal())]
+        keys = [*(self.stored.keys if self.stored else self.checkpoint.removal())]
         keys += [key for key, _ in self.queued.changes({}, adds=False)]
         records = self.to_state(dict.fromkeys(keys).items())
         topic, key = self.context.topics.views, self.name.encode()

@@ -9,14 +9,15 @@ import asyncio
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from streams.support.background import in_thread
 
 SLOW_SECONDS = 0.75
-_TURN_SECONDS = 0.5
+_TURN_SECONDS, _READING_SECONDS = 0.5, 10.0
 # So many threads may run beside the turns: before a slow region waits, and before a turn does.
 _MOST_KNOWN, _MOST_ASIDE = 4, 12
 # A small round lets go of the GIL a hundred times, and may wait this long to have it back.
@@ -35,7 +36,7 @@ _Result = TypeVar("_Result")
 class Turns:
     def __init__(self) -> None:
         self._lock, self._aside = asyncio.Lock(), set[asyncio.Future[Any]]()
-        self._usual_switch = sys.getswitchinterval()
+        self._usual_switch, self._reading = sys.getswitchinterval(), asyncio.Lock()
 
     @property
     def has_room(self) -> bool:
@@ -74,6 +75,21 @@ class Turns:
     async def run(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
         """It waits for the result, though the next turn does not."""
         return await (await self._turn(partial(work, *arguments)))
+
+    @asynccontextmanager
+    async def reading(self) -> AsyncIterator[None]:
+        """One checkpoint at a time, as its records take more memory than its regions do.
+
+        A partition that cannot be read holds the next one up for only so long.
+        """
+        await self._reading.acquire()
+        ended = asyncio.get_running_loop().create_future()
+        turn = asyncio.ensure_future(asyncio.wait([ended], timeout=_READING_SECONDS))
+        turn.add_done_callback(lambda _: self._reading.release())
+        try:
+            yield
+        finally:
+            ended.set_result(None)
 
     async def _turn(self, work: Callable[[], _Result]) -> asyncio.Future[_Result]:
         async with self._lock:
