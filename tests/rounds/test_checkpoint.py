@@ -163,8 +163,9 @@ def test_under_other_settings_what_was_published_stands(change):
 
 @pytest.mark.parametrize("rule", [{"max_moves": 0}, {"move_cost": 1e4}], ids=str)
 @pytest.mark.parametrize("change", [{"seed": 5}, {"k": 9}, {"p": 2.0}, {"p": np.inf}], ids=str)
-def test_the_rules_hold_from_the_published_centers(change, rule):
+def test_the_rules_hold_from_the_published_centers(change, rule, monkeypatch):
     """In a young region, which draws many sites in the rounds that are learned again."""
+    monkeypatch.setattr("streams.kafka.state.checkpoint._SEARCHES", 16)  # As in format 2.
     store, number = Store(), 0
     while store.checkpoint.entries < 6:
         (last,), number = store.play([number], count=9), number + 1
@@ -202,23 +203,24 @@ def test_a_forgotten_region_leaves_no_key():
     assert store.values.keys() - store.checkpoint.removal() == {HEAD}
 
 
-def test_a_small_round_writes_under_14_kb():
+def test_a_small_steady_round_writes_under_15_kb():
     store = Store()
     store.play(range(160))
-    assert store.written / 160 < 14_000
+    assert store.written / 160 < 15_000
 
 
-def test_on_steady_demand_a_restore_seldom_has_to_search():
+@pytest.mark.parametrize(("count", "usual"), [(40, 0.1), (9, 1.1)], ids=["steady", "never steady"])
+def test_a_restore_has_few_searches_to_make(count, usual):
     store, searches = Store(), []
-    store.play(range(70))
+    store.play(range(70), count=count)
     for number in range(70, 120):
-        store.play([number])
+        store.play([number], count=count)
         stored = stored_regions(dict(store.values), load(Head, store.values[HEAD], ""), {}, "")
         with patch.object(Fleet, "rank", autospec=True, side_effect=Fleet.rank) as rank:
             stored["r"].restore(Region.of("r", Settings(), Geography(True)))
         searches.append(rank.call_count)
         assert store.checkpoint.entries <= 24
-    assert np.mean(searches) < 0.1
+    assert np.mean(searches) < usual and max(searches) <= 2
 
 
 def test_queued_rounds_come_back_in_order_and_leave_no_key():

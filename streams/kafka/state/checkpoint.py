@@ -42,7 +42,8 @@ HEAD = b"head"
 _REGION, _BLOCKS, _ENTRIES, _QUEUED = b"region", b"block", b"sequel", b"queued"
 _BLOCK = 8_192
 # Entries give way to a snapshot at so many rounds, bytes, or seconds of learning them again.
-_USUAL_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 12, 65_536, 0.5
+_MOST_ROUNDS, _MOST_BYTES, _MOST_SECONDS = 24, 65_536, 0.5
+_SEARCHES = 3  # And at so many rounds with a search, as those cost most to learn again.
 _STAYS = 4  # So many rounds of demand in which the centers stay earn a snapshot, now or later.
 
 _REST = msgspec.msgpack.Decoder(tuple[list[bytes], list[ChangelogEntry]])
@@ -63,6 +64,7 @@ class Checkpoint(msgspec.Struct):
     stays: int = 0
     # Of the entries:
     rounds: int = 0
+    searches: int = 0
     size: int = 0
     seconds: float = 0.0
     # Changelog entries follow only this process's own snapshot, so that all have the same settings.
@@ -82,12 +84,12 @@ class Checkpoint(msgspec.Struct):
         self.series, self.seconds = extended(self.series, points), self.seconds + seconds
         self.size += sum(part.size for part in parts)
         self.rounds += len(results)
+        self.searches += sum(not result.has_stayed for result in results)
         self.stays += sum(result.has_stayed and bool(len(result.weights)) for result in results)
         # A snapshot comes right after a search, so that the rounds to be learned again are the
-        # cheap ones in which the centers stay. Where they do not, regions take turns at it.
-        turn = (self.counters.rounds + zlib.crc32(self.name.encode())) % _USUAL_ROUNDS
-        is_due = self.rounds > turn or self.stays >= _STAYS
-        is_due = self.rounds > 2 * _USUAL_ROUNDS if results[-1].has_stayed else is_due
+        # cheap ones in which the centers stay.
+        is_due = self.searches >= _SEARCHES or self.stays >= _STAYS
+        is_due = (is_due and not results[-1].has_stayed) or self.rounds > _MOST_ROUNDS
         is_due |= self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
         # Nor do entries follow a change of settings, or a history, which a restart may lack.
         is_due |= any(r.taught is not None or _is_steered(r) for r in results)
@@ -116,6 +118,8 @@ class Checkpoint(msgspec.Struct):
         self.message, self.counters, self.digests = message, region.counters, digests
         self.entries = self.rounds = self.size = 0
         self.stays = min(max(self.stays - _STAYS, 0), _STAYS)
+        # Regions that begin together take turns at it.
+        self.searches = 0 if self.is_own else zlib.crc32(self.name.encode()) % _SEARCHES
         self.seconds, self.is_own = 0.0, True
         series, steering = as_stored(self.series), (region.learned, region.ordered)
         rest = series, reader.strays.stray_memory, region.own_zones, reader.clock
