@@ -88,8 +88,8 @@ class Checkpoint(msgspec.Struct):
         self.stays += sum(result.has_stayed and bool(len(result.weights)) for result in results)
         # A snapshot comes right after a search, so that the rounds to be learned again are the
         # cheap ones in which the centers stay.
-        is_due = self.searches >= _SEARCHES or self.stays >= _STAYS
-        is_due = (is_due and not results[-1].has_stayed) or self.rounds > _MOST_ROUNDS
+        is_due = self.stays >= _STAYS and not results[-1].has_stayed
+        is_due |= self.searches >= _SEARCHES or self.rounds > _MOST_ROUNDS
         is_due |= self.size > _MOST_BYTES or self.seconds > _MOST_SECONDS
         # Nor do entries follow a change of settings, or a history, which a restart may lack.
         is_due |= any(r.taught is not None or _is_steered(r) for r in results)
