@@ -5,7 +5,6 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import msgspec
-from aiokafka.codec import zstd_decode, zstd_encode
 
 from streams.config.region_names import region_key
 from streams.monitoring.input_stats import InputStats
@@ -14,6 +13,7 @@ from streams.outputs.moves import VIEW_MARK, FleetFigures, FleetView
 from streams.outputs.stored_view import BRIEF_MARK, View
 from streams.regions.orders import Orders
 from streams.regions.result import RegionCounters
+from streams.support.compression import compressed, decompressed
 
 
 class Latest(NamedTuple):
@@ -46,7 +46,7 @@ class _Placement(msgspec.Struct):
 class Shown(NamedTuple):
     """A region's latest view, and the parts of it that are needed without the rest."""
 
-    packed: bytes  # Views of thousands of regions would take a hundred megabytes more.
+    packed: bytes  # Views of thousands of regions would take tens of megabytes more.
     brief: bytes | None
     placement: msgspec.Raw
     start: float
@@ -59,7 +59,7 @@ class Shown(NamedTuple):
 
     @property
     def view(self) -> View:
-        whole = View.of(zstd_decode(self.packed))
+        whole = View.of(decompressed(self.packed))
         return whole.under(View.of(self.brief)) if self.brief else whole
 
 
@@ -91,13 +91,11 @@ class WorkerStatus:
 
     def fleet(self, region: str) -> FleetView | None:
         packed = self.fleets.get(region_key(region))
-        return msgspec.json.decode(zstd_decode(packed), type=FleetView) if packed else None
+        return msgspec.json.decode(decompressed(packed), type=FleetView) if packed else None
 
     def show(self, key: bytes | None, view: bytes | None) -> None:
         if key and key.startswith(VIEW_MARK):
-            self.fleets[key.removeprefix(VIEW_MARK).decode()] = (
-                zstd_encode(view, 1) if view else b""
-            )
+            self.fleets[key.removeprefix(VIEW_MARK).decode()] = compressed(view) if view else b""
             return
         is_brief = bool(key and key.startswith(BRIEF_MARK))
         region = (key or b"").removeprefix(BRIEF_MARK).decode(errors="replace")
@@ -114,7 +112,7 @@ class WorkerStatus:
         except ValueError:
             return  # Views are only for show, and the next round replaces this one.
         of_round = placed.start.timestamp(), placed.end.timestamp(), placed.previous.clients
-        packed = self.regions[region].packed if is_brief else zstd_encode(view, 1)
+        packed = self.regions[region].packed if is_brief else compressed(view)
         about = msgspec.Raw(parsed.placement), *of_round, parsed.service, parsed.warnings
         silence = parsed.silent_rounds, parsed.usual_clients
         self.regions[region] = Shown(packed, view if is_brief else None, *about, *silence)

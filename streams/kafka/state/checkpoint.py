@@ -15,7 +15,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import count, zip_longest
 
 import msgspec
-from aiokafka.codec import snappy_decode, snappy_encode
 from msgspec.structs import replace
 
 from dynclust_core.numerics.arrays import Floats
@@ -36,6 +35,7 @@ from streams.regions.orders import Ordered
 from streams.regions.past import Learned
 from streams.regions.region import Region
 from streams.regions.result import RegionCounters, RoundResult
+from streams.support.compression import compressed, decompressed
 from streams.windows.open_rounds import Part
 
 HEAD = b"head"
@@ -156,7 +156,7 @@ class StoredRegion:
     def restore(self, region: Region) -> Checkpoint:
         """Into a new region. This is the slow part, as it learns the entries' rounds again."""
         checkpoint, saved = copy.copy(self.checkpoint), self._head
-        blocks, entries = _REST.decode(snappy_decode(self._rest))
+        blocks, entries = _REST.decode(decompressed(self._rest))
         region.counters, region.reader.strays.stray_memory = saved.counters, saved.stray_memory
         region.reader.clock = saved.clock or Clock(began_on_utc=region.params.timezone is None)
         region.learned, region.ordered = _learned_by(saved), saved.ordered
@@ -206,9 +206,7 @@ class StoredRegion:
         if _key(_ENTRIES, checkpoint.keys + 1, name) in values:
             raise Damaged("a recent round is missing from its checkpoint")
         blocks = [values.get(_key(_BLOCKS, i, name), b"") for i in range(saved.blocks)]
-        self._rest = snappy_encode(
-            msgspec.msgpack.encode((blocks, entries)), xerial_compatible=False
-        )
+        self._rest = compressed(msgspec.msgpack.encode((blocks, entries)))
 
 
 def stored_regions(
