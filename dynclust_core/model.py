@@ -137,6 +137,11 @@ class Model:
         return self._parts.ledger.totals()
 
     @property
+    def changed_problem(self) -> bool:
+        """Whether the last `restore` or `reconfigure` was to another k, objective or site list."""
+        return self._hand_over.is_other_problem
+
+    @property
     def restarted_totals(self) -> bool:
         """Whether the last `restore` or `reconfigure` changed the cost's unit, and so reset it."""
         return self._hand_over.is_other_unit

@@ -133,11 +133,46 @@ def test_totals_start_again_when_their_unit_changes(was, now, rounds):
     assert store.play([rounds + 2])[0]["totals"]["rounds"] == 2
 
 
+def test_a_takeover_to_another_problem_takes_a_snapshot():
+    store = Store()
+    store.play([0])
+    for k, entries in ((8, 1), (3, 0)):
+        assert not store.checkpoint.entries
+        store.restart(k=k)
+        store.play([number := store.region.counters.rounds])
+        assert store.checkpoint.entries == entries
+        store.close([(number + 1, parts(number + 1))], seconds=9.0)
+
+
 def with_sequels():
     store, number = Store(), 0
     while number < 20 or store.checkpoint.entries < 9:
         (last,), number = store.play([number]), number + 1
     return store, number, last
+
+
+def test_restarts_add_no_snapshots_and_put_none_off():
+    store, whole = Store(), Store()
+    for number in range(100):
+        assert store.play([number]) == whole.play([number])
+        store.restart()
+    assert store.written == pytest.approx(whole.written, rel=0.1)
+
+
+@pytest.mark.parametrize("entries", [1, 0], ids=["a crash", "a clean stop"])
+@pytest.mark.parametrize(
+    "change", [{"k": 3}, {"seed": 5}, {"move_cost": 50.0}, {"presence": 180.0}], ids=str
+)
+def test_a_second_restart_under_new_settings_changes_nothing(change, entries):
+    store, number = Store(), 0
+    while number < 6 or store.checkpoint.entries != entries:
+        _, number = store.play([number], count=9), number + 1
+    store.restart(**change)
+    for later in range(number, number + 4):
+        store.play([later], count=9)
+        saved = store.region.model.save()
+        store.restart(**change)
+        assert store.region.model.save() == saved
 
 
 @pytest.mark.parametrize("change", [{"k": 3}, {"p": 2.0}, {"seed": 5}, {"max_moves": 0}], ids=str)

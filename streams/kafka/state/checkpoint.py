@@ -9,6 +9,7 @@ transaction, so the latest value of every key always makes one consistent checkp
 
 import copy
 import hashlib
+import time
 import zlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,6 +20,7 @@ from msgspec.structs import replace
 
 from dynclust_core.numerics.arrays import Floats
 from streams.kafka.state.formats import (
+    VERSION,
     ChangelogEntry,
     Damaged,
     Head,
@@ -67,8 +69,8 @@ class Checkpoint(msgspec.Struct):
     searches: int = 0
     size: int = 0
     seconds: float = 0.0
-    # Changelog entries follow only this process's own snapshot, so that all have the same settings.
-    is_own: bool = False
+    # Whether the snapshot and its entries give the model that this process has, so more may follow.
+    is_current: bool = False
 
     def changes(
         self,
@@ -80,12 +82,8 @@ class Checkpoint(msgspec.Struct):
         """Keys and values that store those results. `seconds` is how long they took."""
         after, points = self.counters.rounds, [series_row(result) for result in results]
         self.message, self.counters = message, region.counters
-        parts = [part for result in results for part in result.parts]
-        self.series, self.seconds = extended(self.series, points), self.seconds + seconds
-        self.size += sum(part.size for part in parts)
-        self.rounds += len(results)
-        self.searches += sum(not result.has_stayed for result in results)
-        self.stays += sum(result.has_stayed and bool(len(result.weights)) for result in results)
+        self.series = extended(self.series, points)
+        self.count(results, seconds)
         # A snapshot comes right after a search, so that the rounds to be learned again are the
         # cheap ones in which the centers stay.
         is_due = self.stays >= _STAYS and not results[-1].has_stayed
@@ -94,13 +92,21 @@ class Checkpoint(msgspec.Struct):
         # Nor do entries follow a change of settings, or a history, which a restart may lack.
         is_due |= any(r.taught is not None or _is_steered(r) for r in results)
         is_due |= any(part.round < r.round for r in results for part in r.parts)  # Joined rounds.
-        if is_due or not self.is_own:
+        if is_due or not self.is_current:
             return self.snapshot(region, message)
         numbers = [result.round for result in results]
+        parts = [part for result in results for part in result.parts]
         entry = ChangelogEntry(after, numbers, packed(parts), points, self.counters, message)
         self.entries += 1
         self.keys = max(self.keys, self.entries)
         return [(_key(_ENTRIES, self.entries - 1, self.name), entry.encoded())]
+
+    def count(self, results: Sequence[RoundResult], seconds: float) -> None:
+        """Those rounds, as ones that a restore would have to learn again."""
+        self.rounds, self.seconds = self.rounds + len(results), self.seconds + seconds
+        self.size += sum(part.size for result in results for part in result.parts)
+        self.searches += sum(not result.has_stayed for result in results)
+        self.stays += sum(result.has_stayed and bool(len(result.weights)) for result in results)
 
     def snapshot(self, region: Region, message: PlacementMessage) -> list[Change]:
         model, reader = region.model.save(), region.reader
@@ -119,8 +125,8 @@ class Checkpoint(msgspec.Struct):
         self.entries = self.rounds = self.size = 0
         self.stays = min(max(self.stays - _STAYS, 0), _STAYS)
         # Regions that begin together take turns at it.
-        self.searches = 0 if self.is_own else zlib.crc32(self.name.encode()) % _SEARCHES
-        self.seconds, self.is_own = 0.0, True
+        self.searches = 0 if self.is_current else zlib.crc32(self.name.encode()) % _SEARCHES
+        self.seconds, self.is_current = 0.0, True
         series, steering = as_stored(self.series), (region.learned, region.ordered)
         rest = series, reader.strays.stray_memory, region.own_zones, reader.clock
         head = RegionHead(self.counters, len(blocks), message, *rest, len(model), *steering)
@@ -168,10 +174,14 @@ class StoredRegion:
             region.reader.presence = region.reader.new_presence(data[len(model) :])
         except ValueError as error:
             raise Damaged(f"its snapshot cannot be used ({error})") from None
+        checkpoint.is_current = saved.v == VERSION and not region.model.changed_problem
+        started = time.monotonic()
         results = [region.close(*each) for entry in entries for each in entry.rounds()]
+        checkpoint.count(results, time.monotonic() - started)
         learned = message_of(results[-1]) if results else learned
         if checkpoint.message and learned != checkpoint.message:
             region.resume(*checkpoint.message.published(region.geo), checkpoint.counters)
+            checkpoint.is_current = False
         if region.model.restarted_totals:
             checkpoint.series = NO_SERIES
         checkpoint.digests = list(map(_digest, blocks))
