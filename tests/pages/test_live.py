@@ -59,6 +59,18 @@ def test_the_map_updates_by_itself_and_names_stay_text(live, page):
     assert latest["overdue"] is True
 
 
+def test_the_map_says_why_a_region_that_is_set_aside_is_overdue(live, page):
+    worker = live.worker(*PATIENT, fault="poison:6").ready()
+    messages = events(900, 900, regions=("a", "poisoned"))
+    live.send(ending(messages[:200])[0])
+    page.goto(f"{worker.url}/?region=poisoned")
+    expect(page.locator(".center")).to_have_count(3)
+    live.send(ending(messages[260:])[0])
+    expect(page.locator("#health")).to_contain_text("This region is set aside")
+    page.select_option("#region", "a")
+    expect(page.locator("#health")).not_to_contain_text("set aside")
+
+
 def test_a_new_round_keeps_focus_and_selection_and_updates_the_tooltip(live, page):
     worker = live.worker(*PATIENT, "--k", 1).ready()
     live.send(ending(events(100, 120, regions=("a", "b")))[0])
