@@ -151,7 +151,7 @@ def with_sequels():
     return store, number, last
 
 
-def test_restarts_add_no_snapshots_and_put_none_off():
+def test_a_restart_in_every_round_writes_about_as_much_as_none():
     store, whole = Store(), Store()
     for number in range(100):
         assert store.play([number]) == whole.play([number])
